@@ -1,0 +1,99 @@
+"""Operations that the array API standard lacks, and moves between namespaces."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import array_api_compat as compat
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = Any  # the standard defines no static type for an array
+Namespace: TypeAlias = Any
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+
+
+def is_store(array: object) -> bool:
+    """Tell whether this is an array on disk, such as an HDF5 dataset, which slices to NumPy."""
+    return (
+        not compat.is_array_api_obj(array)
+        and isinstance(getattr(array, "dtype", None), np.dtype)
+        and hasattr(array, "chunks")
+        and hasattr(array, "__getitem__")
+    )
+
+
+def namespace(array: Array) -> Namespace:
+    """Return the array's namespace. NumPy conforms as it is, and is quicker unwrapped."""
+    if isinstance(array, np.ndarray | np.generic) or is_store(array):
+        return np
+    return compat.array_namespace(array)
+
+
+def device_of(array: Array) -> Any:
+    return "cpu" if namespace(array) is np else compat.device(array)
+
+
+def to_host(array: Array) -> NDArray[Any]:
+    """Return the values as a NumPy array, without a copy where they already are in host memory."""
+    if compat.is_cupy_array(array):
+        return np.asarray(array.get())
+    if compat.is_torch_array(array):
+        return np.from_dlpack(array.detach().cpu())
+    if compat.is_jax_array(array) or not compat.is_array_api_obj(array) or namespace(array) is np:
+        return np.asarray(array)
+    default = namespace(array).__array_namespace_info__().default_device()
+    return np.from_dlpack(compat.to_device(array, default))
+
+
+def beside(values: Array, reference: Array) -> Array:
+    """Return `values` in the namespace and on the device of `reference`."""
+    xp = namespace(reference)
+    if namespace(values) is not xp:
+        values = to_host(values)
+        if xp is not np:  # PyTorch takes no negative stride, foreign byte order or read-only array
+            values = np.array(values, dtype=values.dtype.newbyteorder("="), order="C")
+    return values if xp is np else xp.asarray(values, device=compat.device(reference))
+
+
+def as_float64(array: Array) -> Array:
+    xp = namespace(array)
+    return xp.astype(array, xp.float64, copy=False)
+
+
+def running_max(values: Array) -> Array:
+    """Return the cumulative maximum along the last axis, in log2(length) steps."""
+    xp = namespace(values)
+    if xp is np:
+        return np.maximum.accumulate(values, axis=-1)
+    reach = 1
+    while reach < values.shape[-1]:
+        later = xp.maximum(values[..., reach:], values[..., :-reach])
+        values = xp.concat([values[..., :reach], later], axis=-1)
+        reach *= 2
+    return values
+
+
+def pick(values: Array, columns: Array) -> Array:
+    """Return `values[i, columns[i]]`; a single row of values serves every i."""
+    xp = namespace(values)
+    count, width = values.shape
+    starts = xp.arange(count, dtype=columns.dtype, device=device_of(values)) * width
+    return xp.take(xp.reshape(values, (-1,)), starts + columns, axis=0)
+
+
+def replace_rows(values: Array, chosen: Array, rows: Array) -> Array:
+    """Return `values` with its `chosen` rows (a mask) replaced by `rows`, in order."""
+    xp = namespace(values)
+    flags = xp.astype(chosen, xp.int64)
+    spread = xp.take(rows, (xp.cumulative_sum(flags) - 1) * flags, axis=0)
+    return xp.where(xp.reshape(chosen, (-1,) + (1,) * (values.ndim - 1)), spread, values)
+
+
+def median(values: Array, valid: Array) -> Array:
+    """Return the lower median of the valid values along the last axis, or inf if there is none."""
+    xp = namespace(values)
+    ranked = xp.sort(xp.where(valid, values, xp.inf), axis=-1, stable=False)
+    count = xp.sum(xp.astype(valid, xp.int64), axis=-1)
+    return pick(ranked, xp.where(count > 0, (count - 1) // 2, count))

@@ -1,0 +1,248 @@
+"""The back end for any array namespace, and the plain statement of what the others compute.
+
+It loops over the points in Python and is vectorised over series and λ, so it pays off on
+large batches only.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from .._abscissa import Penalty, observed
+from .._arrays import Array, as_float64, beside, namespace
+from .._entropy import entropy_of_power, entropy_of_series
+from . import recurrence
+from .fourier import FourierPlan, plan_bytes
+from .protocol import Request, Stack, Statistics, Survey, Task
+
+_ARRAY_OVERHEAD = 400  # bytes of the Python object behind each small array; an upper estimate
+
+
+class PortableBackend:
+    scratch = 0
+    batch_points = 1 << 23
+
+    def default_workers(self) -> int:
+        return 1  # the array library has its own threads
+
+    def default_memory(self) -> int:
+        return 1 << 30
+
+    def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
+        tables = plan_bytes(penalty.length, penalty.order) if sweeping else 0
+        return tables + _system_bytes(penalty) + _overhead_bytes(penalty)
+
+    def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
+        return task(*batch, None)
+
+    def survey(self, y: Array, weights: Array | None) -> Survey:
+        xp = namespace(y)
+        y, weights = observed(y, weights)
+        present = weights > 0
+        count = xp.sum(as_float64(present), axis=1)
+        heaviest = xp.max(weights, axis=1)
+        uniform = (xp.min(weights, axis=1) == heaviest) & (count > 0)
+        mean = xp.sum(weights, axis=1) / xp.where(count > 0, count, 1.0)
+        unit = xp.where(uniform, heaviest, xp.where(count > 0, mean, 1.0))
+        low = xp.where(count > 0, xp.min(xp.where(present, y, xp.inf), axis=1), 0.0) / 2
+        high = xp.where(count > 0, xp.max(xp.where(present, y, -xp.inf), axis=1), 0.0) / 2
+        scale = xp.where(high > low, high - low, 1.0)
+        return Survey(count, unit, as_float64(uniform), low + high, scale)
+
+    def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
+        def smooth(part: Stack, lams: Array) -> Statistics:
+            y, weights = normalise(part)
+            z, _ = _substitute(_factorise(weights, lams, part.penalty), y)
+            return {"z": z[:, 0, :] * part.survey.scale[:, None] + part.survey.centre[:, None]}
+
+        z = self.in_parts(smooth, stack, lam[:, None])["z"]
+        return namespace(z).astype(z, stack.y.dtype, copy=False)
+
+    def variance(self, stack: Stack, lam: Array) -> Array:
+        def diagonal(part: Stack, lams: Array) -> Statistics:
+            factors = _factorise(normalise(part)[1], lams, part.penalty)
+            return {"variance": _variance(factors)[:, 0, :]}
+
+        return self.in_parts(diagonal, stack, lam[:, None])["variance"]
+
+    def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
+        def sweep(part: Stack, lams: Array) -> Statistics:
+            y, weights = normalise(part)
+            factors = _factorise(weights, lams, part.penalty)
+            return summarise(y, weights, *_substitute(factors, y), request, lambda: factors)
+
+        return self.in_parts(sweep, stack, lams)
+
+    def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
+        xp, order = namespace(stack.y), plan.order
+        bins = plan.length // 2 + 1
+        table, turn = beside(plan.table[:, :bins], stack.y), beside(plan.turn[:, :bins], stack.y)
+        inverses = beside(plan.inverse, stack.y)
+        mu, count = table[0, :], table[2, :]
+
+        def sweep(part: Stack, _: Array) -> Statistics:
+            spectrum = xp.fft.rfft(normalise(part)[0][:, 0, :], axis=-1)
+            real, imag = xp.real(spectrum), xp.imag(spectrum)
+            halves = [real * turn[1, :] + imag * turn[0, :], real * turn[0, :] - imag * turn[1, :]]
+
+            def pinned(halves: list[Array], index: int) -> list[Array]:
+                gain = 1.0 / (1.0 + float(plan.lams[index]) * mu)
+                dots = [
+                    xp.sum(halves[j % 2] * (gain * table[3 + order + j, :]), axis=1, keepdims=True)
+                    for j in range(order)
+                ]
+                halves = list(halves)
+                for j in range(order):
+                    b = sum(inverses[index, j, k] * dots[k] for k in range(j % 2, order, 2))
+                    halves[j % 2] = halves[j % 2] + b * table[3 + j, :]
+                return halves
+
+            halves = pinned(halves, plan.lams.size - 1)  # removes the trend, so less cancels
+            columns = []
+            for index, lam in enumerate(plan.lams.tolist()):
+                imag, real = pinned(halves, index)
+                rough = (real**2 + imag**2) / (1.0 + lam * mu) ** 2
+                residual = lam**2 * mu * rough
+                column = {
+                    "rss": xp.sum(count * residual, axis=1) / plan.length,
+                    "roughness": xp.sum(count * rough, axis=1) / plan.length,
+                }
+                if request.entropy:
+                    column["residual_entropy"] = entropy_of_power(residual)
+                    column["roughness_entropy"] = entropy_of_power(rough)
+                columns.append(column)
+            return {name: xp.stack([c[name] for c in columns], axis=1) for name in columns[0]}
+
+        return self.in_parts(sweep, stack, stack.survey.unit[:, None])
+
+    def in_parts(
+        self, compute: Callable[[Stack, Array], Statistics], stack: Stack, lams: Array
+    ) -> Statistics:
+        spare = self.scratch - self.least_scratch(stack.penalty, sweeping=True)
+        return in_parts(compute, stack, lams, 1 + max(0, spare) // _system_bytes(stack.penalty))
+
+
+def in_parts(
+    compute: Callable[[Stack, Array], Statistics], stack: Stack, lams: Array, systems: int
+) -> Statistics:
+    """Apply `compute` to at most `systems` pairs of series and λ at a time; join the results."""
+    xp = namespace(stack.y)
+    count, width = stack.y.shape[0], lams.shape[1]
+    lams = xp.broadcast_to(lams, (count, width))
+    height = max(1, systems // width)
+
+    def join(parts: list[Statistics], axis: int) -> Statistics:
+        return {name: xp.concat([part[name] for part in parts], axis=axis) for name in parts[0]}
+
+    bands = []
+    for top in range(0, count, height):
+        rows = slice(top, min(top + height, count))
+        part = stack.rows(rows)
+        edges = [slice(left, min(left + systems, width)) for left in range(0, width, systems)]
+        bands.append(join([compute(part, lams[rows, columns]) for columns in edges], axis=1))
+    return join(bands, axis=0)
+
+
+def normalise(stack: Stack) -> tuple[Array, Array]:
+    """Return values and weights in each series' own units, as (series, 1, n).
+
+    A series with too few points gets weights of 1, so that its system can be solved.
+    """
+    xp, survey = namespace(stack.y), stack.survey
+    y, weights = observed(stack.y, stack.weights)
+    y = xp.where(weights > 0, y - survey.centre[:, None], 0.0) / survey.scale[:, None]
+    solvable = survey.observed[:, None] >= stack.penalty.order
+    weights = xp.where(solvable, weights / survey.unit[:, None], 1.0)
+    return y[:, None, :], weights[:, None, :]
+
+
+def summarise(
+    y: Array, weights: Array, z: Array, u: Array, request: Request, factors: Callable[[], Factors]
+) -> Statistics:
+    """Reduce smooths z and their differences u, both (series, grid, n), to statistics."""
+    xp = namespace(y)
+    residual = xp.where(weights > 0, y - z, 0.0)
+    found = {"rss": xp.sum(weights * residual**2, axis=-1), "roughness": xp.sum(u**2, axis=-1)}
+    if request.entropy:
+        found["residual_entropy"] = entropy_of_series(weights * residual)
+        found["roughness_entropy"] = entropy_of_series(u)
+    if request.leverage:
+        leverage = weights * _variance(factors())
+        found["edof"] = xp.sum(leverage, axis=-1)
+        found["log_det"] = _log_det(factors())
+        left_out = residual / xp.where(leverage < 1, 1.0 - leverage, 1.0)
+        found["press"] = xp.sum(weights * left_out**2, axis=-1)
+    return found
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The factorisation of (series, grid) systems; see `recurrence`."""
+
+    penalty: Penalty
+    lams: Array
+    points: list[dict[int, Array]]
+    lower: dict[tuple[int, int], Array]
+    mass: dict[int, Array]
+
+    def __iter__(self) -> Iterator[tuple[dict[int, Array], list[float]]]:
+        return ((factor, _step(self.penalty, i)) for i, factor in enumerate(self.points))
+
+
+def _step(penalty: Penalty, point: int) -> Any:
+    return [1.0] * penalty.order if penalty.steps is None else penalty.steps[point].tolist()
+
+
+def _factorise(weights: Array, lams: Array, penalty: Penalty) -> Factors:
+    factors = Factors(penalty, lams, [{} for _ in range(penalty.length)], {}, {})
+    lower, mass, d = factors.lower, factors.mass, penalty.order
+    recurrence.clear(d, lower, mass, {}, namespace(lams).zeros_like(lams))
+    for i in reversed(range(penalty.length)):
+        step = _step(penalty, i)
+        recurrence.factorise(d, lower, mass, step, weights[:, :, i], lams, factors.points[i])
+    return factors
+
+
+def _substitute(factors: Factors, y: Array) -> tuple[Array, Array]:
+    xp, penalty = namespace(y), factors.penalty
+    d = penalty.order
+    state = dict.fromkeys(range(d), xp.zeros_like(factors.lams))
+    aims = []
+    for i in reversed(range(penalty.length)):
+        aims.append(state[d - 1])
+        recurrence.carry(d, factors.points[i], _step(penalty, i), y[:, :, i], state)
+    recurrence.start(d, factors.lower, state)
+    z, u = [], []
+    for factor, step in factors:
+        z.append(state[0])
+        u.append(recurrence.advance(d, factor, step, aims.pop(), state))
+    return xp.stack(z, axis=-1), xp.stack(u, axis=-1)
+
+
+def _variance(factors: Factors) -> Array:
+    xp, d = namespace(factors.lams), factors.penalty.order
+    zero = xp.zeros_like(factors.lams)
+    spread: dict[tuple[int, int], Array] = {}
+    recurrence.start_spread(d, factors.lower, factors.mass, {}, spread, zero)
+    diagonal = []
+    for factor, step in factors:
+        diagonal.append(spread[0, 0])
+        recurrence.advance_spread(d, factor, step, {}, spread, zero)
+    return xp.stack(diagonal, axis=-1)
+
+
+def _log_det(factors: Factors) -> Array:
+    xp, d = namespace(factors.lams), factors.penalty.order
+    inverses = xp.stack([factor[d] for factor in factors.points], axis=-1)
+    pivots = -xp.sum(xp.log(inverses * factors.lams[:, :, None]), axis=-1)
+    return pivots + sum(xp.log(mass) for mass in factors.mass.values())
+
+
+def _system_bytes(penalty: Penalty) -> int:
+    return 8 * penalty.length * (4 * penalty.order + 18)
+
+
+def _overhead_bytes(penalty: Penalty) -> int:
+    return _ARRAY_OVERHEAD * penalty.length * (4 * penalty.order + 4)

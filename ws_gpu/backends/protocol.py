@@ -1,0 +1,106 @@
+"""What a back end is given, and what it must return.
+
+A back end works in a series' own units: weights are divided by `Survey.unit` and so is λ.
+In a sweep, values also have `Survey.centre` taken off and are divided by `Survey.scale`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias
+
+from .._abscissa import Penalty
+from .._arrays import Array, namespace
+from .fourier import FourierPlan
+
+
+class Survey(NamedTuple):
+    """One float64 value per series, taken over its observed points."""
+
+    observed: Array  # how many there are
+    unit: Array  # their mean weight, or 1 if there are none
+    uniform: Array  # 1 if every point is observed and all weights are equal, else 0
+    centre: Array  # the middle of their range
+    scale: Array  # half their range, or 1 if that is zero
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """A batch of series that share a penalty."""
+
+    y: Array  # (series, n), float32 or float64; not finite where missing
+    weights: Array | None  # (series or 1, n), float64
+    penalty: Penalty
+    survey: Survey
+
+    def rows(self, chosen: slice | Array) -> Stack:
+        """Return the series in a slice, or at an array of indices."""
+
+        def select(array: Array) -> Array:
+            if isinstance(chosen, slice):
+                return array[chosen, ...]
+            return namespace(array).take(array, chosen, axis=0)
+
+        weights = self.weights
+        if weights is not None and weights.shape[0] > 1:
+            weights = select(weights)
+        return Stack(select(self.y), weights, self.penalty, Survey(*map(select, self.survey)))
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which statistics a sweep must return, beyond `rss` and `roughness`."""
+
+    entropy: bool = False  # `residual_entropy` and `roughness_entropy`
+    leverage: bool = False  # `edof` and `log_det`
+    press: bool = False  # `press`; implies `leverage` and rules out the closed form
+    precise: bool = False  # float32 sums will not do
+    # A series' sweep may stop once its residual entropy is this far below its maximum so far.
+    # The statistics that it skips repeat the last ones computed.
+    max_loss: float = math.inf
+
+
+# Each is (series, grid), float64:
+#   rss                Σ w (y - z)²
+#   roughness          ‖Dz‖²
+#   residual_entropy   H(w (y - z))
+#   roughness_entropy  H(Dz padded with zeros)
+#   edof               the trace of the hat matrix
+#   log_det            ln det(W + λDᵀD) - (n - d) ln λ, up to a constant
+#   press              Σ w ((y - z) / (1 - leverage))²
+Statistics: TypeAlias = dict[str, Array]
+
+Task: TypeAlias = Callable[..., tuple[Array, ...]]
+
+
+class Backend(Protocol):
+    """The arithmetic. A series with too few observed points may give any numbers, but no error."""
+
+    scratch: int  # the bytes that one thread may use; set before the first batch
+    batch_points: int  # the size of batch that suits it
+
+    def default_workers(self) -> int: ...
+
+    def default_memory(self) -> int: ...
+
+    def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
+        """Return the bytes without which it cannot work on one series."""
+
+    def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
+        """Return `task(*batch, target)`, moving arrays to and from the place where it computes."""
+
+    def survey(self, y: Array, weights: Array | None) -> Survey: ...
+
+    def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
+        """Return the smooth for one λ per series, in y's dtype. It may write it into `target`."""
+
+    def variance(self, stack: Stack, lam: Array) -> Array:
+        """Return the diagonal of (W + λDᵀD)⁻¹ for one λ per series."""
+
+    def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
+        """Solve each series for each λ of `lams`, which is (series or 1, grid)."""
+
+    def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
+        """Sweep in closed form, with no leverages. Only uniform series need come out right."""
