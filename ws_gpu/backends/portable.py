@@ -15,27 +15,20 @@ from .._arrays import Array, as_float64, beside, namespace
 from .._entropy import entropy_of_power, entropy_of_series
 from . import recurrence
 from .fourier import FourierPlan, plan_bytes
-from .protocol import Request, Stack, Statistics, Survey, Task
+from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
 
 _ARRAY_OVERHEAD = 400  # bytes of the Python object behind each small array; an upper estimate
 
 
-class PortableBackend:
-    scratch = 0
+class PortableBackend(Backend):
     batch_points = 1 << 23
 
-    def default_workers(self) -> int:
-        return 1  # the array library has its own threads
-
-    def default_memory(self) -> int:
-        return 1 << 30
+    def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
+        return 40 * penalty.length
 
     def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
         tables = plan_bytes(penalty.length, penalty.order) if sweeping else 0
         return tables + _system_bytes(penalty) + _overhead_bytes(penalty)
-
-    def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
-        return task(*batch, None)
 
     def survey(self, y: Array, weights: Array | None) -> Survey:
         xp = namespace(y)
@@ -48,7 +41,7 @@ class PortableBackend:
         unit = xp.where(uniform, heaviest, xp.where(count > 0, mean, 1.0))
         low = xp.where(count > 0, xp.min(xp.where(present, y, xp.inf), axis=1), 0.0) / 2
         high = xp.where(count > 0, xp.max(xp.where(present, y, -xp.inf), axis=1), 0.0) / 2
-        scale = xp.where(high > low, high - low, 1.0)
+        scale = xp.where(high > low, xp.clip(high - low, LEAST_SCALE, None), 1.0)
         return Survey(count, unit, as_float64(uniform), low + high, scale)
 
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
@@ -71,7 +64,9 @@ class PortableBackend:
         def sweep(part: Stack, lams: Array) -> Statistics:
             y, weights = normalise(part)
             factors = _factorise(weights, lams, part.penalty)
-            return summarise(y, weights, *_substitute(factors, y), request, lambda: factors)
+            z, u = _substitute(factors, y)
+            found = summarise(y, weights, z, u, request.entropy)
+            return found | _leverages(y - z, weights, factors) if request.leverage else found
 
         return self.in_parts(sweep, stack, lams)
 
@@ -158,23 +153,23 @@ def normalise(stack: Stack) -> tuple[Array, Array]:
     return y[:, None, :], weights[:, None, :]
 
 
-def summarise(
-    y: Array, weights: Array, z: Array, u: Array, request: Request, factors: Callable[[], Factors]
-) -> Statistics:
+def summarise(y: Array, weights: Array, z: Array, u: Array, entropy: bool) -> Statistics:
     """Reduce smooths z and their differences u, both (series, grid, n), to statistics."""
     xp = namespace(y)
     residual = xp.where(weights > 0, y - z, 0.0)
     found = {"rss": xp.sum(weights * residual**2, axis=-1), "roughness": xp.sum(u**2, axis=-1)}
-    if request.entropy:
+    if entropy:
         found["residual_entropy"] = entropy_of_series(weights * residual)
         found["roughness_entropy"] = entropy_of_series(u)
-    if request.leverage:
-        leverage = weights * _variance(factors())
-        found["edof"] = xp.sum(leverage, axis=-1)
-        found["log_det"] = _log_det(factors())
-        left_out = residual / xp.where(leverage < 1, 1.0 - leverage, 1.0)
-        found["press"] = xp.sum(weights * left_out**2, axis=-1)
     return found
+
+
+def _leverages(residual: Array, weights: Array, factors: Factors) -> Statistics:
+    xp = namespace(residual)
+    leverage = weights * _variance(factors)
+    left_out = residual / xp.where(leverage < 1, 1.0 - leverage, 1.0)
+    press = xp.sum(weights * left_out**2, axis=-1)
+    return {"edof": xp.sum(leverage, axis=-1), "log_det": _log_det(factors), "press": press}
 
 
 @dataclass(frozen=True)

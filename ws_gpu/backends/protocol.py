@@ -7,13 +7,16 @@ In a sweep, values also have `Survey.centre` taken off and are divided by `Surve
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from .._abscissa import Penalty
 from .._arrays import Array, namespace
 from .fourier import FourierPlan
+
+LEAST_SCALE = 1e-300  # its reciprocal is finite
 
 
 class Survey(NamedTuple):
@@ -71,36 +74,53 @@ class Request:
 #   log_det            ln det(W + λDᵀD) - (n - d) ln λ, up to a constant
 #   press              Σ w ((y - z) / (1 - leverage))²
 Statistics: TypeAlias = dict[str, Array]
+SPECTRAL = ("rss", "roughness", "residual_entropy", "roughness_entropy")
 
 Task: TypeAlias = Callable[..., tuple[Array, ...]]
 
 
-class Backend(Protocol):
+class Backend(ABC):
     """The arithmetic. A series with too few observed points may give any numbers, but no error."""
 
-    scratch: int  # the bytes that one thread may use; set before the first batch
     batch_points: int  # the size of batch that suits it
 
-    def default_workers(self) -> int: ...
+    def __init__(self, y: Array) -> None:
+        """Get ready for one call on `y`, or raise if this back end cannot run."""
+        self.scratch = 0  # the bytes that one thread may use; set before the first batch
 
-    def default_memory(self) -> int: ...
+    def default_workers(self) -> int:
+        return 1
 
-    def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
-        """Return the bytes without which it cannot work on one series."""
+    def default_memory(self) -> int:
+        return 1 << 30
+
+    def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
+        """Return the bytes that it needs for each series of a batch, beyond `scratch`."""
+        return 0
 
     def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
         """Return `task(*batch, target)`, moving arrays to and from the place where it computes."""
+        return task(*batch, target)
 
+    @abstractmethod
+    def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
+        """Return the bytes without which it cannot work on one series."""
+
+    @abstractmethod
     def survey(self, y: Array, weights: Array | None) -> Survey: ...
 
+    @abstractmethod
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         """Return the smooth for one λ per series, in y's dtype. It may write it into `target`."""
 
+    @abstractmethod
     def variance(self, stack: Stack, lam: Array) -> Array:
         """Return the diagonal of (W + λDᵀD)⁻¹ for one λ per series."""
 
+    @abstractmethod
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         """Solve each series for each λ of `lams`, which is (series or 1, grid)."""
 
+    @abstractmethod
     def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
         """Sweep in closed form, with no leverages. Only uniform series need come out right."""

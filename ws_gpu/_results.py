@@ -1,0 +1,83 @@
+"""The records that the public functions return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+from ._arrays import Array
+
+
+class Status(IntEnum):
+    """How the smoothing of one series went."""
+
+    OK = 0
+    """All is well."""
+    TOO_FEW_POINTS = 1
+    """Fewer observed points than the order. The smooth and λ are NaN."""
+    NOTHING_TO_CHOOSE = 2
+    """A polynomial below the order, or only one point more than the order. λ is the grid's first."""
+    GRID_EDGE = 3
+    """The choice lies at an end of the grid: the series may be all noise, or have none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The result of `smooth`.
+
+    Attributes
+    ----------
+    smoothed : array
+        Shaped like y. float32 for float32 input, otherwise float64.
+    lam : array
+        The λ of each series, in float64; shaped like y without `axis`.
+    status : array
+        A `Status` code for each series, in uint8.
+    """
+
+    smoothed: Array
+    lam: Array
+    status: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The curves behind the choice of λ. Each has the grid as its last axis.
+
+    Attributes
+    ----------
+    lams : array
+        The grid. It is 1-D, unless weights are given and the default grid follows each series'.
+    candidates : array
+        The λ that each score belongs to. The S- and V-curve score the middle of each pair of
+        neighbours, so they have one candidate fewer than `lams`.
+    score : array
+        The method's criterion. `"scurve"` and `"lcurve"` take its maximum, the others its minimum.
+        It is infinite where the guard rules a candidate out, or 0 for the S-curve.
+    lam, status : array
+        As in `Fit`.
+    residual_entropy, roughness_entropy : array
+        The spectral entropies of w·(y - z) and of Dz, at each of `lams`.
+    method : str
+        The selector's name.
+    """
+
+    lams: Array
+    candidates: Array
+    score: Array
+    lam: Array
+    status: Array
+    residual_entropy: Array
+    roughness_entropy: Array
+    method: str
+    _draw: Callable[[Sweep], Any] = field(repr=False)
+
+    def plot(self) -> Any:
+        """Return a Matplotlib figure of the result.
+
+        One series shows its data, smooth, residual and score. A cube shows its λ map and
+        histogram, and its typical and extreme series.
+        """
+        return self._draw(self)

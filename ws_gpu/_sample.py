@@ -1,0 +1,49 @@
+"""A bounded, deterministic sample of a job's series."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ._arrays import Floats, Indices, is_store, to_host
+from ._batches import as_rows, blocks, companion_rows, cut
+from ._job import Job
+
+_SERIES, _POINTS = 512, 1 << 20  # the sample's limits; one series is always taken
+
+
+def sample_positions(job: Job) -> Indices:
+    """Return the sample's indices into y, as (series, dimensions), with 0 along the axis."""
+    shape = [1 if dim == job.axis else size for dim, size in enumerate(job.y.shape)]
+    count = math.prod(shape)
+    taken = min(count, _SERIES, max(1, _POINTS // job.length))
+    # One from each stratum, at an offset that never falls in step with the rows of a map.
+    edges = np.arange(taken + 1) * count // max(taken, 1)
+    offsets = np.arange(1, taken + 1) * (math.sqrt(5) - 1) / 2 % 1
+    flat = edges[:-1] + (offsets * np.diff(edges)).astype(np.intp)
+    return np.array(np.unravel_index(flat, shape), np.intp).T
+
+
+def sample_rows(job: Job, positions: Indices | None = None) -> tuple[Floats, Floats]:
+    """Return the sampled series and their weights, on the host."""
+    positions = sample_positions(job) if positions is None else positions
+    y, weights = np.ones((2, len(positions), job.length))
+    # A store is read block by block, so that no chunk is decoded more than once.
+    limit = max(1, _POINTS // job.length) if is_store(job.y) else math.prod(job.y.shape)
+    for block in blocks(job.y, job.axis, limit):
+        spans = [part.indices(size)[:2] for part, size in zip(block, job.y.shape, strict=True)]
+        low, high = np.array(spans).T
+        inside = np.flatnonzero(((positions >= low) & (positions < high)).all(axis=1))
+        if not inside.size:
+            continue
+        values, masses = job.y[block], None if job.weights is None else cut(job.weights, block)
+        for row in inside:
+            one = [slice(start, start + 1) for start in (positions[row] - low).tolist()]
+            one[job.axis] = slice(None)
+            series = values[tuple(one)]
+            y[row] = to_host(as_rows(series, job.axis, "float64", math.nan))
+            if masses is not None:
+                mass = companion_rows(cut(masses, tuple(one)), series, job.axis, job.length)
+                weights[row] = to_host(mass)
+    return y, weights

@@ -1,0 +1,1 @@
+def find_spikes(*a): raise NotImplementedError

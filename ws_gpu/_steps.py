@@ -1,0 +1,201 @@
+"""What happens to one batch of rows, written once for every back end."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from ._arrays import Array, as_float64, beside, device_of, namespace, replace_rows
+from ._entropy import entropy_of_series
+from ._job import CONDITION_LIMIT, Recipe
+from ._results import Status
+from ._spikes import find_spikes
+from .backends.fourier import fourier_plan
+from .backends.protocol import Backend, Request, Stack, Statistics, Survey
+from .selectors import SELECTORS
+from .selectors.base import Choice, Curves, choose
+
+# Outside these ranges of λ over the mean weight, the smooth no longer changes.
+_SOLVED, _SWEPT = (1e-100, 1e200), (1e-10, 1e60)
+_EPSILON = 2.0**-52
+
+
+class _Selection(NamedTuple):
+    lam: Array
+    status: Array
+    choice: Choice
+    statistics: Statistics
+
+
+def smooth(
+    backend: Backend, recipe: Recipe, y: Array, weights: Array, lam: Array, target: Array
+) -> tuple[Array, ...]:
+    xp, stack = namespace(y), _stack(backend, recipe, y, weights)
+    if lam is None:
+        lam, status, _, _ = _select(backend, recipe, stack, y.dtype, whole=False)
+    else:
+        lam, status = _settle(stack, lam[:, 0], xp.zeros_like(stack.survey.unit, dtype=xp.uint8))
+    direct = target if recipe.abscissa.group is None else None
+    z = recipe.abscissa.expand(backend.solve(stack, _relative(recipe, stack, lam), direct))
+    return xp.astype(_blank(stack, z), y.dtype, copy=False), lam, status
+
+
+def select(backend: Backend, recipe: Recipe, y: Array, weights: Array, *_: None) -> tuple[Array, ...]:
+    return _select(backend, recipe, _stack(backend, recipe, y, weights), y.dtype, whole=False)[:2]
+
+
+def trace(backend: Backend, recipe: Recipe, y: Array, weights: Array, *_: None) -> tuple[Array, ...]:
+    """Return the score, both entropies, λ, the status and the mean weight."""
+    stack = _stack(backend, recipe, y, weights)
+    lam, status, choice, found = _select(backend, recipe, stack, y.dtype, whole=True)
+    score = choice.score
+    if SELECTORS[recipe.method].is_sum_of_squares:
+        score = score * (stack.survey.unit * stack.survey.scale**2)[:, None]
+    curves = score, found["residual_entropy"], found["roughness_entropy"]
+    return *(_blank(stack, curve) for curve in curves), lam, status, stack.survey.unit
+
+
+def count_observed(
+    backend: Backend, recipe: Recipe, y: Array, weights: Array, *_: Array
+) -> tuple[Array]:
+    return (_stack(backend, recipe, y, weights).survey.observed,)
+
+
+def effective_dof(
+    backend: Backend, recipe: Recipe, y: Array, weights: Array, lam: Array, _: Array
+) -> tuple[Array]:
+    stack = _stack(backend, recipe, y, weights)
+    lams = _relative(recipe, stack, lam[:, 0])[:, None]
+    return (_blank(stack, backend.sweep_banded(stack, lams, Request(leverage=True))["edof"]),)
+
+
+def standard_error(
+    backend: Backend, recipe: Recipe, y: Array, weights: Array, lam: Array, _: Array
+) -> tuple[Array]:
+    xp, stack = namespace(y), _stack(backend, recipe, y, weights)
+    lam = _relative(recipe, stack, lam[:, 0])
+    found = backend.sweep_banded(stack, lam[:, None], Request(leverage=True))
+    count = stack.survey.observed[:, None]
+    spare = count - found["edof"]
+    noise = found["rss"] / xp.where(spare > 1e-9 * count, spare, xp.nan)
+    error = xp.sqrt(noise * backend.variance(stack, lam)) * stack.survey.scale[:, None]
+    return (xp.astype(recipe.abscissa.expand(_blank(stack, error)), y.dtype),)
+
+
+def entropy(backend: Backend, recipe: Recipe, y: Array, *_: None) -> tuple[Array]:
+    xp = namespace(y)
+    finite = xp.isfinite(y)
+    found = entropy_of_series(as_float64(xp.where(finite, y, 0.0)))
+    return (xp.where(xp.all(finite, axis=1), found, xp.nan),)
+
+
+def prepare(recipe: Recipe, y: Array, weights: Array | None) -> tuple[Array, Array | None]:
+    """Return the rows at their distinct, sorted points, with any spikes marked as missing."""
+    y, weights = recipe.abscissa.merge(y, weights)
+    if recipe.robust:
+        y = namespace(y).where(find_spikes(y, weights), math.nan, y)
+    return y, weights
+
+
+def _stack(backend: Backend, recipe: Recipe, y: Array, weights: Array | None) -> Stack:
+    y, weights = prepare(recipe, y, weights)
+    return Stack(y, weights, recipe.abscissa.penalty, backend.survey(y, weights))
+
+
+def _relative(recipe: Recipe, stack: Stack, lam: Array) -> Array:
+    """Return λ in units of each series' mean weight, and 1 where it cannot be smoothed."""
+    xp, order = namespace(lam), stack.penalty.order
+    relative = xp.where(stack.survey.observed >= order, lam / stack.survey.unit, 1.0)
+    return _within(recipe, relative, _SOLVED)
+
+
+def _within(recipe: Recipe, relative: Array, bounds: tuple[float, float]) -> Array:
+    xp, limit = namespace(relative), CONDITION_LIMIT / 4**recipe.abscissa.penalty.order
+    if recipe.solver == "sparse" and (highest := float(xp.max(relative))) > limit * (1 + 1e-9):
+        raise ValueError(
+            f'λ over the mean weight is {highest:.3g}, but solver="sparse" is only accurate up to '
+            f'{limit:.3g} at this order; use solver="auto"'
+        )
+    low, high = bounds
+    return xp.where(relative < low, low, xp.where(relative > high, high, relative))
+
+
+def _settle(stack: Stack, lam: Array, status: Array) -> tuple[Array, Array]:
+    xp, solvable = namespace(lam), stack.survey.observed >= stack.penalty.order
+    status = xp.where(solvable, status, int(Status.TOO_FEW_POINTS))
+    return xp.where(solvable, lam, xp.nan), xp.astype(status, xp.uint8)
+
+
+def _blank(stack: Stack, rows: Array) -> Array:
+    """Return the rows, with NaN for the series that have too few points."""
+    xp, too_few = namespace(rows), stack.survey.observed < stack.penalty.order
+    on_host = device_of(rows) == "cpu"  # where looking first costs no synchronisation
+    return rows if on_host and not xp.any(too_few) else xp.where(too_few[:, None], xp.nan, rows)
+
+
+def _select(backend: Backend, recipe: Recipe, stack: Stack, dtype: object, whole: bool) -> _Selection:
+    xp, survey, order = namespace(stack.y), stack.survey, stack.penalty.order
+    selector = SELECTORS[recipe.method]
+    request = selector.request(recipe.guard)
+    if whole:
+        request = replace(request, entropy=True, max_loss=math.inf)
+    grid = relative = beside(recipe.grid, stack.y)[None, :]
+    if recipe.lams is not None:
+        relative = _within(recipe, grid / survey.unit[:, None], _SWEPT)
+    found = _sweep(backend, recipe, stack, relative, request)
+    curves = Curves(relative, found, survey.observed[:, None], order, recipe.guard, recipe.noise)
+    choice = choose(selector, curves, recipe.grid)
+
+    trivial = _is_polynomial(backend, stack, found["rss"][:, 0], dtype)
+    trivial = trivial | (survey.observed <= order + 1)
+    lam = xp.where(trivial, float(recipe.grid[0]), choice.lam)
+    status = xp.astype(choice.at_edge, xp.uint8) * int(Status.GRID_EDGE)
+    status = xp.where(trivial, int(Status.NOTHING_TO_CHOOSE), status)
+    lam, status = _settle(stack, lam * survey.unit if recipe.lams is None else lam, status)
+    return _Selection(lam, status, choice, found)
+
+
+def _sweep(backend: Backend, recipe: Recipe, stack: Stack, lams: Array, request: Request) -> Statistics:
+    """Take the closed form for the series that it serves, and stacked systems for the rest."""
+    xp, penalty = namespace(stack.y), stack.penalty
+    grid = recipe.grid if recipe.lams is None else recipe.grid / recipe.common_weight
+    eligible = recipe.solver == "auto" and penalty.steps is None and not request.press
+    closed = stack.survey.uniform > 0
+    if recipe.lams is not None:
+        closed = closed & (stack.survey.unit == recipe.common_weight)
+        eligible &= _SWEPT[0] <= grid[0] and grid[-1] <= CONDITION_LIMIT / 4**penalty.order
+    if not eligible or penalty.length <= 2 * penalty.order + 1:
+        return backend.sweep_banded(stack, lams, request)
+    others = xp.nonzero(~closed & (stack.survey.observed >= penalty.order))[0]
+    if others.shape[0] == stack.y.shape[0]:
+        return backend.sweep_banded(stack, lams, request)
+
+    found = backend.sweep_fourier(stack, fourier_plan(penalty.length, penalty.order, grid), request)
+    if request.leverage:  # these do not depend on the values, so one blank series gives them
+        ones = xp.ones_like(stack.survey.unit[:1])
+        survey = Survey(ones * penalty.length, ones, ones, ones * 0.0, ones)
+        blank = Stack(xp.zeros_like(stack.y[:1, :]), None, penalty, survey)
+        common = backend.sweep_banded(blank, beside(grid, ones)[None, :], Request(leverage=True))
+        found |= {name: xp.broadcast_to(common[name], found["rss"].shape) for name in ("edof", "log_det")}
+    if others.shape[0]:
+        lams = lams if lams.shape[0] == 1 else xp.take(lams, others, axis=0)
+        rest = backend.sweep_banded(stack.rows(others), lams, request)
+        chosen = ~closed & (stack.survey.observed >= penalty.order)
+        found = {name: replace_rows(found[name], chosen, rest[name]) for name in found if name in rest}
+    return found
+
+
+def _is_polynomial(backend: Backend, stack: Stack, least_rss: Array, dtype: object) -> Array:
+    """Mark the series that a polynomial below the order fits to within their rounding."""
+    xp, survey = namespace(stack.y), stack.survey
+    rounding = 2.0**-24 if dtype == xp.float32 else 4 * _EPSILON
+    slack = rounding * (xp.abs(survey.centre) / survey.scale + 1) + stack.penalty.length * _EPSILON
+    allowed = survey.observed * slack**2
+    suspect = (least_rss <= allowed) & (survey.observed > stack.penalty.order + 1)
+    rows = xp.nonzero(suspect)[0]
+    if not rows.shape[0]:
+        return suspect
+    stiffest = xp.full_like(survey.unit[:1, None], _SOLVED[1])
+    rss = backend.sweep_banded(stack.rows(rows), stiffest, Request(leverage=True))["rss"][:, 0]
+    return suspect & (replace_rows(least_rss, suspect, rss) <= allowed)

@@ -1,0 +1,34 @@
+"""How results return to the container that y came in."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._arrays import Array
+
+Arguments: TypeAlias = dict[str, Any]
+
+
+class Wrapping:
+    """Leaves arrays as they are. An adapter's `inner` wraps what its container holds."""
+
+    inner: Wrapping
+
+    def points(self, values: Array) -> Any:
+        """Wrap an array shaped like y."""
+        return values
+
+    def series(self, values: Array, name: str) -> Any:
+        """Wrap one value per series."""
+        return values[()] if isinstance(values, np.ndarray) else values
+
+    def curves(self, values: Array, grid: str) -> Any:
+        """Wrap a 1-D grid, or one curve per series with the grid last."""
+        return values
+
+
+class MaskedWrapping(Wrapping):
+    def points(self, values: Array) -> Any:
+        return np.ma.MaskedArray(values, mask=np.isnan(values))

@@ -1,0 +1,33 @@
+"""The arithmetic, once for each kind of hardware. A back end is imported when it is first used."""
+
+from __future__ import annotations
+
+import importlib
+
+import array_api_compat as compat
+import numpy as np
+
+from .._arrays import Array, namespace
+from .protocol import Backend
+
+BACKENDS = {"numpy": (".cpu.backend", "CpuBackend"), "cupy": (".cuda.backend", "CudaBackend")}
+SOLVERS = ("auto", "banded", "sparse")
+_PORTABLE = (".portable", "PortableBackend")
+
+
+def native_backend(y: Array) -> str | None:
+    """Name the tuned back end that takes this array as it is, if there is one."""
+    return "numpy" if namespace(y) is np else "cupy" if compat.is_cupy_array(y) else None
+
+
+def open_backend(name: str | None, solver: str, y: Array) -> Backend:
+    """Return a back end for one call on `y`."""
+    module, kind = BACKENDS.get(name or native_backend(y) or "", _PORTABLE)
+    backend: Backend = getattr(importlib.import_module(module, __name__), kind)(y)
+    if solver != "sparse":
+        return backend
+    if (module, kind) == _PORTABLE:
+        raise ValueError('solver="sparse" runs on NumPy or CuPy only; pass backend="numpy" with it')
+    from .sparse import SparseSolver
+
+    return SparseSolver(backend)

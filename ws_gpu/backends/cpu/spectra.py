@@ -1,0 +1,185 @@
+"""Kernels on spectra: entropies, and the closed-form sweep that `backends.fourier` derives."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..fourier import CANCELLATION, PADDING
+from ..recurrence import fma
+from .simd import (
+    cast,
+    inlined,
+    kernel,
+    lane_of,
+    load,
+    load_pairs,
+    registers,
+    split_exponent,
+    store,
+    total,
+    zeros,
+    zeros_as,
+)
+
+_WIDTH = (0,) * PADDING
+_LN2 = math.log(2)
+# log2(1 + f) / f for 1 + f in [√½, √2), highest power first: a minimax fit, good to 3e-7.
+_SINGLE = (0.170634435, -0.27269802, 0.297262639, -0.358961841, 0.480465029, -0.721375872, 1.44269973)
+_DOUBLE = tuple(2 / _LN2 / power for power in range(19, 0, -2))  # the series of artanh
+_RUN = 512  # terms that float32 adds up before float64 takes over
+
+
+@inlined
+def _log2(value: Any, itemsize: int) -> Any:
+    mantissa, exponent = split_exponent(value)
+    argument = mantissa - 1.0
+    if itemsize == 4:
+        series = cast(_SINGLE[0], value)
+        for term in range(1, len(_SINGLE)):
+            series = fma(series, argument, cast(_SINGLE[term], value))
+    else:
+        argument = argument / (mantissa + 1.0)
+        series = cast(_DOUBLE[0], value)
+        for term in range(1, len(_DOUBLE)):
+            series = fma(series, argument * argument, cast(_DOUBLE[term], value))
+    return fma(series, argument, exponent)
+
+
+@inlined
+def _entropy(power: float, power_log2: float) -> float:
+    """Return the entropy from Σ P and Σ P log2 P."""
+    return max(0.0, math.log(power) - _LN2 * power_log2 / power) if power > 0 else 0.0
+
+
+@kernel
+def entropies(width: Any, spectra: Any, energy: Any, begin: int, sums: Any) -> None:
+    """Reduce complex `spectra`, seen as real (tiles, 2, bins, 2 · width), into `sums[2:4]`."""
+    wide, lanes, bins = zeros(width), len(width), spectra.shape[2]
+    zero = zeros_as(spectra, wide)
+    for block in range(2 * spectra.shape[0]):
+        for lane in range(lanes):
+            size = energy[block // 2, block % 2, lane]
+            energy[block // 2, block % 2, lane] = 1 / math.sqrt(size * bins + 1e-70)
+        gain = load(energy, block * lanes, zero)
+        power, power_log = wide, wide
+        for left in range(0, bins, _RUN):
+            part, part_log = zero, zero
+            for k in range(left, min(left + _RUN, bins)):
+                real, imag = load_pairs(spectra, 2 * (block * bins + k) * lanes, zero)
+                real, imag = real * gain, imag * gain
+                term = fma(real, real, imag * imag)
+                part, part_log = part + term, fma(term, _log2(term, spectra.itemsize), part_log)
+            power, power_log = power + part, power_log + part_log
+        for lane in range(lanes):
+            found = _entropy(lane_of(power, lane), lane_of(power_log, lane))
+            sums[2 + block % 2, begin + block // 2 * lanes + lane] = found
+
+
+@kernel
+def standardise(y: Any, rows: Any, centre: Any, scale: Any, out: Any) -> None:
+    for index in range(rows.size):
+        row = rows[index]
+        middle, gain = centre[row], 1 / scale[row]
+        for point in range(y.shape[1]):
+            out[index, point] = (y[row, point] - middle) * gain
+
+
+@inlined
+def _pin(d: int, work: Any, table: Any, lam: float, inverse: Any, index: int, b: Any) -> None:
+    """Find the b that zeroes the padding. `work` holds V's imaginary and real parts; add g."""
+    bins, zero = table.shape[1], zeros_as(table, zeros(_WIDTH))
+    dots = registers(zero)
+    for j in range(d):
+        dots[j] = zero
+    for k in range(0, bins, PADDING):
+        gain = 1.0 / fma(load(table, k, zero), cast(lam, zero), cast(1.0, zero))
+        store(work, 2 * bins + k, gain)
+        for j in range(d):
+            part = gain * load(work, j % 2 * bins + k, zero)
+            dots[j] = fma(part, load(table, (3 + d + j) * bins + k, zero), dots[j])
+    for j in range(d):
+        coefficient = 0.0
+        for other in range(j % 2, d, 2):
+            coefficient += inverse[index, j, other] * total(dots[other])
+        b[j] = coefficient
+
+
+@inlined
+def _pinned(d: int, work: Any, table: Any, b: Any, k: int, zero: Any) -> Any:
+    bins = table.shape[1]
+    imag, real = load(work, k, zero), load(work, bins + k, zero)
+    for j in range(0, d, 2):
+        imag = fma(b[j], load(table, (3 + j) * bins + k, zero), imag)
+    for j in range(1, d, 2):
+        real = fma(b[j], load(table, (3 + j) * bins + k, zero), real)
+    return imag, real
+
+
+@inlined
+def _prepare(d: int, spectra: Any, index: int, plan: Any, wide: Any, work: Any) -> float:
+    """Put V, without its trend and with a power of 1, in `work`. Return its true power."""
+    lams, turn, table, inverse = plan
+    bins, zero = table.shape[1], zeros(_WIDTH)
+    for k in range(spectra.shape[1] // 2):
+        real, imag = spectra[index, 2 * k], spectra[index, 2 * k + 1]
+        wide[0, k] = real * turn[1, k] + imag * turn[0, k]
+        wide[1, k] = real * turn[0, k] - imag * turn[1, k]
+    b, sizes = registers(zero), zero
+    _pin(d, wide, table, lams[-1], inverse, lams.size - 1, b)
+    for k in range(0, bins, PADDING):
+        imag, real = _pinned(d, wide, table, b, k, zero)
+        damping = fma(load(table, k, zero), cast(lams[0], zero), cast(1.0, zero))
+        sizes = sizes + fma(real, real, imag * imag) / (damping * damping)
+    power = total(sizes) + 1e-200
+    gain = 1 / math.sqrt(power)
+    for k in range(0, bins, PADDING):
+        imag, real = _pinned(d, wide, table, b, k, zero)
+        store(work, k, imag * gain)
+        store(work, bins + k, real * gain)
+    return power
+
+
+@kernel
+def sweep(
+    order: Any, length: int, spectra: Any, rows: Any, plan: Any, table: Any, max_loss: float,
+    wide: Any, work: Any, found: Any, cancelled: Any,
+) -> None:  # fmt: skip
+    """Fill `found` (4, series, grid) with rss, roughness and both entropies, for `rows`.
+
+    `spectra` is complex, seen as real. `table` and the scratch `work` (3, bins) set the precision;
+    `wide` is their float64 twin, zero past the last bin. `cancelled` marks where float32 fails.
+    """
+    d, bins, zero = len(order), table.shape[1], zeros_as(table, zeros(_WIDTH))
+    lams, inverse, b = plan[0], plan[3], registers(zero)
+    for position in range(rows.size):
+        row, highest = rows[position], 0.0
+        power = _prepare(d, spectra, position, plan, wide, work)
+        for index in range(lams.size):
+            if index > 1 and highest - found[2, row, index - 1] > max_loss:
+                for statistic in range(4):
+                    found[statistic, row, index] = found[statistic, row, index - 1]
+                continue
+            lam = lams[index]
+            _pin(d, work, table, lam, inverse, index, b)
+            boost = cast(math.sqrt(1 + lam), zero)  # keeps the power in the range of float32
+            rough, rough_log, rough_full = zero, zero, zero
+            rest, rest_log, rest_full = zero, zero, zero
+            for k in range(0, bins, PADDING):
+                imag, real = _pinned(d, work, table, b, k, zero)
+                gain = load(work, 2 * bins + k, zero) * boost
+                term = fma(real, real, imag * imag) * (gain * gain)
+                log, count = _log2(term, table.itemsize), load(table, 2 * bins + k, zero)
+                rough, rough_log = rough + term, fma(term, log, rough_log)
+                rough_full = fma(term, count, rough_full)
+                term, log = term * load(table, k, zero), log + load(table, bins + k, zero)
+                rest, rest_log = rest + term, fma(term, log, rest_log)
+                rest_full = fma(term, count, rest_full)
+            unit = power / (length * (1 + lam))
+            found[0, row, index] = total(rest_full) * unit * lam * lam
+            found[1, row, index] = total(rough_full) * unit
+            found[2, row, index] = _entropy(total(rest), total(rest_log))
+            found[3, row, index] = _entropy(total(rough), total(rough_log))
+            highest = max(highest, found[2, row, index])
+            if index == 0:
+                cancelled[row] = total(rough) < CANCELLATION * (1 + lam)

@@ -1,0 +1,124 @@
+"""`solver="sparse"`: the stacked systems as one block-diagonal matrix, for SciPy or CuPy.
+
+Each block is the augmented system
+
+    ⎡ W     √λ Dᵀ ⎤ ⎡  z   ⎤   ⎡ W y ⎤
+    ⎣ √λ D   -I   ⎦ ⎣ √λ Dz ⎦ = ⎣  0  ⎦
+
+whose condition number is the square root of that of the normal equations.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+import scipy.sparse
+
+from .._abscissa import Penalty
+from .._arrays import Array, beside, namespace
+from .fourier import FourierPlan
+from .portable import in_parts, normalise, summarise
+from .protocol import Backend, Request, Stack, Statistics, Survey, Task
+
+_INDEX_LIMIT = 2**31 - 1  # cuSOLVER and SuperLU index with 32 bits
+_FILL = 16  # entries of the factors per entry of the matrix; an upper estimate
+
+
+class SparseSolver(Backend):
+    """Takes over the solving from another back end, which keeps its other duties."""
+
+    def __init__(self, host: Backend) -> None:
+        super().__init__(None)
+        self.host, self.batch_points = host, host.batch_points
+
+    def default_memory(self) -> int:
+        return self.host.default_memory()
+
+    def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
+        self.host.scratch = self.scratch
+        return self.host.run(task, *batch, target=target)
+
+    def survey(self, y: Array, weights: Array | None) -> Survey:
+        return self.host.survey(y, weights)
+
+    def variance(self, stack: Stack, lam: Array) -> Array:
+        return self.host.variance(stack, lam)
+
+    def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
+        return self.host.sweep_fourier(stack, plan, request)
+
+    def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
+        return 12 * _FILL * _entries(penalty)
+
+    def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
+        def smooth(part: Stack, lams: Array) -> Statistics:
+            z, _ = _solve_blocks(*normalise(part), lams, part.penalty)
+            return {"z": z[:, 0, :] * part.survey.scale[:, None] + part.survey.centre[:, None]}
+
+        z = in_parts(smooth, stack, lam[:, None], self._systems(stack.penalty))["z"]
+        return namespace(z).astype(z, stack.y.dtype, copy=False)
+
+    def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
+        def sweep(part: Stack, lams: Array) -> Statistics:
+            y, weights = normalise(part)
+            z, u = _solve_blocks(y, weights, lams, part.penalty)
+            return summarise(y, weights, z, u, request.entropy)
+
+        found: Statistics = {}
+        if request.leverage:  # a sparse solve yields none
+            found = self.host.sweep_banded(stack, lams, Request(leverage=True))
+        if request.entropy or request.precise or not request.leverage:
+            found |= in_parts(sweep, stack, lams, self._systems(stack.penalty))
+        return found
+
+    def _systems(self, penalty: Penalty) -> int:
+        affordable = self.scratch // self.least_scratch(penalty, sweeping=True)
+        return max(1, min(affordable, _INDEX_LIMIT // (_FILL * _entries(penalty))))
+
+
+def _entries(penalty: Penalty) -> int:
+    return penalty.length * (2 * penalty.order + 4)
+
+
+def _difference_matrix(penalty: Penalty) -> Any:
+    """Return D, with rows of zeros to make it square."""
+    n = penalty.length
+    matrix = scipy.sparse.identity(n, format="csr")
+    for k in range(min(penalty.order, n)):
+        matrix = matrix[1:] - matrix[:-1]
+        if penalty.steps is not None:
+            matrix = scipy.sparse.diags(1 / penalty.steps[: n - 1 - k, k]) @ matrix
+    return matrix.tocoo()
+
+
+def _solve_blocks(y: Array, weights: Array, lams: Array, penalty: Penalty) -> tuple[Array, Array]:
+    """Return z and Dz as (series, grid, n). The two are interleaved, which keeps blocks banded."""
+    xp, n = namespace(y), penalty.length
+    shape, systems = (*lams.shape, n), lams.shape[0] * lams.shape[1]
+    difference, points = _difference_matrix(penalty), np.arange(n)
+    rows = np.concatenate([2 * points, 2 * points + 1, 2 * difference.row + 1, 2 * difference.col])
+    columns = np.concatenate([rows[: 2 * n], 2 * difference.col, 2 * difference.row + 1])
+    ordering = np.lexsort((columns, rows))
+    starts = np.searchsorted(rows[ordering], np.arange(2 * n))
+
+    root = xp.sqrt(lams)[:, :, None]
+    coupling = root * beside(difference.data, y)
+    diagonal = xp.broadcast_to(weights, shape)
+    values = xp.concat([diagonal, xp.full_like(diagonal, -1.0), coupling, coupling], axis=-1)
+    values = xp.reshape(xp.take(values, beside(ordering, y), axis=2), (-1,))
+    block = xp.arange(systems + 1)[:, None]
+    indices = xp.reshape(block[:-1] * (2 * n) + beside(columns[ordering], y), (-1,))
+    pointers = xp.reshape(block * rows.size + beside(starts, y), (-1,))[: 2 * n * systems + 1]
+    right = xp.stack([xp.broadcast_to(weights * y, shape), xp.zeros_like(diagonal)], axis=-1)
+
+    package = "cupyx.scipy.sparse" if compat.is_cupy_array(y) else "scipy.sparse"
+    matrix = importlib.import_module(package).csr_matrix(
+        (values, xp.astype(indices, xp.int32), xp.astype(pointers, xp.int32)),
+        shape=(2 * n * systems, 2 * n * systems),
+    )
+    solution = importlib.import_module(f"{package}.linalg").spsolve(matrix, xp.reshape(right, (-1,)))
+    solution = xp.reshape(solution, (*shape, 2))
+    return solution[..., 0], solution[..., 1] / root

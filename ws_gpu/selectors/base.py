@@ -1,0 +1,99 @@
+"""What a selector is, and how its score becomes a choice."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._abscissa import Penalty
+from .._arrays import Array, Floats, beside, device_of, namespace, pick
+from ..backends.protocol import Request, Statistics
+
+_NEWTON_STEPS = 4
+
+
+class Curves(NamedTuple):
+    """What a selector sees, in each series' own units."""
+
+    lams: Array  # (series or 1, grid)
+    statistics: Statistics
+    observed: Array  # (series, 1)
+    order: int
+    guard: bool
+    noise: Floats | None  # from `Selector.learn`
+
+
+@dataclass(frozen=True)
+class Selector:
+    score: Callable[[Curves], Array]  # (series, candidates)
+    request: Callable[[bool], Request]  # the statistics that it needs, with or without the guard
+    maximise: bool = False
+    pairs: bool = False  # candidates lie between grid values
+    window: int = 0  # the scores through which a polynomial refines the choice
+    eligible: Callable[[Curves, Array], Array] | None = None  # the candidates that the guard allows
+    is_sum_of_squares: bool = False
+    learn: Callable[[Floats, Floats | None, Penalty], Floats] | None = None  # from a sample
+
+
+class Choice(NamedTuple):
+    lam: Array  # in the grid's units
+    at_edge: Array
+    score: Array
+
+
+def candidates(selector: Selector, grid: Floats) -> Floats:
+    return np.sqrt(grid[:-1]) * np.sqrt(grid[1:]) if selector.pairs else grid.copy()
+
+
+def safe_log(values: Array, floor: float = 1e-300) -> Array:
+    xp = namespace(values)
+    return xp.log(xp.where(values > floor, values, floor))
+
+
+def choose(selector: Selector, curves: Curves, grid: Floats) -> Choice:
+    """Take the best score; of equal ones, the smallest λ."""
+    xp, sign = namespace(curves.lams), -1.0 if selector.maximise else 1.0
+    score = selector.score(curves)
+    cost = ranked = xp.where(xp.isnan(score), xp.inf, sign * score)
+    if curves.guard and selector.eligible is not None:
+        ranked = xp.where(selector.eligible(curves, score), cost, xp.inf)
+    options = candidates(selector, grid)
+    best = xp.argmin(ranked, axis=1)
+    at_edge = (best == 0) | (best == options.size - 1)
+    lam = xp.take(beside(options, best), best, axis=0)
+    if selector.window and options.size >= 3:
+        shift = _refine(cost, beside(np.log(options), best), best, min(selector.window, options.size))
+        lam = xp.where(at_edge, lam, lam * xp.exp(shift))
+    return Choice(lam, at_edge, sign * ranked)
+
+
+def _refine(cost: Array, nodes: Array, best: Array, window: int) -> Array:
+    """Return the step in ln λ from the best node to the minimum of a polynomial around it."""
+    xp, last = namespace(cost), cost.shape[1] - 1
+
+    def node(index: Array) -> Array:
+        return xp.take(nodes, xp.clip(index, 0, last), axis=0)
+
+    first = xp.clip(best - window // 2, 0, last + 1 - window)
+    offsets = xp.stack([node(first + k) - node(best) for k in range(window)])
+    differences = xp.stack([pick(cost, first + k) for k in range(window)])
+    coefficients = []  # of Newton's form
+    for reach in range(1, window + 1):
+        coefficients.append(differences[0, :])
+        if reach < window:
+            spans = offsets[reach:, :] - offsets[:-reach, :]
+            differences = (differences[1:, :] - differences[:-1, :]) / spans
+    low, high = node(best - 1) - node(best), node(best + 1) - node(best)
+    shift = zero = xp.zeros(best.shape, dtype=cost.dtype, device=device_of(cost))
+    for _ in range(_NEWTON_STEPS):
+        value, slope, bend = zero, zero, zero
+        for k in reversed(range(window)):
+            arm = shift - offsets[k, :]
+            value, slope, bend = value * arm + coefficients[k], slope * arm + value, bend * arm + 2 * slope
+        convex = (bend > 0) & xp.isfinite(bend)
+        step = xp.where(convex, slope, 0.0) / xp.where(convex, bend, 1.0)
+        shift = xp.minimum(xp.maximum(shift - step, low), high)
+    return shift

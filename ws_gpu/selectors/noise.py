@@ -1,0 +1,1 @@
+def learn_spectrum(*a): raise NotImplementedError

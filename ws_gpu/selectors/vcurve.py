@@ -1,0 +1,22 @@
+"""The V-curve (Frasso and Eilers, 2015): the shortest step of (ln rss, ln roughness)."""
+
+from __future__ import annotations
+
+from .._arrays import Array, namespace
+from . import guard
+from .base import Curves, Selector, safe_log
+
+_PENALTY = 0.5  # the loss of entropy that multiplies a step by e
+
+
+def _score(curves: Curves) -> Array:
+    xp, found = namespace(curves.lams), curves.statistics
+    misfit, roughness = (xp.diff(safe_log(found[name]), axis=1) for name in ("rss", "roughness"))
+    step = xp.sqrt(misfit**2 + roughness**2)
+    if not curves.guard:
+        return step
+    loss = guard.entropy_loss(found["residual_entropy"])[:, 1:]
+    return xp.where(guard.in_running(loss), step * xp.exp(loss / _PENALTY), xp.inf)
+
+
+SELECTOR = Selector(_score, guard.request, pairs=True)
