@@ -134,3 +134,10 @@ def least_error(y: Floats, truth: Floats, order: int) -> Floats:
 
 def summary(regrets: Floats) -> str:
     return f"{np.exp(np.log(regrets).mean()):.2f} / {np.percentile(regrets, 95):.2f}"
+
+
+def spiked(case: Case, rng: Random) -> Floats:
+    """Hit 1% of the points with spikes of 50 standard deviations, one or two points wide."""
+    starts = rng.random(case.y.shape) < 0.01 / 1.5
+    hit = starts | np.roll(starts & (rng.random(case.y.shape) < 0.5), 1, axis=1)
+    return case.y + 50 * (case.y - case.truth).std() * hit

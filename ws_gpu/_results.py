@@ -54,7 +54,8 @@ class Sweep:
         The λ that each score belongs to. The S- and V-curve score the middle of each pair of
         neighbours, so they have one candidate fewer than `lams`.
     score : array
-        The method's criterion. `"scurve"` and `"lcurve"` take its maximum, the others its minimum.
+        The method's criterion. `"scurve"` and `"lcurve"` seek its maximum, the others its minimum;
+        the guarded S-curve takes the centre of its square.
         It is infinite where the guard rules a candidate out, or 0 for the S-curve.
     lam, status : array
         As in `Fit`.

@@ -32,6 +32,7 @@ class Selector:
     request: Callable[[bool], Request]  # the statistics that it needs, with or without the guard
     maximise: bool = False
     pairs: bool = False  # candidates lie between grid values
+    centred: bool = False  # with the guard, take the centre of the squared score, not its peak
     window: int = 0  # the scores through which a polynomial refines the choice
     eligible: Callable[[Curves, Array], Array] | None = None  # the candidates that the guard allows
     is_sum_of_squares: bool = False
@@ -62,12 +63,27 @@ def choose(selector: Selector, curves: Curves, grid: Floats) -> Choice:
         ranked = xp.where(selector.eligible(curves, score), cost, xp.inf)
     options = candidates(selector, grid)
     best = xp.argmin(ranked, axis=1)
+    if selector.centred and curves.guard:
+        best = _centre(score, np.log(grid), best)
     at_edge = (best == 0) | (best == options.size - 1)
     lam = xp.take(beside(options, best), best, axis=0)
     if selector.window and options.size >= 3:
         shift = _refine(cost, beside(np.log(options), best), best, min(selector.window, options.size))
         lam = xp.where(at_edge, lam, lam * xp.exp(shift))
     return Choice(lam, at_edge, sign * ranked)
+
+
+def _centre(score: Array, nodes: Floats, peak: Array) -> Array:
+    """Return the pair that holds the mean ln λ under the squared score.
+
+    A peak at an end of the grid stays, since the rest of its hump is out of sight.
+    """
+    xp = namespace(score)
+    mass = score**2 * beside(np.diff(nodes), score)
+    total = xp.sum(mass, axis=1, keepdims=True)
+    moment = xp.sum(mass * beside((nodes[1:] + nodes[:-1]) / 2, score), axis=1, keepdims=True)
+    centre = xp.sum(xp.astype(moment > total * beside(nodes[1:-1], score), peak.dtype), axis=1)
+    return xp.where((peak == 0) | (peak == nodes.size - 2), peak, centre)
 
 
 def _refine(cost: Array, nodes: Array, best: Array, window: int) -> Array:

@@ -2,34 +2,43 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from .._arrays import Array, Floats, beside, namespace
 from ..backends.protocol import Request
 from .base import Curves, Selector, safe_log
-from .noise import learn_spectrum
+from .noise import learn_spectra
 
 _KNOTS = 4096
 _LOGIT_RANGE = 16.0
-_FREQUENCIES = np.pi * np.geomspace(1e-8, 1, 1025)
 
 
-def _shares(noise: Floats, order: int) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=8)
+def _responses(order: int) -> tuple[Floats, Floats, Floats]:
+    """Return frequencies, their shares of the band, and the smoother's gain there for many λ."""
+    angle = np.concatenate([np.geomspace(3e-8, 0.05, 400)[:-1], np.linspace(0.05, np.pi, 256)])
+    lams = np.geomspace(1e-9, 1e7 ** (2 * order), 128 * order)
+    gain = 1 / (1 + lams[::-1, None] * (2 * np.sin(angle / 2)) ** (2 * order))
+    return angle, np.gradient(angle) / np.gradient(angle).sum(), gain
+
+
+def _shares(spectra: Floats, order: int) -> tuple[Floats, Floats, float]:
     """Tabulate tr(HΣ) / tr(H) and tr((I - H)²Σ) / n against the logit of tr(H) / n.
 
     Going by the trace, not by λ, lets one table serve weights, gaps and uneven x.
+    Also return the noise's share of the residual, at the λ where that is largest.
     """
-    angle = np.concatenate([_FREQUENCIES[_FREQUENCIES < 0.05], np.linspace(0.05, np.pi, 256)])
-    width = np.gradient(angle) / np.gradient(angle).sum()
-    power = np.interp(angle, np.linspace(0, np.pi, noise.size), noise)
-    power /= power @ width
-    lams = np.geomspace(1e-9, 1e7 ** (2 * order), 512)
-    gain = 1 / (1 + lams[:, None] * (2 * np.sin(angle / 2)) ** (2 * order))
-    trace = gain @ width
-    knots = np.linspace(-_LOGIT_RANGE, _LOGIT_RANGE, _KNOTS)
-    logit = np.log(trace / (1 - trace))[::-1]
-    passed, removed = gain @ (power * width) / trace, (1 - gain) ** 2 @ (power * width)
-    return np.interp(knots, logit, passed[::-1]), np.exp(np.interp(knots, logit, np.log(removed[::-1])))
+    angle, width, gain = _responses(order)
+    known = np.linspace(0, np.pi, spectra.shape[1])
+    noise, whole = (np.interp(angle, known, power) * width for power in spectra)
+    trace, removed = (gain * width).sum(axis=1), ((1 - gain) ** 2 * noise).sum(axis=1)
+    passed = (gain * noise).sum(axis=1) / (noise.sum() * trace)
+    purity = float(np.max(removed / ((1 - gain) ** 2 * whole).sum(axis=1)))
+    knots, logit = np.linspace(-_LOGIT_RANGE, _LOGIT_RANGE, _KNOTS), np.log(trace / (1 - trace))
+    removed = np.exp(np.interp(knots, logit, np.log(removed / noise.sum())))
+    return np.interp(knots, logit, passed), removed, purity
 
 
 def _look_up(table: Floats, logit: Array) -> Array:
@@ -46,9 +55,10 @@ def _score(curves: Curves) -> Array:
     xp, count = namespace(curves.lams), curves.observed
     rss, edof = curves.statistics["rss"], curves.statistics["edof"]
     logit = safe_log(edof) - safe_log(count - edof)
-    passed, removed = (_look_up(table, logit) for table in _shares(curves.noise, curves.order))
-    # Signal only adds to the residual, so the noise's level is the least that any λ implies.
-    level = xp.min(rss / (count * removed), axis=1, keepdims=True)
+    *tables, purity = _shares(curves.noise, curves.order)
+    passed, removed = (_look_up(table, logit) for table in tables)
+    # Signal only adds to the residual, so a series' level follows from the least that any λ implies.
+    level = purity * xp.min(rss / (count * removed), axis=1, keepdims=True)
     return rss + level * (2 * passed * edof - count)
 
 
@@ -57,5 +67,5 @@ SELECTOR = Selector(
     lambda _: Request(leverage=True, precise=True),
     window=3,
     is_sum_of_squares=True,
-    learn=learn_spectrum,
+    learn=learn_spectra,
 )
