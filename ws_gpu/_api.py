@@ -3,21 +3,39 @@
 from __future__ import annotations
 
 import warnings
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import array_api_compat as compat
 
 from . import _operations
-from ._arrays import Array, beside, namespace
+from ._arrays import Array, beside, namespace, on_device_of
 from ._checks import check, flag
 from ._job import Job
+from ._optional import is_instance
 from ._results import Fit, Status, Sweep
 from .adapters import Wrapping, unwrap
 from .selectors import SELECTORS
 from .selectors.base import candidates
 
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
+
+def _on_own_device(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Make y's GPU the current one for the length of a call."""
+
+    @wraps(function)
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        y: Any = arguments[0] if arguments else keywords.get("y")
+        with on_device_of(y.data if is_instance(y, "xarray", "DataArray") else y):
+            return function(*arguments, **keywords)
+
+    return call
+
+
+@_on_own_device
 def smooth(
     y: Array,
     lam: Array | None = None,
@@ -112,6 +130,7 @@ def smooth(
     )
 
 
+@_on_own_device
 def sweep(
     y: Array,
     *,
@@ -161,6 +180,7 @@ def sweep(
     )
 
 
+@_on_own_device
 def standard_error(
     y: Array,
     lam: Array,
@@ -188,6 +208,7 @@ def standard_error(
     return wrap.points(_operations.standard_error(job))
 
 
+@_on_own_device
 def effective_dof(
     y: Array,
     lam: Array,
@@ -210,6 +231,7 @@ def effective_dof(
     return wrap.series(_drop_axis(job, _operations.effective_dof(job)), "effective_dof")
 
 
+@_on_own_device
 def spectral_entropy(y: Array, axis: int | str = -1) -> Array:
     """Return -Σ p ln p for each series, where p is |rfft(y)|² over its sum.
 
@@ -244,7 +266,7 @@ def _warn_of_failures(job: Job, status: Array) -> None:
             f"{failed} of {compat.size(status)} series could not be smoothed: order {order} needs "
             f"at least {order} observed points. Their smooth and lam are NaN; see status",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
 import array_api_compat as compat
@@ -35,6 +36,11 @@ def device_of(array: Array) -> Any:
     return "cpu" if namespace(array) is np else compat.device(array)
 
 
+def on_device_of(array: Array) -> AbstractContextManager[object]:
+    """Return a context in which new CuPy arrays land beside this one."""
+    return array.device if compat.is_cupy_array(array) else nullcontext()
+
+
 def to_host(array: Array) -> NDArray[Any]:
     """Return the values as a NumPy array, without a copy where they already are in host memory."""
     if compat.is_cupy_array(array):
@@ -60,6 +66,12 @@ def beside(values: Array, reference: Array) -> Array:
 def as_float64(array: Array) -> Array:
     xp = namespace(array)
     return xp.astype(array, xp.float64, copy=False)
+
+
+def clamp(values: Array, low: float, high: float) -> Array:
+    """Clip. array-api-compat's own version uses masks, which synchronise a GPU."""
+    xp = namespace(values)
+    return xp.where(values < low, low, xp.where(values > high, high, values))
 
 
 def running_max(values: Array) -> Array:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ._abscissa import observed
-from ._arrays import Array, device_of, median, namespace
+from ._arrays import Array, clamp, device_of, median, namespace
 
 _WIDEST = 4
 _MARGIN = 3  # the flank's points on each side
@@ -33,7 +33,7 @@ def find_spikes(y: Array, weights: Array | None) -> Array:
     count, pad = rank[:, -1:], _MARGIN + _WIDEST
     # Close the gaps up, and mirror both ends.
     place = xp.arange(-pad, n + pad, device=device_of(y))[None, :]
-    mirrored = xp.clip(count - 1 - xp.abs(count - 1 - xp.abs(place)), 0, n - 1)
+    mirrored = clamp(count - 1 - xp.abs(count - 1 - xp.abs(place)), 0, n - 1)
     source = xp.argsort(xp.astype(~present, xp.int8), axis=1, stable=True)
     values = _along(y, _along(source, mirrored))
 
@@ -50,7 +50,7 @@ def find_spikes(y: Array, weights: Array | None) -> Array:
         for inside in range(width):
             first = _WIDEST - inside
             spikes = spikes | starts[:, first : first + n]
-    return _along(spikes, xp.clip(rank - 1, 0, n - 1)) & present & (count >= _FEWEST)
+    return _along(spikes, clamp(rank - 1, 0, n - 1)) & present & (count >= _FEWEST)
 
 
 def _along(values: Array, columns: Array) -> Array:

@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from ._arrays import Array, as_float64, beside, device_of, namespace, replace_rows
+from ._arrays import Array, as_float64, beside, clamp, device_of, namespace, replace_rows
 from ._entropy import entropy_of_series
 from ._job import CONDITION_LIMIT, Recipe
 from ._results import Status
@@ -117,8 +117,7 @@ def _within(recipe: Recipe, relative: Array, bounds: tuple[float, float]) -> Arr
             f'λ over the mean weight is {highest:.3g}, but solver="sparse" is only accurate up to '
             f'{limit:.3g} at this order; use solver="auto"'
         )
-    low, high = bounds
-    return xp.where(relative < low, low, xp.where(relative > high, high, relative))
+    return clamp(relative, *bounds)
 
 
 def _settle(stack: Stack, lam: Array, status: Array) -> tuple[Array, Array]:

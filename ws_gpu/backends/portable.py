@@ -129,6 +129,8 @@ def in_parts(
     height = max(1, systems // width)
 
     def join(parts: list[Statistics], axis: int) -> Statistics:
+        if len(parts) == 1:
+            return parts[0]
         return {name: xp.concat([part[name] for part in parts], axis=axis) for name in parts[0]}
 
     bands = []

@@ -75,6 +75,7 @@ class Request:
 #   press              Σ w ((y - z) / (1 - leverage))²
 Statistics: TypeAlias = dict[str, Array]
 SPECTRAL = ("rss", "roughness", "residual_entropy", "roughness_entropy")
+LEVERAGE = ("rss", "roughness", "edof", "press", "log_det")
 
 Task: TypeAlias = Callable[..., tuple[Array, ...]]
 

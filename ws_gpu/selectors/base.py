@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._abscissa import Penalty
-from .._arrays import Array, Floats, beside, device_of, namespace, pick
+from .._arrays import Array, clamp, Floats, beside, device_of, namespace, pick
 from ..backends.protocol import Request, Statistics
 
 _NEWTON_STEPS = 4
@@ -91,9 +91,9 @@ def _refine(cost: Array, nodes: Array, best: Array, window: int) -> Array:
     xp, last = namespace(cost), cost.shape[1] - 1
 
     def node(index: Array) -> Array:
-        return xp.take(nodes, xp.clip(index, 0, last), axis=0)
+        return xp.take(nodes, clamp(index, 0, last), axis=0)
 
-    first = xp.clip(best - window // 2, 0, last + 1 - window)
+    first = clamp(best - window // 2, 0, last + 1 - window)
     offsets = xp.stack([node(first + k) - node(best) for k in range(window)])
     differences = xp.stack([pick(cost, first + k) for k in range(window)])
     coefficients = []  # of Newton's form

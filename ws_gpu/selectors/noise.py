@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
+
 
 from .._abscissa import Penalty
 from .._arrays import Floats, Indices
@@ -21,10 +21,12 @@ _MEDIAN_ERROR = 3.0  # the standard error of ln (median size)², times √n
 
 def learn_spectra(y: Floats, weights: Floats | None, penalty: Penalty) -> Floats:
     """Return the power of the noise, and of noise and signal together, from 0 to Nyquist."""
+    from scipy.fft import dct  # SciPy would double the time that importing ws_gpu takes
+
     rows = _usable_rows(y, np.ones_like(y) if weights is None else weights)
     if not len(rows) or rows.shape[1] < 16:
         return np.ones((2, _FREQUENCIES.size))
-    coefficients = scipy.fft.dct(rows, norm="ortho")[:, 1:]  # each series has its own offset
+    coefficients = dct(rows, norm="ortho")[:, 1:]  # each series has its own offset
     noise = _from_cube(coefficients) if len(rows) >= _CUBE else None
     noise = _from_model(rows[:_CUBE], coefficients[:_CUBE]) if noise is None else noise
     return np.array([noise, _resample((coefficients**2).mean(axis=0))])

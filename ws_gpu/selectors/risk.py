@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import Array, Floats, beside, namespace
+from .._arrays import Array, clamp, Floats, beside, namespace
 from ..backends.protocol import Request
 from .base import Curves, Selector, safe_log
 from .noise import learn_spectra
@@ -44,7 +44,7 @@ def _shares(spectra: Floats, order: int) -> tuple[Floats, Floats, float]:
 def _look_up(table: Floats, logit: Array) -> Array:
     xp = namespace(logit)
     place = (xp.where(xp.isfinite(logit), logit, 0.0) / _LOGIT_RANGE + 1) / 2 * (_KNOTS - 1)
-    place = xp.reshape(xp.clip(place, 0.0, _KNOTS - 1.001), (-1,))
+    place = xp.reshape(clamp(place, 0.0, _KNOTS - 1.001), (-1,))
     left, values = xp.astype(xp.floor(place), xp.int64), beside(table, logit)
     low, high = xp.take(values, left, axis=0), xp.take(values, left + 1, axis=0)
     return xp.reshape(low + (high - low) * (place - xp.floor(place)), logit.shape)

@@ -12,7 +12,7 @@ import scipy.fft
 from ..._abscissa import Penalty
 from ..._arrays import Array, Floats, Indices
 from ..fourier import FourierPlan, plan_bytes
-from ..protocol import SPECTRAL, Backend, Request, Stack, Statistics, Survey
+from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
 from . import banded, spectra, survey
 
 _LANES = 8  # two AVX2 registers of float64, which hides half of a recurrence's latency
@@ -56,8 +56,7 @@ class CpuBackend(Backend):
             found |= zip(SPECTRAL, _sweep_spectra(solver, lams, request), strict=True)
         if request.leverage:
             sums = solver.leverages(np.arange(count).repeat(lams.shape[1]), lams.ravel(), None)
-            names = ("rss", "roughness", "edof", "press", "log_det")
-            found |= zip(names, sums.reshape(5, *lams.shape), strict=True)
+            found |= zip(LEVERAGE, sums.reshape(5, *lams.shape), strict=True)
         return found
 
     def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:

@@ -1,0 +1,123 @@
+"""One fixture runs a test on every back end; without a GPU, CuPy's is a strict stand-in."""
+
+import importlib
+import importlib.util
+import os
+import shutil
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import gpu_stand_in
+import ws_gpu as ws
+from ws_gpu._arrays import to_host
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--gpu", action="store_true", help="run on a real GPU; fail if there is none")
+
+
+def pytest_configure(config):
+    if config.getoption("--gpu"):
+        from ws_gpu.backends.cuda.runtime import load_cupy
+
+        try:
+            load_cupy()
+        except (ImportError, RuntimeError) as error:
+            raise pytest.UsageError(f"--gpu: {error}") from error
+    elif not _stand_in_problem():
+        gpu_stand_in.install()
+
+
+def _stand_in_problem():
+    if not shutil.which("g++"):
+        return "g++ is needed to run the CUDA kernels on the CPU"
+    if not importlib.util.find_spec("cupy"):
+        return "CuPy is not installed"
+    return None
+
+
+def _unavailable(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def need(module):
+    if not importlib.util.find_spec(module):
+        _unavailable(f"{module} is not installed")
+    return importlib.import_module(module)
+
+
+@pytest.fixture
+def cupy(request):
+    if not request.config.getoption("--gpu"):
+        if problem := _stand_in_problem():
+            _unavailable(problem)
+        gpu_stand_in.new_ledger()
+    return importlib.import_module("cupy")
+
+
+@pytest.fixture
+def stand_in(request, cupy):
+    if request.config.getoption("--gpu"):
+        pytest.skip("this test reads the stand-in's ledger")
+    return gpu_stand_in
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data sets are not at ../shared/data")
+    return folder
+
+
+@dataclass
+class Route:
+    """Calls the library on one back end, with NumPy arrays in and out."""
+
+    convert: object
+    options: dict
+
+    def __getattr__(self, name):
+        def call(y, *arguments, **options):
+            y = self.convert(np.asarray(y))
+            extra = {} if name == "spectral_entropy" else self.options
+            result = getattr(ws, name)(y, *arguments, **options, **extra)
+            if not isinstance(result, ws.Fit | ws.Sweep):
+                return _back(result, y)
+            arrays = [f.name for f in fields(result) if f.name not in ("method", "_draw")]
+            return replace(result, **{field: _back(getattr(result, field), y) for field in arrays})
+
+        return call
+
+
+def _back(result, y):
+    if not isinstance(result, np.generic):
+        assert type(result) is type(y)
+        assert result.device == y.device
+    return to_host(result)
+
+
+def _route(request):
+    if request.param == "strict":
+        xp = need("array_api_strict")
+        return Route(lambda y: xp.asarray(y, device=xp.Device("device1")), {})
+    if request.param == "torch":
+        return Route(lambda y: need("torch").from_numpy(y.copy()), {})
+    if request.param == "device":
+        return Route(request.getfixturevalue("cupy").asarray, {})
+    if request.param == "cupy":
+        request.getfixturevalue("cupy")
+    return Route(np.asarray, {"backend": request.param})
+
+
+every = pytest.fixture(_route, name="every", params=["numpy", "cupy", "device", "torch", "strict"])
+# The portable back end loops over the points in Python, so long series go to these alone.
+tuned = pytest.fixture(_route, name="tuned", params=["numpy", "cupy"])

@@ -1,0 +1,109 @@
+"""Dense and high-precision references. They share no code with the library."""
+
+import math
+
+import mpmath
+import numpy as np
+
+
+def noisy(n, count=None, seed=0, noise=0.1):
+    t = np.linspace(0, 1, n)
+    signal = np.sin(9 * t) + 1 / (1 + ((t - 0.4) / 0.03) ** 2)
+    return signal + noise * np.random.default_rng(seed).normal(size=n if count is None else (count, n))
+
+
+def differences(n, order, x=None):
+    matrix = np.eye(n)
+    for k in range(1, order + 1):
+        matrix = np.diff(matrix, axis=0)
+        if x is not None:
+            matrix *= (k * np.median(np.diff(x)) / (x[k:] - x[:-k]))[:, None]
+    return matrix
+
+
+def _observed(y, w):
+    w = np.where(np.isfinite(y), np.ones(len(y)) if w is None else w, 0.0)
+    return np.where(w > 0, y, 0.0), w
+
+
+def smooth(y, lam, order=2, w=None, x=None):
+    y, w = _observed(np.asarray(y, float), w)
+    penalty = math.sqrt(lam) * differences(len(y), order, x)
+    q, r = np.linalg.qr(np.vstack([np.diag(np.sqrt(w)), penalty]))
+    return np.linalg.solve(r, q[: len(y)].T @ (np.sqrt(w) * y))
+
+
+def entropy(values):
+    power = np.abs(np.fft.rfft(values)) ** 2
+    share = power[power > 0] / power.sum()
+    return -(share * np.log(share)).sum()
+
+
+def statistics(y, lams, order=2, w=None, x=None):
+    """Return each statistic over the grid."""
+    y, w = _observed(y, w)
+    d, rows = differences(len(y), order, x), []
+    for lam in lams:
+        r = np.linalg.qr(np.vstack([np.diag(np.sqrt(w)), math.sqrt(lam) * d]), mode="r")
+        z, variance = smooth(y, lam, order, w, x), (np.linalg.inv(r) ** 2).sum(axis=1)
+        rows.append(
+            {
+                "rss": w @ (y - z) ** 2,
+                "roughness": np.sum((d @ z) ** 2),
+                "residual_entropy": entropy(w * (y - z)),
+                "roughness_entropy": entropy(np.pad(d @ z, (0, order))),
+                "edof": w @ variance,
+                "variance": variance,
+                "log_det": 2 * np.log(np.abs(np.diag(r))).sum(),
+            }
+        )
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def scurve(found, lams, order, observed, guard):
+    """Return the score of each pair, and the chosen λ."""
+    hr, hd = found["residual_entropy"], found["roughness_entropy"]
+    score = np.hypot(np.diff(np.log(hr)), np.diff(np.log(hd)))
+    middles = np.sqrt(lams[1:] * lams[:-1])
+    if not guard:
+        return score, middles[score.argmax()]
+    running = True
+    for i, middle in enumerate(middles):
+        loss = hr[: i + 2].max() - hr[i + 1]
+        running &= loss <= 0.9
+        score[i] /= math.log(found["roughness"][i] / found["roughness"][i + 1])
+        score[i] *= math.exp(-loss / 0.6 - math.pi * middle ** (0.5 / order) / observed)
+        score[i] *= running or i == 0
+    if score.argmax() in (0, len(score) - 1):
+        return score, middles[score.argmax()]
+    centre = np.average(np.log(middles), weights=score**2)
+    return score, middles[np.abs(np.log(middles) - centre).argmin()]
+
+
+def exact_smooth(y, lam, order):
+    """Eliminate in the banded normal equations, with 100 digits."""
+    y, w = _observed(y, None)
+    n, row = len(y), [(-1) ** k * math.comb(order, k) for k in range(order + 1)]
+    band = [[0] * (order + 1) for _ in range(n)]
+    for i in range(n - order):
+        for a in range(order + 1):
+            for b in range(a, order + 1):
+                band[i + a][b - a] += row[a] * row[b]
+    with mpmath.workdps(100):
+        band = [[mpmath.mpf(lam) * entry for entry in entries] for entries in band]
+        z = [mpmath.mpf(value) for value in y]
+        for i in range(n):
+            band[i][0] += w[i]
+            for a in range(1, min(order, n - 1 - i) + 1):
+                ratio = band[i][a] / band[i][0]
+                z[i + a] -= ratio * z[i]
+                for b in range(a, order + 1):
+                    band[i + a][b - a] -= ratio * band[i][b]
+        for i in reversed(range(n)):
+            known = sum(band[i][a] * z[i + a] for a in range(1, min(order, n - 1 - i) + 1))
+            z[i] = (z[i] - known) / band[i][0]
+        return np.array([float(value) for value in z])
+
+
+def relative_error(found, expected):
+    return np.abs(found - expected).max() / np.abs(expected).max()

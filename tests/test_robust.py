@@ -1,0 +1,38 @@
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+
+import reference
+import ws_gpu as ws
+from reference import noisy
+
+
+def test_spikes_count_as_missing(every):
+    y = noisy(80, 2, noise=0.05)
+    y[1, 50:53] = np.nan
+    hit = np.zeros(y.shape, bool)
+    hit[0, [0, 20, 21, 60]] = hit[1, [10, 49, 79]] = True
+    fit = every.smooth(y + 2.5 * hit * [[1], [-1]], 3.0, robust=True)
+    expected = [reference.smooth(row, 3.0) for row in np.where(hit, np.nan, y)]
+    assert_allclose(fit.smoothed, expected, atol=1e-10)
+
+
+def test_spikes_neither_bend_the_smooth_nor_choose_lam(tuned):
+    rng, y, truth = np.random.default_rng(1), noisy(1000, 30), noisy(1000, noise=0)
+    starts = rng.random(y.shape) < 0.007
+    spiked = y + 5 * (starts | np.roll(starts & (rng.random(y.shape) < 0.5), 1, axis=1))
+    clean, robust, bent = (
+        np.mean((fit.smoothed - truth) ** 2)
+        for fit in (tuned.smooth(y), tuned.smooth(spiked, robust=True), tuned.smooth(spiked))
+    )
+    assert robust < 1.5 * clean < bent
+
+
+def test_tylenol_peaks_are_left_alone(data):
+    y = np.load(data / "replicates" / "orpl_tylenol.npz")["y"]
+    assert_array_equal(ws.smooth(y, robust=True).smoothed, ws.smooth(y).smoothed)
+
+
+def test_a_step_and_a_narrow_peak_are_no_spikes():
+    t = np.arange(200)
+    y = noisy(200, noise=0.01) + 50 * (t > 150) + 80 * np.exp(-(((t - 40.3) / 1.3) ** 2) / 2)
+    assert_array_equal(ws.smooth(y, 1.0, robust=True).smoothed, ws.smooth(y, 1.0).smoothed)
