@@ -44,14 +44,15 @@ def statistics(y, lams, order=2, w=None, x=None):
     y, w = _observed(y, w)
     d, rows = differences(len(y), order, x), []
     for lam in lams:
-        r = np.linalg.qr(np.vstack([np.diag(np.sqrt(w)), math.sqrt(lam) * d]), mode="r")
+        q, r = np.linalg.qr(np.vstack([np.diag(np.sqrt(w)), math.sqrt(lam) * d]))
+        u = q[len(y) :] @ (q[: len(y)].T @ (np.sqrt(w) * y)) / math.sqrt(lam)  # D @ z would cancel
         z, variance = smooth(y, lam, order, w, x), (np.linalg.inv(r) ** 2).sum(axis=1)
         rows.append(
             {
                 "rss": w @ (y - z) ** 2,
-                "roughness": np.sum((d @ z) ** 2),
+                "roughness": u @ u,
                 "residual_entropy": entropy(w * (y - z)),
-                "roughness_entropy": entropy(np.pad(d @ z, (0, order))),
+                "roughness_entropy": entropy(np.pad(u, (0, order))),
                 "edof": w @ variance,
                 "variance": variance,
                 "log_det": 2 * np.log(np.abs(np.diag(r))).sum(),

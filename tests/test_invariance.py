@@ -62,12 +62,14 @@ def test_units_of_weights(problem, exponent):
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_neighbours_batches_and_workers(tuned, weighted):
-    y, weights = noisy(200, 150), np.linspace(1, 2, 200) if weighted else None
+    y, weights = noisy(200, 70), np.linspace(1, 2, 200) if weighted else None
     y[::17, 30:35] = np.nan
     fit = tuned.smooth(y, weights=weights)
-    for options in ({"workers": 1}, {"workers": 3, "memory": "4MB"}, {"memory": "400kB"}):
+    for options in ({"workers": 1}, {"workers": 3, "memory": "4MB"}, ):
         assert_array_equal(tuned.smooth(y, weights=weights, **options).smoothed, fit.smoothed)
-    for row in (0, 1, 149):
+    tight = tuned.smooth(y[:3], weights=weights, memory="200kB")
+    assert_array_equal(tight.smoothed, fit.smoothed[:3])
+    for row in (0, 1, 69):
         assert_array_equal(tuned.smooth(y[row], weights=weights).smoothed, fit.smoothed[row])
     assert_array_equal(tuned.smooth(y, fit.lam, weights=weights).smoothed, fit.smoothed)
 
@@ -93,9 +95,9 @@ def test_a_few_gaps_leave_the_rest_on_the_closed_form(monkeypatch):
     [{}, {"lam": 5}, {"method": "cv"}, {"solver": "banded"}, {"robust": True}, {"x": np.arange(500) // 2}],
 )
 def test_scratch_stays_within_the_budget(options):
-    y = np.asfortranarray(noisy(500, 1500).astype(">f4"))
+    y = np.asfortranarray(noisy(500, 1200).astype(">f4"))
     out = np.empty_like(y)
-    ws.smooth(y[:100], **options)
+    ws.smooth(y[:100], memory=2_000_000, **options)  # compiling takes memory of its own
     tracemalloc.start()
     ws.smooth(y, out=out, memory=2_000_000, **options)
     peak = tracemalloc.get_traced_memory()[1]

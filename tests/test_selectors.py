@@ -16,10 +16,10 @@ from reference import noisy
 METHODS = ["scurve", "vcurve", "lcurve", "cv", "gcv", "aic", "bic", "reml", "risk"]
 
 
-def layout(kind, n):
-    rng, y = np.random.default_rng(3), noisy(n)
+def layout(kind, n, noise=0.1):
+    rng, y = np.random.default_rng(3), noisy(n, noise=noise)
     if kind == "gap":
-        y[n // 2 : n // 2 + 4] = np.nan
+        y[n // 4 : n // 4 + 4] = np.nan
     w = rng.uniform(0.5, 3, n) if kind == "weights" else None
     return y, w, np.cumsum(rng.uniform(0.5, 2, n)) if kind == "uneven" else None
 
@@ -74,7 +74,7 @@ def criterion(method, y, lams, w, x):
 @pytest.mark.parametrize("kind", ["even", "weights", "gap", "uneven"])
 @pytest.mark.parametrize("method", ["gcv", "aic", "bic", "reml"])
 def test_criteria_and_their_refined_optimum(tuned, method, kind):
-    y, w, x = layout(kind, 150)
+    y, w, x = layout(kind, 150, noise=0.4)
     plain = tuned.sweep(y, method=method, weights=w, x=x, guard=False)
     expected = criterion(method, y, plain.lams, w, x)
     assert_allclose(plain.score - plain.score[0], expected - expected[0], atol=1e-6 * np.ptp(expected))

@@ -176,7 +176,7 @@ def sweep(
         curve(curves[1], "lams"),
         curve(curves[2], "lams"),
         method,
-        partial(_draw, job),
+        partial(_draw, job, lam, status),
     )
 
 
@@ -270,7 +270,7 @@ def _warn_of_failures(job: Job, status: Array) -> None:
         )
 
 
-def _draw(job: Job, found: Sweep) -> Any:
+def _draw(job: Job, lam: Array, status: Array) -> Any:
     from ._plots import draw_sweep
 
-    return draw_sweep(job, found)
+    return draw_sweep(job, lam, status)

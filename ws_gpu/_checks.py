@@ -78,6 +78,7 @@ def check(
         None if memory is None else byte_count(memory),
         flag("progress", progress),
         out,
+        x,
     )
     if out is not None:
         _check_out(job)

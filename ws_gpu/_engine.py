@@ -108,6 +108,8 @@ def _plan(job: Job, step: Step, backend: Backend) -> tuple[int, int]:
 def _allocate(job: Job, field: Field) -> Array:
     xp, shape = namespace(job.y), list(job.y.shape)
     shape[job.axis] = field.width
+    if job.allocate is not None:
+        return job.allocate(tuple(shape), field.dtype)
     if isinstance(job.y, np.ndarray):
         return np.empty_like(job.y, field.dtype, subok=False, shape=shape)
     return xp.empty(tuple(shape), dtype=getattr(xp, field.dtype), device=device_of(job.y))

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +58,8 @@ class Job:
     memory: int | None
     progress: bool
     out: Array | None = None
+    x: Array | None = None  # as it was given, for pictures
+    allocate: Callable[[tuple[int, ...], Any], Array] | None = None  # for results too large for memory
 
     @property
     def length(self) -> int:

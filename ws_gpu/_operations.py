@@ -14,7 +14,7 @@ from ._arrays import Array, beside, namespace, to_host
 from ._engine import Field, Step
 from ._job import Job
 from ._results import Status
-from ._sample import sample_rows
+from ._sample import sample_positions, sample_rows
 from .selectors import SELECTORS
 from .selectors.base import candidates
 
@@ -58,6 +58,16 @@ def spectral_entropy(job: Job) -> Array:
     return _run(job, Step(_steps.entropy, (Field("float64"),), temporaries=8))[0]
 
 
+def rows_at(job: Job, positions: Array) -> tuple[Array, Array]:
+    """Return some series and their weights now, on the host."""
+    if compat.is_dask_array(job.y):
+        from .adapters import dask
+
+        y, weights = dask.sample_rows(job, positions).compute()
+        return y, weights
+    return sample_rows(job, positions)
+
+
 def run_eagerly(job: Job, step: Step) -> list[Array]:
     if job.lam is not None and np.isnan(job.lam).any():
         counting = Step(_steps.count_observed, (Field("float64"),))
@@ -85,7 +95,7 @@ def _with_noise(job: Job) -> Job:
     if compat.is_dask_array(job.y):
         from .adapters import dask
 
-        rows = dask.sample_rows(job)
+        rows = dask.sample_rows(job, sample_positions(job))
         noise = dask.later(_learn, learn, job.recipe, rows)
     else:
         noise = _learn(learn, job.recipe, sample_rows(job))

@@ -73,7 +73,7 @@ class Sweep:
     residual_entropy: Array
     roughness_entropy: Array
     method: str
-    _draw: Callable[[Sweep], Any] = field(repr=False)
+    _draw: Callable[[], Any] = field(repr=False)
 
     def plot(self) -> Any:
         """Return a Matplotlib figure of the result.
@@ -81,4 +81,4 @@ class Sweep:
         One series shows its data, smooth, residual and score. A cube shows its λ map and
         histogram, and its typical and extreme series.
         """
-        return self._draw(self)
+        return self._draw()

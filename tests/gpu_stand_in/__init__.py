@@ -70,7 +70,7 @@ def _empty_pinned(shape, dtype=float):
 
 def _modules(real):
     pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
-    cufft = importlib.import_module("cupy.cuda.cufft")
+    cufft = real.cuda.cufft
     constants = ("CUFFT_R2C", "CUFFT_D2Z", "CUFFT_FORWARD", "CuFFTError")
     return {
         "cupy": _mirrored(real, np)

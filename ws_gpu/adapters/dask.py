@@ -57,10 +57,9 @@ def run(job: Job, step: Step, eager: Callable[[Job, Step], list[Array]]) -> list
     ]
 
 
-def sample_rows(job: Job) -> Any:
+def sample_rows(job: Job, positions: Indices) -> Any:
     """Return, lazily, the rows that `_sample.sample_rows` takes from the same array in memory."""
     y, weights, _ = _aligned(job)
-    positions = _sample.sample_positions(job)
     edges = [np.cumsum((0, *sizes)) for sizes in y.chunks]
     owners = np.array([np.searchsorted(e, p, "right") - 1 for e, p in zip(edges, positions.T, strict=True)]).T
     y_blocks, weight_blocks = y.to_delayed(), None if weights is None else weights.to_delayed()
@@ -75,7 +74,7 @@ def sample_rows(job: Job) -> Any:
 
 
 def _bare(job: Job, **changes: Any) -> Job:
-    return replace(job, y=None, weights=None, lam=None, recipe=replace(job.recipe, noise=None), **changes)
+    return replace(job, y=None, weights=None, lam=None, x=None, recipe=replace(job.recipe, noise=None), **changes)
 
 
 def _aligned(job: Job) -> tuple[Array, Array | None, Array | None]:

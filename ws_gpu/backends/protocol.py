@@ -89,6 +89,10 @@ class Backend(ABC):
         """Get ready for one call on `y`, or raise if this back end cannot run."""
         self.scratch = 0  # the bytes that one thread may use; set before the first batch
 
+    def describe(self) -> str:
+        """Name the hardware."""
+        return f"{self.default_workers()} thread(s)"
+
     def default_workers(self) -> int:
         return 1
 

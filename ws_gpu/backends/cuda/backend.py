@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -33,7 +32,7 @@ class CudaBackend(Backend):
     def __init__(self, y: Array) -> None:
         super().__init__(y)
         self.cupy = cupy = load_cupy()
-        self.cufft: Any = importlib.import_module("cupy.cuda.cufft")
+        self.cufft = cupy.cuda.cufft  # this attribute finds the library; importing the module does not
         self.resident = isinstance(y, cupy.ndarray)
         self.device = y.device.id if self.resident else cupy.cuda.Device().id
         with cupy.cuda.Device(self.device):
@@ -42,6 +41,12 @@ class CudaBackend(Backend):
         self.most_rows = self.batch_points  # falls when memory runs out
         self.local = threading.local()
         self.kept: dict[Any, dict[Any, Any]] = {}  # tables and FFT plans, by stream and thread
+
+    def describe(self) -> str:
+        runtime = self.cupy.cuda.runtime
+        cards = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
+        names = (f"{card['name'].decode()} ({card['totalGlobalMem'] / 2**30:.0f} GiB)" for card in cards)
+        return f"CuPy {self.cupy.__version__} on {', '.join(names)}; using device {self.device}"
 
     def default_workers(self) -> int:
         return 1 if self.resident else _STREAMS

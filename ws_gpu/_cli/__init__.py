@@ -1,0 +1,42 @@
+"""The `ws-gpu` command."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+from .. import __version__
+from . import demo, info, smooth
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="ws-gpu", description="Smooth spectra, with λ chosen for each one.", epilog="See ws-gpu smooth --help for examples."
+    )
+    parser.add_argument("--version", action="version", version=f"ws-gpu {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in {"smooth": smooth, "demo": demo, "info": info}.items():
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )  # fmt: skip
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    if hasattr(sys.stdout, "reconfigure"):  # a legacy console has no λ
+        sys.stdout.reconfigure(errors="replace")
+    options = parser.parse_args(arguments)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
+    try:
+        return int(options.run(options))
+    except KeyboardInterrupt:
+        print("ws-gpu: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError) as error:
+        print("ws-gpu: error:", *(str(error) or type(error).__name__).split(), file=sys.stderr)
+        return 1

@@ -1,0 +1,48 @@
+"""NumPy's .npy, memory-mapped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, Literal
+
+import numpy as np
+from numpy.lib import format as layout
+
+from .._arrays import Array
+from .base import Options, Sink, Spectra, UnreadableError, map_input, map_output, sibling
+
+
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    first = layout.read_magic(file) == (1, 0)
+    return layout.read_array_header_1_0(file) if first else layout.read_array_header_2_0(file)
+
+
+def read(path: Path, options: Options) -> Spectra:
+    options.only()
+    with path.open("rb") as file:
+        (shape, fortran, dtype), offset = read_header(file), file.tell()
+    if dtype.hasobject:
+        raise UnreadableError("it holds pickled objects, which are never loaded; save plain numbers")
+    y = map_input(path, dtype, shape, offset, "F" if fortran else "C")
+    return Spectra(y, None, None, options.axis_or(-1, max(1, len(shape))))
+
+
+def outputs(path: Path) -> list[Path]:
+    return [sibling(path, "lam"), sibling(path, "status"), path]
+
+
+@contextmanager
+def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
+    def finish(lam: Array, status: Array) -> None:
+        for target, values in zip(outputs(path), (lam, status), strict=False):
+            with target.open("wb") as file:
+                np.save(file, values)
+
+    fortran = isinstance(spectra.y, np.ndarray) and bool(np.isfortran(spectra.y))
+    with path.open("wb") as file:
+        header = {"descr": np.dtype(dtype).str, "fortran_order": fortran, "shape": spectra.y.shape}
+        layout.write_array_header_1_0(file, header)
+    order: Literal["C", "F"] = "F" if fortran else "C"
+    yield Sink(map_output(path, dtype, spectra.y.shape, path.stat().st_size, order), finish)

@@ -1,0 +1,74 @@
+"""A scikit-learn transformer."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from ._api import smooth
+from ._optional import require
+
+_base, _validation = (require(f"sklearn.{name}", "sklearn") for name in ("base", "utils.validation"))
+_Named: Any = _base.OneToOneFeatureMixin
+_Transformer: Any = _base.TransformerMixin
+_Estimator: Any = _base.BaseEstimator
+
+__all__ = ["WhittakerSmoother"]
+
+
+class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
+    """Smooth each row of X. NaN marks a missing value.
+
+    Parameters
+    ----------
+    lam : float, optional
+        A fixed λ. By default it is chosen.
+    shared : bool
+        True learns one λ in `fit`, so that all spectra pass through the same filter.
+        False chooses one for each spectrum in `transform`.
+    order, method, weights, x, lams, guard, robust, backend, workers
+        As in `ws_gpu.smooth`; `weights` and `x` have one value per feature.
+
+    Attributes
+    ----------
+    lam_ : float or None
+        The λ that `transform` uses, or None if it chooses one per spectrum.
+    """
+
+    def __init__(
+        self, lam: float | None = None, *, shared: bool = True, order: int = 2, method: str = "scurve",
+        weights: Any = None, x: Any = None, lams: Any = None, guard: bool = True, robust: bool = False,
+        backend: str | None = None, workers: int | None = None,
+    ) -> None:  # fmt: skip
+        self.lam, self.shared, self.order, self.method = lam, shared, order, method
+        self.weights, self.x, self.lams, self.guard = weights, x, lams, guard
+        self.robust, self.backend, self.workers = robust, backend, workers
+
+    def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
+        """Learn the shared λ, if there is one to learn. `y` is ignored."""
+        spectra = self._validated(X, reset=True)
+        learns = self.lam is None and self.shared
+        lam = smooth(spectra if learns else spectra[:0], **self.get_params()).lam
+        if learns and np.isnan(lam).all():
+            raise ValueError(f"no row of X has the {self.order} observed values that the order needs")
+        self.lam_ = float(np.nanmax(lam)) if learns else self.lam
+        return self
+
+    def transform(self, X: Any) -> Any:  # noqa: N803
+        """Return the smoothed rows."""
+        _validation.check_is_fitted(self)
+        fixed = {} if self.lam_ is None else {"lam": self.lam_, "lams": None}
+        return smooth(self._validated(X, reset=False), **self.get_params() | fixed).smoothed
+
+    def _validated(self, X: Any, reset: bool) -> Any:  # noqa: N803
+        least = self.order if reset and isinstance(self.order, int) else 1
+        return _validation.validate_data(
+            self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite=False, ensure_min_features=least
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
