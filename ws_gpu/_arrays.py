@@ -13,6 +13,7 @@ Array: TypeAlias = Any  # the standard defines no static type for an array
 Namespace: TypeAlias = Any
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+_NUMPY = (np.ndarray, np.generic)
 
 
 def is_store(array: object) -> bool:
@@ -27,7 +28,7 @@ def is_store(array: object) -> bool:
 
 def namespace(array: Array) -> Namespace:
     """Return the array's namespace. NumPy conforms as it is, and is quicker unwrapped."""
-    if isinstance(array, np.ndarray | np.generic) or is_store(array):
+    if isinstance(array, _NUMPY) or is_store(array):
         return np
     return compat.array_namespace(array)
 
@@ -66,6 +67,11 @@ def beside(values: Array, reference: Array) -> Array:
 def as_float64(array: Array) -> Array:
     xp = namespace(array)
     return xp.astype(array, xp.float64, copy=False)
+
+
+def at_least(values: Array, floor: float) -> Array:
+    xp = namespace(values)
+    return np.fmax(values, floor) if xp is np else xp.where(values > floor, values, floor)
 
 
 def clamp(values: Array, low: float, high: float) -> Array:

@@ -57,7 +57,6 @@ def _draw_fit(axes: Any, one: Job, lam: float, about: Spectra) -> tuple[Array, F
     z = _operations.smooth(replace(one, lam=np.full((1, 1), lam)), False)[0][0]
     axes.plot(x[order], y[order], color=_DATA, linewidth=0.7, label="data")
     axes.plot(x[order], z[order], color=_SMOOTH, linewidth=1.2, label="smooth")
-    axes.set_ylabel(_plain(about.y_label or "y"))
     return x[order], (y - z)[order]
 
 
@@ -70,6 +69,7 @@ def _draw_series(figure: Any, job: Job, lam: float, about: Spectra) -> None:
     axes = figure.subplot_mosaic([["fit", "score"], ["residual", "entropy"]], width_ratios=[2, 1], height_ratios=[2, 1])
     x, residual = _draw_fit(axes["fit"], one, lam, about)
     axes["fit"].set_title(f"λ = {lam:.3g}, order {job.recipe.abscissa.penalty.order}")
+    axes["fit"].set_ylabel(_plain(about.y_label or "y"))
     axes["fit"].legend()
     axes["residual"].sharex(axes["fit"])
     axes["residual"].plot(x, residual, color="0.4", linewidth=0.6)
@@ -121,6 +121,7 @@ def _draw_cube(figure: Any, job: Job, lam: Array, status: Array, about: Spectra)
         index = tuple(int(k) * stride for k, stride in zip(place, strides, strict=True))
         _draw_fit(axes, _one(job, index), float(lam[place]), about)
         axes.set_title(f"{title}: {lam[place]:.3g}, at {list(index)}", fontsize="medium")
+    right.supylabel(_plain(about.y_label or "y"), fontsize="medium")
     panels[-1].set_xlabel(_x_label(about))
 
 

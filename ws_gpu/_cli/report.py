@@ -43,8 +43,9 @@ def understood(path: Path, spectra: Spectra, settings: dict[str, Any]) -> str:
 
 def outcome(job: Job, lam: Array, status: Array) -> str:
     counts = sum(np.bincount(status[block].ravel(), minlength=len(Status)) for block in blocks(status, None, 1 << 20))
-    sample = lam.flat[:: lam.size // 1_000_000 + 1]
-    sample = sample[np.isfinite(sample)]
+    sample, verdicts = (values.flat[:: lam.size // 1_000_000 + 1] for values in (lam, status))
+    chosen = np.isfinite(sample) & (verdicts != Status.NOTHING_TO_CHOOSE)
+    sample = sample[chosen if chosen.any() else np.isfinite(sample)]
     lines = [_missing(job)]
     if sample.size and sample.min() == sample.max():
         lines.append(f"λ: {sample[0]:.4g}")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._abscissa import Penalty
-from .._arrays import Array, clamp, Floats, beside, device_of, namespace, pick
+from .._arrays import Array, at_least, clamp, Floats, beside, device_of, namespace, pick
 from ..backends.protocol import Request, Statistics
 
 _NEWTON_STEPS = 4
@@ -50,8 +50,7 @@ def candidates(selector: Selector, grid: Floats) -> Floats:
 
 
 def safe_log(values: Array, floor: float = 1e-300) -> Array:
-    xp = namespace(values)
-    return xp.log(xp.where(values > floor, values, floor))
+    return namespace(values).log(at_least(values, floor))
 
 
 def choose(selector: Selector, curves: Curves, grid: Floats) -> Choice:

@@ -10,32 +10,37 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from .._arrays import Array, namespace
+from .._arrays import Array, as_float64, at_least, namespace
 from . import guard
-from .base import Curves, Selector, safe_log
+from .base import Curves, Selector
 
 _LEAST_ENTROPY = 1e-3  # below this, rounding would decide the logarithm
 _LEAST_DECAY = 1e-3  # of ln roughness per ln λ; likewise
 _DISCOUNT = 0.6  # the loss of entropy that divides a score by e; regret is level from 0.4 to 0.7
 
 
+def _log_steps(values: Array, floor: float) -> Array:
+    """Return the differences of ln values, in float32, whose logarithm is several times quicker."""
+    xp = namespace(values)
+    values = at_least(values, floor)
+    return xp.log(at_least(xp.astype(values[:, 1:] / values[:, :-1], xp.float32), 1e-37))
+
+
 def _score(curves: Curves) -> Array:
     xp, found = namespace(curves.lams), curves.statistics
-    residual, roughness = (
-        xp.diff(safe_log(found[name], _LEAST_ENTROPY), axis=1)
-        for name in ("residual_entropy", "roughness_entropy")
-    )
-    step = xp.sqrt(residual**2 + roughness**2)
+    residual = _log_steps(found["residual_entropy"], _LEAST_ENTROPY)
+    roughness = _log_steps(found["roughness_entropy"], _LEAST_ENTROPY)
+    step = xp.sqrt(residual * residual + roughness * roughness)
     if not curves.guard:
-        return step
+        return as_float64(step)
     log_lam = xp.log(curves.lams)
-    removed = -xp.diff(safe_log(found["roughness"]), axis=1)
-    removed = xp.maximum(removed, _LEAST_DECAY * xp.diff(log_lam, axis=1))
-    loss = guard.entropy_loss(found["residual_entropy"])[:, 1:]
-    # The shortest half-wave that passes, over the series' length: about 1 / degrees of freedom.
+    least = xp.astype(_LEAST_DECAY * (log_lam[:, 1:] - log_lam[:, :-1]), xp.float32)
+    removed = xp.maximum(-_log_steps(found["roughness"], 1e-300), least)
+    loss = guard.entropy_loss(xp.astype(found["residual_entropy"], xp.float32))[:, 1:]
+    # The shortest half-wave that passes, over the series' length, is about 1 / degrees of freedom.
     half_wave = math.pi * xp.exp((log_lam[:, 1:] + log_lam[:, :-1]) / (4 * curves.order))
-    discount = xp.exp(-loss / _DISCOUNT - half_wave / curves.observed)
-    return xp.where(guard.in_running(loss), step / removed * discount, 0.0)
+    discount = xp.exp(loss / -_DISCOUNT - xp.astype(half_wave / curves.observed, xp.float32))
+    return as_float64(xp.where(guard.in_running(loss), step / removed * discount, 0.0))
 
 
 SELECTOR = Selector(

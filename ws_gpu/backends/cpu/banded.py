@@ -28,6 +28,7 @@ from ..recurrence import (
     start_spread,
 )
 from .simd import (
+    constant,
     fetch,
     gather,
     if_less,
@@ -107,7 +108,7 @@ def _descend(d: int, width: Any, systems: Any, steps: Any, table: Any, aims: Any
     lower, _, target = head
     if table.ndim == 2:
         slots = d
-        _eliminate(d, width, systems, steps, table, slots, aims, head)
+        _eliminate(d, width, systems, steps, table, d, aims, head)
     else:
         slots, zero, n = 4 * d, zeros(width), aims.shape[0]
         step, factor = registers(zero), registers(zero)
@@ -115,7 +116,7 @@ def _descend(d: int, width: Any, systems: Any, steps: Any, table: Any, aims: Any
             target[k] = zero
         for point in range(n - 1, -1, -1):
             _load_step(d, steps, point, step)
-            _load_factor(table, point * slots, slots, factor, zero)
+            _load_factor(table, point * slots, constant(d, 4, 0), factor, zero)
             store(aims, point * len(width), target[d - 1])
             carry(d, factor, step, _observe(systems, point)[0], target)
         for k in range(d):
@@ -133,10 +134,10 @@ def _head(zero: Any) -> Any:
 @kernel
 def tabulate(order: Any, weights: Any, steps: Any, rows: Any, settings: Any, table: Any, aims: Any) -> None:
     """Factorise one system into `table`, which holds 4 · order · n + order² numbers."""
-    d, width = len(order), (0,)
+    d, width = constant(order, 1, 0), (0,)
     head = _head(zeros(width))
     systems = _systems(width, weights, weights, rows, settings, 0)
-    _eliminate(d, width, systems, steps, table, 4 * d, aims, head)
+    _eliminate(d, width, systems, steps, table, constant(d, 4, 0), aims, head)
     for k in range(d):
         for j in range(k):
             store(table, 4 * d * aims.shape[0] + k * d + j, head[0][k, j])
@@ -148,7 +149,7 @@ def solve(
     table: Any, aims: Any, out: Any,
 ) -> None:  # fmt: skip
     """Write each z to its row of `out`, which may be y."""
-    d, zero = len(order), zeros(width)
+    d, zero = constant(order, 1, 0), zeros(width)
     head, step, factor = _head(zero), registers(zero), registers(zero)
     state = head[2]
     for first in range(0, rows.size, len(width)):
@@ -173,7 +174,7 @@ def residuals(
     `series` (tiles, 2, n, width) gets w (y - z) and a multiple of Dz, `energy` (tiles, 2, width)
     their sums of squares, and `sums` (2 or more, systems) the rss and the roughness.
     """
-    d, zero, lanes, n = len(order), zeros(width), len(width), aims.shape[0]
+    d, zero, lanes, n = constant(order, 1, 0), zeros(width), len(width), aims.shape[0]
     head, step, factor = _head(zero), registers(zero), registers(zero)
     state = head[2]
     for tile in range(series.shape[0]):
@@ -210,13 +211,13 @@ def leverages(
 
     Rows of `variance`, unless it is None, get the diagonal of the inverse. `table` is scratch.
     """
-    d, zero, lanes = len(order), zeros(width), len(width)
+    d, zero, lanes = constant(order, 1, 0), zeros(width), len(width)
     head, step, factor = _head(zero), registers(zero), registers(zero)
     lower, mass, state = head
     column, spread = registers(zero), registers(zero)
     for first in range(0, rows.size, lanes):
         systems = _systems(width, y, weights, rows, settings, first)
-        _eliminate(d, width, systems, steps, table, d + 1, aims, head)
+        _eliminate(d, width, systems, steps, table, constant(d, 1, 1), aims, head)
         start(d, lower, state)
         start_spread(d, lower, mass, column, spread, zero)
         rss, roughness, edof, press, mantissa, exponent = zero, zero, zero, zero, zero + 1.0, zero
@@ -227,7 +228,7 @@ def leverages(
             residual, leverage = value - state[0], weight * spread[0, 0]
             left_out = residual / if_less(leverage, 1.0, 1.0 - leverage, 1.0)
             _load_step(d, steps, point, step)
-            _load_factor(table, point * (d + 1), d + 1, factor, zero)
+            _load_factor(table, point * (d + 1), constant(d, 1, 1), factor, zero)
             u = advance(d, factor, step, load(aims, point * lanes, zero), state)
             advance_spread(d, factor, step, column, spread, zero)
             rss, roughness = fma(weight * residual, residual, rss), fma(u, u, roughness)

@@ -15,7 +15,7 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing import templates
-from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+from numba.extending import intrinsic, lower_builtin, models, overload, register_model
 
 from .. import recurrence
 
@@ -36,8 +36,9 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Let kernels call a function. Inlining it turns the order into a constant."""
-    register_jitable(forceinline=True, **_OPTIONS)(function)
+    """Let kernels call a function. It is compiled anew for each `constant` that it is given."""
+    options = {"forceinline": True, **_OPTIONS}
+    overload(function, options, strict=False, prefer_literal=True)(lambda *_: function)
     return function
 
 
@@ -211,6 +212,23 @@ def _operation(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any
     return decorate
 
 
+@intrinsic(prefer_literal=True)
+def constant(_: Any, length: Any, multiple: Any, extra: Any) -> Any:
+    """Return multiple · length + extra as part of the type, so that loops over it unroll.
+
+    `length` is a tuple or another constant.
+    """
+    size = len(length) if isinstance(length, types.BaseTuple) else length.literal_value
+    value = multiple.literal_value * size + extra.literal_value
+    signature = types.literal(value)(length, multiple, extra)
+    return signature, lambda context, *_: context.get_constant(types.intp, value)
+
+
+@_operation(lambda value: types.boolean)
+def is_single(emitter: _Emitter, value: Any) -> Any:
+    return ir.IntType(1)(emitter.types[0].dtype.bitwidth == 32)
+
+
 @_operation(lambda width: Lanes(types.float64, len(width)))
 def zeros(emitter: _Emitter, width: Any) -> Any:
     """Return float64 zeros, as many as the tuple `width` is long."""
@@ -332,13 +350,13 @@ def split_exponent(emitter: _Emitter, value: Any) -> Any:
     fraction, root_half = {32: (23, 0x3F3504F3), 64: (52, 0x3FE6A09E667F3BCD)}[bits]
     integers = ir.VectorType(ir.IntType(bits), lanes.width)
 
-    def constant(number: int) -> Any:
+    def spread(number: int) -> Any:
         return ir.Constant(integers, [number] * lanes.width)
 
     raw = builder.bitcast(value, integers)
-    shifted = builder.sub(raw, constant(root_half))
-    mantissa = builder.sub(raw, builder.and_(shifted, constant(-1 << fraction)))
-    exponent = builder.ashr(shifted, constant(fraction))
+    shifted = builder.sub(raw, spread(root_half))
+    mantissa = builder.sub(raw, builder.and_(shifted, spread(-1 << fraction)))
+    exponent = builder.ashr(shifted, spread(fraction))
     if bits == 64:
         exponent = builder.trunc(exponent, ir.VectorType(_I32, lanes.width))
     parts = [builder.bitcast(mantissa, value.type), builder.sitofp(exponent, value.type)]

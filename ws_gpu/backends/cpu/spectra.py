@@ -9,7 +9,9 @@ from ..fourier import CANCELLATION, PADDING
 from ..recurrence import fma
 from .simd import (
     cast,
+    constant,
     inlined,
+    is_single,
     kernel,
     lane_of,
     load,
@@ -31,10 +33,10 @@ _RUN = 512  # terms that float32 adds up before float64 takes over
 
 
 @inlined
-def _log2(value: Any, itemsize: int) -> Any:
+def _log2(value: Any) -> Any:
     mantissa, exponent = split_exponent(value)
     argument = mantissa - 1.0
-    if itemsize == 4:
+    if is_single(value):
         series = cast(_SINGLE[0], value)
         for term in range(1, len(_SINGLE)):
             series = fma(series, argument, cast(_SINGLE[term], value))
@@ -69,7 +71,7 @@ def entropies(width: Any, spectra: Any, energy: Any, begin: int, sums: Any) -> N
                 real, imag = load_pairs(spectra, 2 * (block * bins + k) * lanes, zero)
                 real, imag = real * gain, imag * gain
                 term = fma(real, real, imag * imag)
-                part, part_log = part + term, fma(term, _log2(term, spectra.itemsize), part_log)
+                part, part_log = part + term, fma(term, _log2(term), part_log)
             power, power_log = power + part, power_log + part_log
         for lane in range(lanes):
             found = _entropy(lane_of(power, lane), lane_of(power_log, lane))
@@ -87,14 +89,17 @@ def standardise(y: Any, rows: Any, centre: Any, scale: Any, out: Any) -> None:
 
 @inlined
 def _pin(d: int, work: Any, table: Any, lam: float, inverse: Any, index: int, b: Any) -> None:
-    """Find the b that zeroes the padding. `work` holds V's imaginary and real parts; add g."""
+    """Find the b that zeroes the padding. `work` holds V's imaginary and real parts.
+
+    Its third row gets g² (1 + λ); that factor keeps powers in the range of float32.
+    """
     bins, zero = table.shape[1], zeros_as(table, zeros(_WIDTH))
-    dots = registers(zero)
+    dots, boost = registers(zero), math.sqrt(1 + lam)
     for j in range(d):
         dots[j] = zero
     for k in range(0, bins, PADDING):
-        gain = 1.0 / fma(load(table, k, zero), cast(lam, zero), cast(1.0, zero))
-        store(work, 2 * bins + k, gain)
+        gain = boost / fma(load(table, k, zero), cast(lam, zero), cast(1.0, zero))
+        store(work, 2 * bins + k, gain * gain)
         for j in range(d):
             part = gain * load(work, j % 2 * bins + k, zero)
             dots[j] = fma(part, load(table, (3 + d + j) * bins + k, zero), dots[j])
@@ -102,7 +107,7 @@ def _pin(d: int, work: Any, table: Any, lam: float, inverse: Any, index: int, b:
         coefficient = 0.0
         for other in range(j % 2, d, 2):
             coefficient += inverse[index, j, other] * total(dots[other])
-        b[j] = coefficient
+        b[j] = coefficient / boost
 
 
 @inlined
@@ -114,6 +119,12 @@ def _pinned(d: int, work: Any, table: Any, b: Any, k: int, zero: Any) -> Any:
     for j in range(1, d, 2):
         real = fma(b[j], load(table, (3 + j) * bins + k, zero), real)
     return imag, real
+
+
+@inlined
+def _power(d: int, work: Any, table: Any, b: Any, k: int, zero: Any) -> Any:
+    imag, real = _pinned(d, work, table, b, k, zero)
+    return fma(real, real, imag * imag) * load(work, 2 * table.shape[1] + k, zero)
 
 
 @inlined
@@ -150,7 +161,7 @@ def sweep(
     `spectra` is complex, seen as real. `table` and the scratch `work` (3, bins) set the precision;
     `wide` is their float64 twin, zero past the last bin. `cancelled` marks where float32 fails.
     """
-    d, bins, zero = len(order), table.shape[1], zeros_as(table, zeros(_WIDTH))
+    d, bins, zero = constant(order, 1, 0), table.shape[1], zeros_as(table, zeros(_WIDTH))
     lams, inverse, b = plan[0], plan[3], registers(zero)
     for position in range(rows.size):
         row, highest = rows[position], 0.0
@@ -162,19 +173,17 @@ def sweep(
                 continue
             lam = lams[index]
             _pin(d, work, table, lam, inverse, index, b)
-            boost = cast(math.sqrt(1 + lam), zero)  # keeps the power in the range of float32
-            rough, rough_log, rough_full = zero, zero, zero
-            rest, rest_log, rest_full = zero, zero, zero
+            rough, rough_log, rest, rest_log = zero, zero, zero, zero
             for k in range(0, bins, PADDING):
-                imag, real = _pinned(d, work, table, b, k, zero)
-                gain = load(work, 2 * bins + k, zero) * boost
-                term = fma(real, real, imag * imag) * (gain * gain)
-                log, count = _log2(term, table.itemsize), load(table, 2 * bins + k, zero)
+                term = _power(d, work, table, b, k, zero)
+                log = _log2(term)
                 rough, rough_log = rough + term, fma(term, log, rough_log)
-                rough_full = fma(term, count, rough_full)
                 term, log = term * load(table, k, zero), log + load(table, bins + k, zero)
                 rest, rest_log = rest + term, fma(term, log, rest_log)
-                rest_full = fma(term, count, rest_full)
+            rough_full, rest_full = rough + rough, rest + rest
+            for k in range(0, bins, max(PADDING, bins - PADDING)):  # only end bins count once
+                term = _power(d, work, table, b, k, zero) * (load(table, 2 * bins + k, zero) - 2.0)
+                rough_full, rest_full = rough_full + term, fma(term, load(table, k, zero), rest_full)
             unit = power / (length * (1 + lam))
             found[0, row, index] = total(rest_full) * unit * lam * lam
             found[1, row, index] = total(rough_full) * unit

@@ -144,11 +144,14 @@ def _data_rows(
 
     def leading(position: Any) -> float:
         cell = rows[position][lead]
+        if grid[position, lead] != Kind.NUMBER:  # a mistyped number, in a row that may be data
+            inside = re.search(r"-?\d+([.,]\d+)?", cell) if valued[position] else None
+            return float(inside[0].replace(",", ".")) if inside else np.nan
         return float(as_numbers([cell], min(proven_decimals([cell]), default="," if "," in cell else "."))[0])
 
     def continues(position: int, inner: Any) -> bool:
         """Tell whether a row's first number carries on from the rows `inner`, nearest first."""
-        if kinds[lead] is Kind.DATE or grid[position, lead] != Kind.NUMBER or len(inner) < 2:
+        if kinds[lead] is Kind.DATE or len(inner) < 2:
             return bool(grid[position, lead] == Kind.DATE)
         step = leading(inner[0]) - leading(inner[1])
         return step != 0 and 0.2 < (leading(position) - leading(inner[0])) / step < 5
