@@ -141,3 +141,11 @@ def spiked(case: Case, rng: Random) -> Floats:
     starts = rng.random(case.y.shape) < 0.01 / 1.5
     hit = starts | np.roll(starts & (rng.random(case.y.shape) < 0.5), 1, axis=1)
     return case.y + 50 * (case.y - case.truth).std() * hit
+
+
+def mixtures(count: int, n: int) -> Floats:
+    """Return mixtures of Raman and NIR spectra with 10% noise, for timing."""
+    rng = np.random.default_rng(0)
+    y = rng.dirichlet(np.ones(4), count) @ np.array([signal(n, rng) for signal in (raman, raman, nir, nir)])
+    y += rng.normal(0, 0.1 * y[:100].std(), y.shape)
+    return y

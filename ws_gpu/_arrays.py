@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
 import array_api_compat as compat
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array: TypeAlias = Any  # the standard defines no static type for an array
 Namespace: TypeAlias = Any
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
+_CACHE_LINE = 64
 _NUMPY = (np.ndarray, np.generic)
 
 
@@ -62,6 +64,13 @@ def beside(values: Array, reference: Array) -> Array:
         if xp is not np:  # PyTorch takes no negative stride, foreign byte order or read-only array
             values = np.array(values, dtype=values.dtype.newbyteorder("="), order="C")
     return values if xp is np else xp.asarray(values, device=compat.device(reference))
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Return a NumPy array that starts on a cache line, so that no SIMD load straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % _CACHE_LINE)
 
 
 def as_float64(array: Array) -> Array:

@@ -21,7 +21,7 @@ from .backends import BACKENDS, SOLVERS
 from .selectors import SELECTORS
 
 MAX_ORDER = 8
-_SCAN_POINTS = 1 << 16
+_SCAN_POINTS = 1 << 16  # stays in the cache from min to max
 _BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _BYTES |= {f"{prefix}i": 1024 ** (power + 1) for power, prefix in enumerate("kmgt")}
 

@@ -72,5 +72,6 @@ class Job:
     @property
     def dtype(self) -> str:
         """The name of the smooth's dtype."""
-        single = str(self.y.dtype).endswith(("float32", "f4"))
+        dtype = self.y.dtype
+        single = dtype.char == "f" if isinstance(dtype, np.dtype) else str(dtype).endswith("float32")
         return "float32" if single else "float64"

@@ -23,7 +23,7 @@ def native_backend(y: Array) -> str | None:
 def open_backend(name: str | None, solver: str, y: Array) -> Backend:
     """Return a back end for one call on `y`."""
     module, kind = BACKENDS.get(name or native_backend(y) or "", _PORTABLE)
-    backend: Backend = getattr(importlib.import_module(module, __name__), kind)(y)
+    backend: Backend = getattr(importlib.import_module(__name__ + module), kind)(y)
     if solver != "sparse":
         return backend
     if (module, kind) == _PORTABLE:

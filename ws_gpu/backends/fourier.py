@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats
+from .._arrays import Floats, aligned_empty
 
 PADDING = 8  # tables end in zeros up to a multiple of this, so that SIMD loops need no tail
 # float32 serves while the sums are short, μ and λ stay in range, and Q is well conditioned.
@@ -82,7 +82,9 @@ def _build_plan(length: int, order: int, grid: tuple[float, ...]) -> FourierPlan
         and mu[1] >= _SINGLE_MU
         and lams[-1] <= _SINGLE_LAM
     )
-    table32 = table.astype(np.float32) if single else None
+    table32 = aligned_empty(table.shape, np.float32) if single else None
+    if table32 is not None:
+        table32[...] = table
     return FourierPlan(length, lams, turn, table, table32, _invert_grams(table, order, lams))
 
 

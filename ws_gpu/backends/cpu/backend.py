@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from ..._abscissa import Penalty
-from ..._arrays import Array, Floats, Indices
+from ..._arrays import Array, Floats, Indices, aligned_empty
 from ..fourier import FourierPlan, plan_bytes
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
 from . import banded, spectra, survey
@@ -70,7 +70,7 @@ class CpuBackend(Backend):
         for table in (None if request.precise else plan.table32, plan.table):
             if table is None or not rows.size:
                 continue
-            work = np.empty_like(wide, table.dtype)
+            work = aligned_empty((4, wide.shape[1]), table.dtype)
             for top in range(0, rows.size, height):
                 tile = rows[top : top + height]
                 spectra.standardise(y, tile, stack.survey.centre, stack.survey.scale, values)
@@ -97,14 +97,17 @@ class _Solver:
         lane = _lane_bytes(stack.penalty) + 40 * n
         self.lanes = _LANES if scratch >= (_LANES + 4) * lane else 1
         self.tiles = max(1, min(_TILE_POINTS // n, scratch // lane - 4) // self.lanes)
-        self.table = np.empty((n * (d + 1), self.lanes))
-        self.aims = np.empty((n, self.lanes))
+        self.table = aligned_empty((n * (d + 1), self.lanes))
+        self.aims = aligned_empty((n, self.lanes))
 
     def groups(self, rows: Indices, lam: Floats) -> Iterator[tuple[Indices, bool]]:
         """Split positions in `rows` into groups, and say whether each has one matrix."""
         alone = np.ones(rows.size, bool)
         if self.weights.shape[0] == 1 and self.lanes > 1 and rows.size >= _WORTH_SHARING:
             complete = self.survey.observed[rows] == np.count_nonzero(self.weights)
+            if complete.all() and (lam == lam[0]).all():
+                yield np.arange(rows.size), True
+                return
             values, counts = np.unique(lam[complete], return_counts=True)
             for value in values[counts >= _WORTH_SHARING]:
                 members = complete & (lam == value)
@@ -138,7 +141,7 @@ class _Solver:
         arguments = self.arguments(rows, lam, shared)
         sums = np.zeros((4, arguments[5].size))
         dtype = np.float64 if request.precise else np.float32
-        series = np.empty((self.tiles, 2, self.penalty.length, self.lanes), dtype)
+        series = aligned_empty((self.tiles, 2, self.penalty.length, self.lanes), dtype)
         energy = np.empty((self.tiles, 2, self.lanes))
         for begin in range(0, rows.size, self.tiles * self.lanes):
             part = series[: (sums.shape[1] - begin) // self.lanes]

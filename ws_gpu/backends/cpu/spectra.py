@@ -158,7 +158,7 @@ def sweep(
 ) -> None:  # fmt: skip
     """Fill `found` (4, series, grid) with rss, roughness and both entropies, for `rows`.
 
-    `spectra` is complex, seen as real. `table` and the scratch `work` (3, bins) set the precision;
+    `spectra` is complex, seen as real. `table` and the scratch `work` (4, bins) set the precision;
     `wide` is their float64 twin, zero past the last bin. `cancelled` marks where float32 fails.
     """
     d, bins, zero = constant(order, 1, 0), table.shape[1], zeros_as(table, zeros(_WIDTH))
@@ -174,8 +174,10 @@ def sweep(
             lam = lams[index]
             _pin(d, work, table, lam, inverse, index, b)
             rough, rough_log, rest, rest_log = zero, zero, zero, zero
+            for k in range(0, bins, PADDING):  # one loop's chain would outrun the CPU's scheduler
+                store(work, 3 * bins + k, _power(d, work, table, b, k, zero))
             for k in range(0, bins, PADDING):
-                term = _power(d, work, table, b, k, zero)
+                term = load(work, 3 * bins + k, zero)
                 log = _log2(term)
                 rough, rough_log = rough + term, fma(term, log, rough_log)
                 term, log = term * load(table, k, zero), log + load(table, bins + k, zero)

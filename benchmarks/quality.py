@@ -1,0 +1,117 @@
+"""Regret of each selector and of the peers, robustness to spikes, and the band's coverage.
+
+The constants were tuned on seeds 1 to 5 and on the real replicates. This uses other seeds.
+"""
+
+from timing import one_thread, table
+
+one_thread()
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import contenders
+import simulated
+import ws_gpu as ws
+from simulated import Case, Floats, error, least_error, summary
+
+SEED = 101
+RULES: dict[str, dict[str, Any]] = {
+    "`scurve` (default)": {},
+    "`scurve`, as published": {"guard": False},
+    "`vcurve`": {"method": "vcurve"},
+    "`vcurve`, as published": {"method": "vcurve", "guard": False},
+    **{f"`{method}`": {"method": method} for method in ("lcurve", "cv", "gcv", "aic", "bic", "reml", "risk")},
+}
+PEERS = {
+    "vam.whittaker": contenders.vam_vcurve,
+    "whittaker-eilers": contenders.eilers_cv,
+    "whittaker-eilers, plain CV": partial(contenders.eilers_cv, break_serial_correlation=False),
+}
+
+
+def one_by_one(y: Floats, **options: Any) -> Floats:
+    if options.get("method") == "risk":  # it would pool the series
+        return np.array([ws.smooth(row, **options).smoothed for row in y])
+    return ws.smooth(y, **options).smoothed
+
+
+def regrets(cases: Iterable[Case], smoothers: dict[str, Callable[[Floats], Floats]], order: int = 2) -> dict[Any, list[float]]:
+    """Return regrets by name, and by name and signal or noise."""
+    found = defaultdict(list)
+    for case in cases:
+        least = least_error(case.y, case.truth, order)
+        for name, smoother in smoothers.items():
+            z = smoother(case.y)
+            for key in (name, (name, case.noise), (name, case.signal)):
+                found[key].extend(error(z, case.truth[: len(z)]) / least[: len(z)])
+    return found
+
+
+def rules(order: int = 2) -> dict[str, Callable[[Floats], Floats]]:
+    return {name: partial(one_by_one, order=order, **options) for name, options in RULES.items()}
+
+
+def with_gaps(case: Case) -> Case:
+    y, rng = case.y.copy(), np.random.default_rng(SEED)
+    y[:, 1:-1][rng.random(y[:, 1:-1].shape) < 0.05] = np.nan
+    y[:, 100:105] = np.nan
+    return case._replace(y=y)
+
+
+def selectors() -> None:
+    cases = list(simulated.series_cases(SEED))
+    peers = {name: lambda y, peer=peer: peer(y[: 4 if peer is contenders.vam_vcurve else 1], None) for name, peer in PEERS.items()}
+    main = regrets(cases, rules() | peers)
+    others = [regrets(cases, rules(order), order) for order in (1, 3)]
+    others += [regrets(map(with_gaps, cases), rules()), regrets(simulated.series_cases(SEED, 4, (50,)), rules())]
+    table(
+        ["One series", "Order 2", "Order 1", "Order 3", "5% gaps", "n = 50"],
+        ([name, *(summary(found[name]) if name in found else "" for found in (main, *others))] for name in (*RULES, *PEERS)),
+    )
+    shown = ["`scurve` (default)", "`vcurve`", "`cv`", "`reml`", "`risk`"]
+    table(["Noise", *shown], ([noise, *(summary(main[name, noise]) for name in shown)] for noise in simulated.NOISES))
+
+
+def cubes() -> None:
+    settings = {"`scurve`": {}, "`scurve`, `shared`": {"shared": True}, "`cv`": {"method": "cv"}, "`risk`": {"method": "risk"}}
+    smoothers = {name: lambda y, options=options: ws.smooth(y, **options).smoothed for name, options in settings.items()}
+    found = regrets(simulated.cube_cases(SEED), smoothers)
+    rows = [["simulated cubes", *(summary(found[name]) for name in settings)]]
+    for case in simulated.replicate_cases() if simulated.DATA.exists() else ():
+        found = regrets([case], smoothers)
+        rows.append([case.signal, *(summary(found[name]) for name in settings)])
+    table(["Data", *settings], rows)
+
+
+def jumps() -> Iterator[list[object]]:
+    for path in (*simulated.DATA.glob("cubes/muse*"), *simulated.DATA.glob("cubes/*streamline.npz")):
+        spectra, row = ws.read(path), [path.name]
+        for options in ({}, {"method": "risk"}):
+            decades = np.log10(ws.smooth(spectra.y, axis=spectra.axis, **options).lam)
+            steps = np.concatenate([np.diff(decades, axis=axis).ravel() for axis in (0, 1)])
+            row.append(f"{np.mean(np.abs(steps) > 2.001):.1%}")
+        yield row
+
+
+def spikes_and_coverage() -> Iterator[list[object]]:
+    rng, ratios, covered = np.random.default_rng(SEED), defaultdict(list), defaultdict(list)
+    for case in simulated.series_cases(SEED, 40):
+        if case.noise == "white":
+            fit, key = ws.smooth(case.y), (case.signal, case.y.shape[1])
+            robust = ws.smooth(simulated.spiked(case, rng), robust=True).smoothed
+            ratios[key].append(error(robust, case.truth).mean() / error(fit.smoothed, case.truth).mean())
+            covered[key].append(np.abs(fit.smoothed - case.truth) < 1.96 * ws.standard_error(case.y, fit.lam))
+    for key, values in ratios.items():
+        yield [f"{key[0]}, n = {key[1]:,}", ", ".join(f"{value:.2f}" for value in values), f"{np.mean(covered[key]):.1%}"]
+
+
+if __name__ == "__main__":
+    selectors()
+    cubes()
+    table(["Neighbours over two decades apart", "`scurve`", "`risk`"], jumps())
+    table(["Signal", "Error with spikes over clean, at 2%, 10%, 40% noise", "Coverage of the 95% band"], spikes_and_coverage())

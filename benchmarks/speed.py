@@ -1,0 +1,97 @@
+"""Time whole calls against the peers, after checking that the results agree."""
+
+from timing import best_times, figure, machine, one_thread, table
+
+one_thread()
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+import contenders
+import ws_gpu as ws
+from contenders import LAM, ours
+from simulated import DATA, Floats, mixtures
+
+
+def agrees(peer: Floats, own: Floats) -> bool:
+    """Allow one series in ten its own λ: the peers' Cholesky loses digits at the top of the grid."""
+    return np.mean(np.abs(peer - own).max(axis=1) < 1e-6 * np.abs(own).max()) >= 0.9
+
+
+def race(job: str, peers: dict[str, Any], y: Floats, weights: Floats | None) -> Iterator[list[object]]:
+    def on(smoother: contenders.Smoother, count: int) -> tuple[Any, int]:
+        return partial(smoother, y[:count], None if weights is None else weights[:count]), len(y[:count])
+
+    automatic = peers is contenders.AUTOMATIC
+    calls = {"own": on(ours() if automatic else ours(lam=LAM), 1000 if automatic and weights is not None else len(y))}
+    calls["own"][0]()
+    for name, (smoother, options) in peers.items():
+        try:
+            result = on(smoother, 20 if options is not None else 1)[0]()
+        except ImportError:
+            continue
+        if options is not None:
+            grid = {"lams": ws.sweep(y[0]).lams} if "vam" in name and automatic else {}
+            assert agrees(result, on(ours(**options, **grid), 20)[0]()), f"{name} disagrees"
+        cost = best_times({name: on(smoother, len(result))}, 1)[name]
+        # As many as take 0.3 s; SciPy gets the batch that suits its cache, if that is quicker.
+        calls[name] = on(smoother, max(1, min(len(y), int(3e5 / cost))))
+        if "SciPy" in name and weights is None:
+            calls[f"{name} "] = on(smoother, 48)
+    times = best_times(calls)
+    for name in filter(times.__contains__, peers):
+        peer = min(times[name], times.get(f"{name} ", np.inf))
+        yield [job, name, peer, times["own"], f"{figure(peer / times['own'])}×"]
+
+
+def against_peers() -> Iterator[list[object]]:
+    y = mixtures(20_000, 1000)
+    weights = np.random.default_rng(0).uniform(0.5, 2, y.shape)
+    for kind, peers in {"automatic λ": contenders.AUTOMATIC, "fixed λ": contenders.FIXED}.items():
+        yield from race(kind, peers, y, None)
+        yield from race(f"{kind}, weights per series", peers, y, weights)
+
+
+def inputs() -> Iterator[tuple[str, Floats, int]]:
+    for n in (200, 1000, 1009, 4000):
+        yield f"n = {n:,}", mixtures(10**7 // n, n), -1
+    yield "n = 1,000, float32", mixtures(10_000, 1000).astype(np.float32), -1
+    yield "n = 1,000, spectral axis first", mixtures(10_000, 1000).T.copy(), 0
+    yield "n = 1,000, one series", mixtures(1, 1000), -1
+    yield "n = 1,000, 100,000 series", mixtures(100_000, 1000), -1
+    for path in sorted(DATA.glob("cubes/*")):
+        if path.suffix in (".npz", ".npy", ".fits", ".hdr"):
+            spectra = ws.read(path)
+            yield path.name, np.array(spectra.y), spectra.axis
+
+
+def across_inputs() -> Iterator[list[object]]:
+    for name, y, axis in inputs():
+        count, smooth = y.size // y.shape[axis], partial(ws.smooth, y, axis=axis, workers=1)
+        rows = np.nan_to_num(np.moveaxis(y, axis, -1).reshape(count, -1)[:48].astype(float))
+        calls = {
+            "automatic": (smooth, count),
+            "SciPy": (partial(contenders.scipy_scurve, rows, None), len(rows)),
+            "fixed": (partial(smooth, LAM), count),
+            "SciPy, fixed": (partial(contenders.scipy_fixed, rows, None), len(rows)),
+            "copy": (partial(y.copy, "K"), count),
+            "rfft": (partial(scipy.fft.rfft, y, axis=axis), count),
+        }
+        yield [name, *best_times(calls, 30 if count == 1 else 2 if count > 50_000 else 3).values()]
+
+
+def main() -> None:
+    print(f"{machine()}. Times are µs per series, on one thread, at order 2.")
+    table(["Job, n = 1,000, float64", "Peer", "Peer's time", "ws-gpu", "Ratio"], against_peers())
+    table(["Input", "Automatic λ", "SciPy", "Fixed λ", "SciPy", "Copy", "`rfft`"], across_inputs())
+    y = mixtures(40_000, 1000)
+    times = best_times({str(k): (partial(ws.smooth, y, workers=k), len(y)) for k in (1, 2)})
+    print(f"\nTwo threads are {times['1'] / times['2']:.2f} times as fast as one.")
+
+
+if __name__ == "__main__":
+    main()

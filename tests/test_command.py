@@ -1,0 +1,175 @@
+"""The command on real files, and what it leaves behind when things go wrong."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ws_gpu as ws
+from conftest import need
+from reference import noisy
+from ws_gpu._cli import main
+
+COMMAND = [sys.executable, "-m", "ws_gpu", "smooth"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("in.npy", noisy(200, 60))
+
+
+def run(source, target, *flags):
+    return main(["smooth", str(source), "-o", target, *flags])
+
+
+def files():
+    return sorted(os.listdir())
+
+
+def test_flags_reach_the_smoother(tuned, capsys):
+    flags = "--order 3 --method vcurve --no-guard --lams 1:1e6:13 --shared --robust --solver banded --workers 1"
+    assert run("in.npy", "out.npy", *flags.split(), "--backend", tuned.options["backend"]) == 0
+    expected = ws.smooth(np.load("in.npy"), order=3, method="vcurve", guard=False, lams=np.logspace(0, 6, 13), shared=True)
+    assert_allclose(np.load("out.npy"), expected.smoothed, atol=1e-10)
+    said = capsys.readouterr()
+    assert "60 series of 200 points" in said.out
+    assert not said.err  # no progress bar in a pipe
+
+
+def test_nothing_is_replaced_unasked_and_the_input_never(capsys):
+    before = Path("in.npy").read_bytes()
+    Path("out.lam.npy").write_text("precious")
+    os.link("in.npy", "alias.npy")
+    assert run("in.npy", "out.npy") == run("in.npy", "in.npy", "--overwrite") == run("in.npy", "alias.npy", "--overwrite") == 1
+    assert "--overwrite" in capsys.readouterr().err
+    assert (Path("in.npy").read_bytes(), Path("out.lam.npy").read_text()) == (before, "precious")
+    assert run("in.npy", "out.npy", "--overwrite") == 0
+    assert files() == ["alias.npy", "in.npy", "out.lam.npy", "out.npy", "out.status.npy"]
+
+
+def test_an_envi_output_spares_the_inputs_data_file():
+    assert run("in.npy", "cube.hdr") == 0
+    os.rename("cube.hdr", "cube.img.hdr")
+    assert run("cube.img.hdr", "cube.hdr", "--overwrite") == 1
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_an_interrupted_run_leaves_the_old_output(sent):
+    np.save("in.npy", noisy(500, 20_000))
+    Path("out.npy").write_text("old")
+    command = [*COMMAND, "in.npy", "-o", "out.npy", "--overwrite", "--solver", "banded"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+        while process.poll() is None and not list(Path().glob(".out*/1.scratch")):
+            time.sleep(0.01)
+        process.send_signal(sent)
+        assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode != 0
+    assert Path("out.npy").read_text() == "old"
+    assert [name for name in files() if sent != signal.SIGKILL or name[0] != "."] == ["in.npy", "out.npy"]
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".npz", ".hdr", ".fits", ".h5", ".zarr", ".csv"])
+def test_no_room_leaves_nothing(suffix):
+    ws.smooth(np.load("in.npy"), 1.0)  # the kernels' cache must not need the room
+    limit = f"import resource; resource.setrlimit({resource.RLIMIT_FSIZE}, (50_000, 50_000))"
+    code = f"{limit}; import ws_gpu.__main__"
+    command = [sys.executable, "-B", "-c", code, "smooth", "in.npy", "-o", f"out{suffix}", "--lam", "1"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr.count("\n"), files()) == (1, 1, ["in.npy"])
+    assert "too large" in done.stderr
+
+
+def test_a_terminal_gets_a_progress_bar(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert run("in.npy", "out.npy") == 0
+    assert "series/s" in capsys.readouterr().err
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    words = capsys.readouterr().out.split()
+    assert float(words[words.index("after.") - 1]) < float(words[words.index("before,") - 2]) / 2
+    assert Path("ws-gpu-demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_info_checks_each_back_end(cupy, capsys):
+    assert main(["info"]) == 0
+    assert capsys.readouterr().out.count("self-check passed") == 2
+
+
+def test_pictures_show_the_result():
+    pyplot, y = need("matplotlib.pyplot"), noisy(80, 6)
+    found = ws.sweep(y[0], x=np.arange(80) * 2.0)
+    fit, score = found.plot().axes[:2]
+    assert_array_equal(fit.lines[1].get_xydata().T, [np.arange(80) * 2.0, ws.smooth(y[0]).smoothed])
+    assert score.lines[1].get_xdata()[0] == found.lam
+    cube = ws.sweep(y.reshape(2, 3, 80))
+    assert_array_equal(cube.plot().axes[0].images[0].get_array(), np.log10(cube.lam))
+    pyplot.close("all")
+
+
+def test_the_cartilage_map_as_text_and_as_npz(data):
+    assert run(data / "cubes" / "chondro_raman.npz", "a.npz", "--plot", "a.png") == 0
+    assert run(data / "cubes" / "chondro_renishaw.txt.xz", "b.npz") == 0
+    with np.load("a.npz") as one, np.load("b.npz") as other:
+        assert_allclose(one["smoothed"], other["smoothed"], rtol=1e-6)
+        assert_array_equal(one["lam"], other["lam"])
+        assert 1 < one["lam"].min() < one["lam"].max() < 1000
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+def test_real_cubes(data):
+    fits, cubes = need("astropy.io.fits"), data / "cubes"
+    muse = cubes / "muse_udf_subcub_mosaic.fits"
+    corn = np.fromfile(cubes / "corn-kernel-hyperspectral.raw", "<u2").reshape(31, 580, 43)
+    with np.load(cubes / "renishaw_streamline.npz") as streamline:
+        expected = {
+            "renishaw_streamline.wdf": ws.smooth(streamline["cube"]),
+            "indian_pines_corrected.npy": ws.smooth(np.load(cubes / "indian_pines_corrected.npy")),
+            "corn-kernel-hyperspectral.hdr": ws.smooth(corn.transpose(0, 2, 1)),
+            muse.name: ws.smooth(fits.getdata(muse, "DATA"), axis=0, weights=1 / fits.getdata(muse, "STAT").astype(float)),
+        }
+    for name, fit in expected.items():
+        target = name.replace(".wdf", ".h5")
+        assert run(cubes / name, target) == 0
+        assert_allclose(ws.read(target).y, fit.smoothed, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["spec-0266-51602-0013.fits", "spec-0332-52367-0639.fits"])
+def test_sdss(data, name):
+    fits = need("astropy.io.fits")
+    table = fits.getdata(data / "sdss" / name, 1)
+    assert run(data / "sdss" / name, "out.fits") == 0
+    expected = ws.smooth(table["flux"], x=10 ** table["loglam"].astype(float), weights=table["ivar"])
+    assert_array_equal(fits.getdata("out.fits", "COADD")["flux"], expected.smoothed)
+    assert_array_equal(fits.getdata("out.fits", "COADD")["loglam"], table["loglam"])
+
+
+def test_real_tables(data, capsys):
+    pd = need("pandas")
+    witec = np.load(data / "replicates" / "witec_timeseries.npz")["y"]
+    assert_array_equal(ws.read(data / "replicates" / "witec_timeseries.txt").y, witec)
+    for name, options in {
+        "eurusd_ecb_daily.csv": {"parse_dates": True},
+        "gistemp_monthly.csv": {"skiprows": 1, "na_values": "***"},
+    }.items():
+        table = pd.read_csv(data / "series" / name, index_col=0, **options)
+        assert run(data / "series" / name, name) == 0
+        expected = ws.smooth(table, axis=0, x=table.index).smoothed
+        pd.testing.assert_frame_equal(pd.read_csv(name, index_col=0, parse_dates="eur" in name), expected)
+
+    ndvi = data / "ndvi" / "mod13a1_10sites.csv"
+    assert run(ndvi, "ndvi.csv") == 1
+    assert "--group-column site" in capsys.readouterr().err
+    assert run(ndvi, "ndvi.csv", "--group-column", "site") == 0
+    written = pd.read_csv("ndvi.csv")
+    for _, site in pd.read_csv(ndvi, parse_dates=["date"]).groupby("site"):
+        assert_allclose(written["NDVI"][site.index], ws.smooth(site["NDVI"], x=site["date"]).smoothed)

@@ -1,0 +1,33 @@
+"""Every Python example in the manual runs, and so does every `ws-gpu smooth` line."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from conftest import need
+from reference import noisy
+from ws_gpu._cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if re.search("```python|\nws-gpu smooth", page.read_text())]
+
+
+@pytest.mark.filterwarnings("ignore:::hyperspy", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, cupy, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("cube.npy", noisy(60, 12).reshape(3, 4, 60))
+    for name in ("map.hdr", "map.fits", "in.zarr"):
+        assert main(["smooth", "cube.npy", "-o", name, "--lam", "0"]) == 0
+    rows = (f"{site},{day},{value}\n" for site in "ab" for day, value in enumerate(noisy(40)))
+    Path("sites.csv").write_text("site,day,NDVI\n" + "".join(rows))
+    names, text = {}, page.read_text()
+    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(example, names)
+    need("matplotlib.pyplot").close("all")
+    for line in re.findall(r"^ws-gpu (smooth .*)", text, re.MULTILINE):
+        # The cluster has a test of its own, on an address that it sets up.
+        assert main([*shlex.split(line.partition("--scheduler")[0], comments=True), "--overwrite"]) == 0
