@@ -22,14 +22,19 @@ ROOT = Path(__file__).resolve().parent
 def environment(extras: list[str], with_vam: bool = False) -> Path:
     folder = ROOT / f".venv-{'-'.join(extras)}"
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    stamp, wanted = folder / "installed", hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    stamp, wanted = (
+        folder / "installed",
+        hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest(),
+    )
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing into {folder.name}; this happens once.", flush=True)
         venv.create(folder, with_pip=True)
         install = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
         subprocess.run([*install, "--editable", f".[{','.join(extras)}]"], cwd=ROOT, check=True)
         # This peer's wheel fails to import, and building it takes a C compiler.
-        if with_vam and subprocess.call([*install, "--no-binary", "vam.whittaker", "vam.whittaker"]):
+        if with_vam and subprocess.call(
+            [*install, "--no-binary", "vam.whittaker", "vam.whittaker"]
+        ):
             print("vam.whittaker could not be built, so comparisons with it are left out.")
         stamp.write_text(wanted)
     return python
@@ -38,11 +43,25 @@ def environment(extras: list[str], with_vam: bool = False) -> Path:
 def plan(task: str, arguments: list[str], cuda: list[str]) -> list[list[str | Path]]:
     if task == "demo":
         return [[environment(["plot"]), "-m", "ws_gpu", "demo", *arguments]]
-    if task == "bench" and arguments and (script := ROOT / "benchmarks" / f"{arguments[0]}.py").exists():
-        python = environment(["bench", *cuda]) if arguments[0] == "gpu" else environment(["bench"], True)
+    if (
+        task == "bench"
+        and arguments
+        and (script := ROOT / "benchmarks" / f"{arguments[0]}.py").exists()
+    ):
+        python = (
+            environment(["bench", *cuda]) if arguments[0] == "gpu" else environment(["bench"], True)
+        )
         return [[python, script, *arguments[1:]]]
     tools = {
-        "test": [["pytest", "-n", "0" if "--gpu" in arguments else "auto", "--maxprocesses=4", *arguments]],
+        "test": [
+            [
+                "pytest",
+                "-n",
+                "0" if "--gpu" in arguments else "auto",
+                "--maxprocesses=4",
+                *arguments,
+            ]
+        ],
         "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
         "docs": [["mkdocs", "build", "--strict", "--config-file", "docs/mkdocs.yml"]],
     }

@@ -24,7 +24,9 @@ def _each(smooth: Callable[[Floats, Floats], Any]) -> Smoother:
     def looped(y: Floats, weights: Floats | None) -> Floats:
         ones = np.ones(y.shape[1])
         rows = np.ascontiguousarray(y, float)
-        return np.array([smooth(row, ones if weights is None else weights[k]) for k, row in enumerate(rows)])
+        return np.array(
+            [smooth(row, ones if weights is None else weights[k]) for k, row in enumerate(rows)]
+        )
 
     return looped
 
@@ -35,7 +37,9 @@ def _solve(y: Floats, w: Floats, lam: float) -> Floats:
     band[0, [0, 1, -2, -1]], band[1, [0, -2]] = (1, 5, 5, 1), -2
     band *= lam
     band[0] += w
-    return scipy.linalg.solveh_banded(band, y.T, lower=True, overwrite_ab=True, check_finite=False).T
+    return scipy.linalg.solveh_banded(
+        band, y.T, lower=True, overwrite_ab=True, check_finite=False
+    ).T
 
 
 def scipy_fixed(y: Floats, weights: Floats | None) -> Floats:
@@ -63,10 +67,18 @@ def _scurve(y: Floats, w: Floats) -> Floats:
     found = np.transpose(columns, (1, 2, 0))
     steps, middles = np.diff(np.log(found)), np.sqrt(lams[1:] * lams[:-1])
     loss = (np.maximum.accumulate(found[0], axis=1) - found[0])[:, 1:]
-    score = np.hypot(steps[0], steps[1]) / -steps[2] * np.exp(-loss / 0.6 - np.pi * middles**0.25 / n)
+    score = (
+        np.hypot(steps[0], steps[1]) / -steps[2] * np.exp(-loss / 0.6 - np.pi * middles**0.25 / n)
+    )
     score[:, 1:] *= np.maximum.accumulate(loss, axis=1)[:, 1:] <= 0.9
-    peak, centre = score.argmax(axis=1), np.rint(score**2 @ np.arange(middles.size) / (score**2).sum(axis=1))
-    best, z = np.where((peak == 0) | (peak == middles.size - 1), peak, centre.astype(int)), np.empty(y.shape)
+    peak, centre = (
+        score.argmax(axis=1),
+        np.rint(score**2 @ np.arange(middles.size) / (score**2).sum(axis=1)),
+    )
+    best, z = (
+        np.where((peak == 0) | (peak == middles.size - 1), peak, centre.astype(int)),
+        np.empty(y.shape),
+    )
     for index in np.unique(best):
         z[best == index] = _solve(weighted[best == index], w, middles[index] * w.mean())
     return z
@@ -80,7 +92,9 @@ def scipy_scurve(y: Floats, weights: Floats | None) -> Floats:
 
 def vam_vcurve(y: Floats, weights: Floats | None) -> Floats:
     optimise = _module("vam.whittaker").ws2doptv
-    exponents = array("d", -2 + 0.2 * np.arange(round((4 * np.log10((y.shape[1] - 1) / np.pi) + 2) / 0.2) + 1))
+    exponents = array(
+        "d", -2 + 0.2 * np.arange(round((4 * np.log10((y.shape[1] - 1) / np.pi) + 2) / 0.2) + 1)
+    )
     return _each(lambda row, w: optimise(row, w, exponents)[0])(y, weights)
 
 
@@ -103,7 +117,9 @@ def eilers_fixed(y: Floats, weights: Floats | None) -> Floats:
     smoother = _module("whittaker_eilers").WhittakerSmoother
     if weights is None:
         return np.array(list(map(smoother(LAM, 2, y.shape[1]).smooth, y.tolist())))
-    return _each(lambda row, w: smoother(LAM, 2, row.size, None, w.tolist()).smooth(row.tolist()))(y, weights)
+    return _each(lambda row, w: smoother(LAM, 2, row.size, None, w.tolist()).smooth(row.tolist()))(
+        y, weights
+    )
 
 
 def whitsmooth_fixed(y: Floats, weights: Floats | None) -> Floats:

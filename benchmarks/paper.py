@@ -18,14 +18,20 @@ RULES = {
     "S-curve, guarded": {},
 }
 LEVELS = np.geomspace(0.01, 0.5, 9)
-REAL = {"NMR": "eilers/nmr.dat", "SDSS": "sdss/spec-0266-51602-0013.fits", "EUR/USD": "series/eurusd_ecb_daily.csv"}
+REAL = {
+    "NMR": "eilers/nmr.dat",
+    "SDSS": "sdss/spec-0266-51602-0013.fits",
+    "EUR/USD": "series/eurusd_ecb_daily.csv",
+}
 
 
 def simulations() -> Iterator[list[object]]:
     rng, figure = np.random.default_rng(101), Figure((13, 7), layout="constrained")
     axes = figure.subplots(2, 3)
     noise = LEVELS[:, None, None] * rng.normal(size=(LEVELS.size, 50, 1000))
-    axes[0, 0].semilogx(LEVELS, ws.spectral_entropy(SIGNALS["tones"](1000, rng) + noise).mean(axis=1), "o-")
+    axes[0, 0].semilogx(
+        LEVELS, ws.spectral_entropy(SIGNALS["tones"](1000, rng) + noise).mean(axis=1), "o-"
+    )
     axes[0, 0].set(xlabel="noise σ", ylabel="spectral entropy", title="four tones")
     raman = SIGNALS["raman"](1000, rng) + noise[2, 0]
     for name in list(RULES)[2:]:

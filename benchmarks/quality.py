@@ -25,7 +25,10 @@ RULES: dict[str, dict[str, Any]] = {
     "`scurve`, as published": {"guard": False},
     "`vcurve`": {"method": "vcurve"},
     "`vcurve`, as published": {"method": "vcurve", "guard": False},
-    **{f"`{method}`": {"method": method} for method in ("lcurve", "cv", "gcv", "aic", "bic", "reml", "risk")},
+    **{
+        f"`{method}`": {"method": method}
+        for method in ("lcurve", "cv", "gcv", "aic", "bic", "reml", "risk")
+    },
 }
 PEERS = {
     "vam.whittaker": contenders.vam_vcurve,
@@ -40,7 +43,9 @@ def one_by_one(y: Floats, **options: Any) -> Floats:
     return ws.smooth(y, **options).smoothed
 
 
-def regrets(cases: Iterable[Case], smoothers: dict[str, Callable[[Floats], Floats]], order: int = 2) -> dict[Any, list[float]]:
+def regrets(
+    cases: Iterable[Case], smoothers: dict[str, Callable[[Floats], Floats]], order: int = 2
+) -> dict[Any, list[float]]:
     """Return regrets by name, and by name and signal or noise."""
     found = defaultdict(list)
     for case in cases:
@@ -65,21 +70,41 @@ def with_gaps(case: Case) -> Case:
 
 def selectors() -> None:
     cases = list(simulated.series_cases(SEED))
-    peers = {name: lambda y, peer=peer: peer(y[: 4 if peer is contenders.vam_vcurve else 1], None) for name, peer in PEERS.items()}
+    peers = {
+        name: lambda y, peer=peer: peer(y[: 4 if peer is contenders.vam_vcurve else 1], None)
+        for name, peer in PEERS.items()
+    }
     main = regrets(cases, rules() | peers)
     others = [regrets(cases, rules(order), order) for order in (1, 3)]
-    others += [regrets(map(with_gaps, cases), rules()), regrets(simulated.series_cases(SEED, 4, (50,)), rules())]
+    others += [
+        regrets(map(with_gaps, cases), rules()),
+        regrets(simulated.series_cases(SEED, 4, (50,)), rules()),
+    ]
     table(
         ["One series", "Order 2", "Order 1", "Order 3", "5% gaps", "n = 50"],
-        ([name, *(summary(found[name]) if name in found else "" for found in (main, *others))] for name in (*RULES, *PEERS)),
+        (
+            [name, *(summary(found[name]) if name in found else "" for found in (main, *others))]
+            for name in (*RULES, *PEERS)
+        ),
     )
     shown = ["`scurve` (default)", "`vcurve`", "`cv`", "`reml`", "`risk`"]
-    table(["Noise", *shown], ([noise, *(summary(main[name, noise]) for name in shown)] for noise in simulated.NOISES))
+    table(
+        ["Noise", *shown],
+        ([noise, *(summary(main[name, noise]) for name in shown)] for noise in simulated.NOISES),
+    )
 
 
 def cubes() -> None:
-    settings = {"`scurve`": {}, "`scurve`, `shared`": {"shared": True}, "`cv`": {"method": "cv"}, "`risk`": {"method": "risk"}}
-    smoothers = {name: lambda y, options=options: ws.smooth(y, **options).smoothed for name, options in settings.items()}
+    settings = {
+        "`scurve`": {},
+        "`scurve`, `shared`": {"shared": True},
+        "`cv`": {"method": "cv"},
+        "`risk`": {"method": "risk"},
+    }
+    smoothers = {
+        name: lambda y, options=options: ws.smooth(y, **options).smoothed
+        for name, options in settings.items()
+    }
     found = regrets(simulated.cube_cases(SEED), smoothers)
     rows = [["simulated cubes", *(summary(found[name]) for name in settings)]]
     for case in simulated.replicate_cases() if simulated.DATA.exists() else ():
@@ -89,7 +114,10 @@ def cubes() -> None:
 
 
 def jumps() -> Iterator[list[object]]:
-    for path in (*simulated.DATA.glob("cubes/muse*"), *simulated.DATA.glob("cubes/*streamline.npz")):
+    for path in (
+        *simulated.DATA.glob("cubes/muse*"),
+        *simulated.DATA.glob("cubes/*streamline.npz"),
+    ):
         spectra, row = ws.read(path), [path.name]
         for options in ({}, {"method": "risk"}):
             decades = np.log10(ws.smooth(spectra.y, axis=spectra.axis, **options).lam)
@@ -104,14 +132,29 @@ def spikes_and_coverage() -> Iterator[list[object]]:
         if case.noise == "white":
             fit, key = ws.smooth(case.y), (case.signal, case.y.shape[1])
             robust = ws.smooth(simulated.spiked(case, rng), robust=True).smoothed
-            ratios[key].append(error(robust, case.truth).mean() / error(fit.smoothed, case.truth).mean())
-            covered[key].append(np.abs(fit.smoothed - case.truth) < 1.96 * ws.standard_error(case.y, fit.lam))
+            ratios[key].append(
+                error(robust, case.truth).mean() / error(fit.smoothed, case.truth).mean()
+            )
+            covered[key].append(
+                np.abs(fit.smoothed - case.truth) < 1.96 * ws.standard_error(case.y, fit.lam)
+            )
     for key, values in ratios.items():
-        yield [f"{key[0]}, n = {key[1]:,}", ", ".join(f"{value:.2f}" for value in values), f"{np.mean(covered[key]):.1%}"]
+        yield [
+            f"{key[0]}, n = {key[1]:,}",
+            ", ".join(f"{value:.2f}" for value in values),
+            f"{np.mean(covered[key]):.1%}",
+        ]
 
 
 if __name__ == "__main__":
     selectors()
     cubes()
     table(["Neighbours over two decades apart", "`scurve`", "`risk`"], jumps())
-    table(["Signal", "Error with spikes over clean, at 2%, 10%, 40% noise", "Coverage of the 95% band"], spikes_and_coverage())
+    table(
+        [
+            "Signal",
+            "Error with spikes over clean, at 2%, 10%, 40% noise",
+            "Coverage of the 95% band",
+        ],
+        spikes_and_coverage(),
+    )

@@ -41,7 +41,12 @@ def growth() -> Iterator[list[object]]:
         cost = best_times({"": (call, y.size * min(grid, 114))}, 3 if count > 1 else 1)[""]
         tracemalloc.start()
         call()
-        yield [f"{count:,} × {n:,}", 1e3 * cost, tracemalloc.get_traced_memory()[1] / 1e6, budget / 1e6]
+        yield [
+            f"{count:,} × {n:,}",
+            1e3 * cost,
+            tracemalloc.get_traced_memory()[1] / 1e6,
+            budget / 1e6,
+        ]
         tracemalloc.stop()
 
 
@@ -50,19 +55,42 @@ def streamed(folder: Path, gigabytes: float) -> Iterator[list[object]]:
     cube = np.lib.format.open_memmap(folder / "0.npy", "w+", np.float32, (lines, 1000, 1000))
     cube[:] = tile
     del cube
-    names = ["0.npy", "1.hdr", "2.fits", "3.h5", "4.zarr", "5.npy"] if gigabytes <= 4 else ["0.npy", "1.npy"]
+    names = (
+        ["0.npy", "1.hdr", "2.fits", "3.h5", "4.zarr", "5.npy"]
+        if gigabytes <= 4
+        else ["0.npy", "1.npy"]
+    )
     for step, (source, target) in enumerate(pairwise(names)):
-        command = [sys.executable, "-m", "ws_gpu", "smooth", source, "-o", target, "--memory", "256MB"]
+        command = [
+            sys.executable,
+            "-m",
+            "ws_gpu",
+            "smooth",
+            source,
+            "-o",
+            target,
+            "--memory",
+            "256MB",
+        ]
         started, peak = time.perf_counter(), 0
-        with subprocess.Popen([*command, *["--lam", "1"] * (step > 0)], cwd=folder, stdout=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            [*command, *["--lam", "1"] * (step > 0)], cwd=folder, stdout=subprocess.DEVNULL
+        ) as process:
             while process.poll() is None:
-                private = re.search(r"RssAnon:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+                private = re.search(
+                    r"RssAnon:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text()
+                )
                 peak = max(peak, int(private[1]) if private else 0)
                 time.sleep(0.02)
         assert process.returncode == 0
         for file in filter(Path.is_file, folder.glob(f"{step}.*")):
             file.unlink()
-        yield [f"{source[1:]} to {target[1:]}", "fixed" if step else "automatic", time.perf_counter() - started, peak * 1.024e-3]
+        yield [
+            f"{source[1:]} to {target[1:]}",
+            "fixed" if step else "automatic",
+            time.perf_counter() - started,
+            peak * 1.024e-3,
+        ]
 
 
 def main() -> None:
@@ -72,11 +100,24 @@ def main() -> None:
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
         settings = os.environ | {"NUMBA_CACHE_DIR": folder}
-        waits = [subprocess.check_output([sys.executable, "-c", FIRST_CALL], env=settings).split() for _ in range(4)]
+        waits = [
+            subprocess.check_output([sys.executable, "-c", FIRST_CALL], env=settings).split()
+            for _ in range(4)
+        ]
         later = np.array(waits[1:], float).min(axis=0)
-        table(["Import after NumPy, s", "First call after installing, s", "First call of a later process, s"], [[later[0], float(waits[0][1]), later[1]]])
+        table(
+            [
+                "Import after NumPy, s",
+                "First call after installing, s",
+                "First call of a later process, s",
+            ],
+            [[later[0], float(waits[0][1]), later[1]]],
+        )
         table(["Series × points", "ns per point and λ", "Peak scratch, MB", "Budget, MB"], growth())
-        table([f"{gigabytes:g} GB cube", "λ", "Seconds", "Peak private memory, MB"], streamed(Path(folder), gigabytes))
+        table(
+            [f"{gigabytes:g} GB cube", "λ", "Seconds", "Peak private memory, MB"],
+            streamed(Path(folder), gigabytes),
+        )
 
 
 if __name__ == "__main__":

@@ -45,7 +45,9 @@ def edge(n: int, rng: Random) -> Floats:
 SIGNALS: dict[str, Callable[[int, Random], Floats]] = {
     "sine": lambda n, _: np.sin(_time(n)),
     "beat": lambda n, _: (np.log1p(_time(n)) + np.sin(_time(n)) * np.sin(3 * _time(n))) / 2,
-    "tones": lambda n, _: (np.log1p(_time(n)) + sum(np.sin(k * _time(n)) for k in (1, 9, 17, 23))) / 4,
+    "tones": lambda n, _: (
+        (np.log1p(_time(n)) + sum(np.sin(k * _time(n)) for k in (1, 9, 17, 23))) / 4
+    ),
     "raman": raman,
     "nir": nir,
     "edge": edge,
@@ -92,7 +94,9 @@ def _noisy(signal: str, truths: Callable[[], Floats], rng: Random) -> Iterator[C
             yield Case(signal, name, level, truth, truth + size * noise)
 
 
-def series_cases(seed: int, repeats: int = 4, lengths: tuple[int, ...] = (300, 1000)) -> Iterator[Case]:
+def series_cases(
+    seed: int, repeats: int = 4, lengths: tuple[int, ...] = (300, 1000)
+) -> Iterator[Case]:
     """Yield independent series, `repeats` of each kind."""
     rng = np.random.default_rng(seed)
     for n in lengths:
@@ -111,7 +115,7 @@ def cube_cases(seed: int) -> Iterator[Case]:
 
 
 def replicate_cases() -> Iterator[Case]:
-    """Yield real scans. A scan's truth is the mean of the others, with a gain and a cubic offset."""
+    """Yield real scans. A scan's truth is the others' mean, with a gain and a cubic offset."""
     for file in ("witec_timeseries", "orpl_tylenol", "orpl_standard"):
         sets = np.load(DATA / "replicates" / f"{file}.npz")["y"].astype(float)
         for number, scans in enumerate(sets.reshape(-1, *sets.shape[-2:])):
@@ -146,6 +150,8 @@ def spiked(case: Case, rng: Random) -> Floats:
 def mixtures(count: int, n: int) -> Floats:
     """Return mixtures of Raman and NIR spectra with 10% noise, for timing."""
     rng = np.random.default_rng(0)
-    y = rng.dirichlet(np.ones(4), count) @ np.array([signal(n, rng) for signal in (raman, raman, nir, nir)])
+    y = rng.dirichlet(np.ones(4), count) @ np.array(
+        [signal(n, rng) for signal in (raman, raman, nir, nir)]
+    )
     y += rng.normal(0, 0.1 * y[:100].std(), y.shape)
     return y

@@ -18,16 +18,25 @@ from simulated import DATA, Floats, mixtures
 
 
 def agrees(peer: Floats, own: Floats) -> bool:
-    """Allow one series in ten its own λ: the peers' Cholesky loses digits at the top of the grid."""
+    """Allow one series in ten its own λ: the peers' Cholesky loses digits at large λ."""
     return np.mean(np.abs(peer - own).max(axis=1) < 1e-6 * np.abs(own).max()) >= 0.9
 
 
-def race(job: str, peers: dict[str, Any], y: Floats, weights: Floats | None) -> Iterator[list[object]]:
+def race(
+    job: str, peers: dict[str, Any], y: Floats, weights: Floats | None
+) -> Iterator[list[object]]:
     def on(smoother: contenders.Smoother, count: int) -> tuple[Any, int]:
-        return partial(smoother, y[:count], None if weights is None else weights[:count]), len(y[:count])
+        return partial(smoother, y[:count], None if weights is None else weights[:count]), len(
+            y[:count]
+        )
 
     automatic = peers is contenders.AUTOMATIC
-    calls = {"own": on(ours() if automatic else ours(lam=LAM), 1000 if automatic and weights is not None else len(y))}
+    calls = {
+        "own": on(
+            ours() if automatic else ours(lam=LAM),
+            1000 if automatic and weights is not None else len(y),
+        )
+    }
     calls["own"][0]()
     for name, (smoother, options) in peers.items():
         try:

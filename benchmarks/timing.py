@@ -13,7 +13,9 @@ def one_thread() -> None:
         os.environ[f"{name}_NUM_THREADS"] = "1"
 
 
-def best_times(calls: dict[str, tuple[Callable[[], object], int]], rounds: int = 5) -> dict[str, float]:
+def best_times(
+    calls: dict[str, tuple[Callable[[], object], int]], rounds: int = 5
+) -> dict[str, float]:
     """Return each call's best µs per series. They take turns, so a busy spell hits all alike."""
     best = dict.fromkeys(calls, float("inf"))
     for _ in range(rounds):
@@ -40,4 +42,5 @@ def machine() -> str:
     listing = Path("/proc/cpuinfo")
     lines = listing.read_text().splitlines() if listing.exists() else []
     models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
-    return f"{models[0] if models else platform.processor()}, {os.cpu_count()} CPUs, Python {platform.python_version()}"
+    model = models[0] if models else platform.processor()
+    return f"{model}, {os.cpu_count()} CPUs, Python {platform.python_version()}"

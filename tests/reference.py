@@ -9,7 +9,9 @@ import numpy as np
 def noisy(n, count=None, seed=0, noise=0.1):
     t = np.linspace(0, 1, n)
     signal = np.sin(9 * t) + 1 / (1 + ((t - 0.4) / 0.03) ** 2)
-    return signal + noise * np.random.default_rng(seed).normal(size=n if count is None else (count, n))
+    return signal + noise * np.random.default_rng(seed).normal(
+        size=n if count is None else (count, n)
+    )
 
 
 def differences(n, order, x=None):

@@ -26,7 +26,13 @@ def test_xarray(request, backing):
     convert = np.asarray if backing == "numpy" else need("dask.array").from_array
     convert = request.getfixturevalue("cupy").asarray if backing == "cupy" else convert
     weights = np.random.default_rng(0).uniform(1, 2, (60, 6))
-    y = xr.DataArray(convert(CUBE.transpose(2, 0, 1)), {"t": dates, "b": np.arange(6)}, ("t", "a", "b"), "v", {"units": "K"})
+    y = xr.DataArray(
+        convert(CUBE.transpose(2, 0, 1)),
+        {"t": dates, "b": np.arange(6)},
+        ("t", "a", "b"),
+        "v",
+        {"units": "K"},
+    )
     options = {"axis": "t", "x": "t", "weights": xr.DataArray(weights.T, dims=("b", "t"))}
     fit, expected = ws.smooth(y, **options), ws.smooth(CUBE, x=dates, weights=weights.T)
     assert (fit.smoothed.dims, fit.smoothed.attrs, fit.smoothed.name) == (y.dims, y.attrs, "v")
@@ -53,7 +59,9 @@ def test_dask_is_lazy_and_sweeps_each_block_once(monkeypatch):
     assert_array_equal(lam, ws.smooth(CUBE).lam)
 
 
-@pytest.mark.parametrize("options", [{"shared": True}, {"method": "risk"}, {"method": "risk", "shared": True}])
+@pytest.mark.parametrize(
+    "options", [{"shared": True}, {"method": "risk"}, {"method": "risk", "shared": True}]
+)
 def test_dask_pools_over_the_whole_array(options):
     cube = noisy(40, 700).reshape(20, 35, 40).transpose(0, 2, 1)
     weights = np.linspace(1, 2, 35 * 40).reshape(40, 35)
@@ -69,13 +77,20 @@ def test_dask_rechunks_the_smoothed_axis():
     assert_array_equal(ws.standard_error(lazy, 4.0).compute(), ws.standard_error(CUBE, 4.0))
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
     distributed, zarr = need("distributed"), need("zarr")
     cube = noisy(400, 64_000).reshape(160, 400, 400)
     zarr.create_array(tmp_path / "in.zarr", data=cube, chunks=(4, 100, 400), compressors=None)
     expected, killed = ws.smooth(cube), []
-    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
+    settings = {
+        "host": "127.0.0.1",
+        "scheduler_port": 0,
+        "dashboard_address": None,
+        "silence_logs": 50,
+    }
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
         finished = threading.Event()
 
@@ -99,9 +114,13 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
 
 def test_pandas():
     pd = need("pandas")
-    frame = pd.DataFrame(CUBE[0].T, pd.date_range("2020", periods=60, tz="UTC"), list("abcdef")).astype("Float64")
+    frame = pd.DataFrame(
+        CUBE[0].T, pd.date_range("2020", periods=60, tz="UTC"), list("abcdef")
+    ).astype("Float64")
     fit, expected = ws.smooth(frame, axis="index", x=frame.index), ws.smooth(CUBE[0])
-    pd.testing.assert_frame_equal(fit.smoothed, pd.DataFrame(expected.smoothed.T, frame.index, frame.columns))
+    pd.testing.assert_frame_equal(
+        fit.smoothed, pd.DataFrame(expected.smoothed.T, frame.index, frame.columns)
+    )
     pd.testing.assert_frame_equal(ws.smooth(frame, fit.lam[::-1], axis=0).smoothed, fit.smoothed)
     pd.testing.assert_series_equal(ws.smooth(frame["c"]).smoothed, fit.smoothed["c"])
     with pytest.raises(TypeError, match="'site' is"):
@@ -126,7 +145,11 @@ def test_torch_and_jax_are_lent_without_a_copy(monkeypatch):
     ws.smooth(tensor, backend="numpy")
     fit = ws.smooth(array)
     assert [y.ctypes.data for y in seen] == [tensor.data_ptr(), array.unsafe_buffer_pointer()]
-    assert (type(fit.smoothed), fit.smoothed.dtype, fit.lam.dtype) == (type(array), np.float32, np.float64)
+    assert (type(fit.smoothed), fit.smoothed.dtype, fit.lam.dtype) == (
+        type(array),
+        np.float32,
+        np.float64,
+    )
     assert_array_equal(fit.smoothed, ws.smooth(CUBE.astype(np.float32)).smoothed)
     assert_array_equal(ws.smooth(array, fit.lam).smoothed, fit.smoothed)
 

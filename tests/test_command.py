@@ -17,7 +17,17 @@ from conftest import need
 from reference import noisy
 from ws_gpu._cli import main
 
-COMMAND = [sys.executable, "-m", "ws_gpu", "smooth"]
+
+def command(setup, arguments):
+    return [
+        sys.executable,
+        "-B",
+        "-c",
+        f"{setup}; import ws_gpu.__main__",
+        "smooth",
+        "in.npy",
+        *arguments.split(),
+    ]
 
 
 @pytest.fixture(autouse=True)
@@ -35,9 +45,17 @@ def files():
 
 
 def test_flags_reach_the_smoother(tuned, capsys):
-    flags = "--order 3 --method vcurve --no-guard --lams 1:1e6:13 --shared --robust --solver banded --workers 1"
+    flags = "--order 3 --method vcurve --no-guard --lams 1:1e6:13"
+    flags += " --shared --robust --solver banded --workers 1"
     assert run("in.npy", "out.npy", *flags.split(), "--backend", tuned.options["backend"]) == 0
-    expected = ws.smooth(np.load("in.npy"), order=3, method="vcurve", guard=False, lams=np.logspace(0, 6, 13), shared=True)
+    expected = ws.smooth(
+        np.load("in.npy"),
+        order=3,
+        method="vcurve",
+        guard=False,
+        lams=np.logspace(0, 6, 13),
+        shared=True,
+    )
     assert_allclose(np.load("out.npy"), expected.smoothed, atol=1e-10)
     said = capsys.readouterr()
     assert "60 series of 200 points" in said.out
@@ -48,7 +66,12 @@ def test_nothing_is_replaced_unasked_and_the_input_never(capsys):
     before = Path("in.npy").read_bytes()
     Path("out.lam.npy").write_text("precious")
     os.link("in.npy", "alias.npy")
-    assert run("in.npy", "out.npy") == run("in.npy", "in.npy", "--overwrite") == run("in.npy", "alias.npy", "--overwrite") == 1
+    assert (
+        run("in.npy", "out.npy")
+        == run("in.npy", "in.npy", "--overwrite")
+        == run("in.npy", "alias.npy", "--overwrite")
+        == 1
+    )
     assert "--overwrite" in capsys.readouterr().err
     assert (Path("in.npy").read_bytes(), Path("out.lam.npy").read_text()) == (before, "precious")
     assert run("in.npy", "out.npy", "--overwrite") == 0
@@ -65,24 +88,29 @@ def test_an_envi_output_spares_the_inputs_data_file():
 def test_an_interrupted_run_leaves_the_old_output(sent):
     np.save("in.npy", noisy(500, 20_000))
     Path("out.npy").write_text("old")
-    command = [*COMMAND, "in.npy", "-o", "out.npy", "--overwrite", "--solver", "banded"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    with subprocess.Popen(
+        command(listen, "-o out.npy --overwrite --solver banded"), stderr=subprocess.PIPE
+    ) as process:
         while process.poll() is None and not list(Path().glob(".out*/1.scratch")):
             time.sleep(0.01)
         process.send_signal(sent)
         assert b"Traceback" not in process.communicate()[1]
     assert process.returncode != 0
     assert Path("out.npy").read_text() == "old"
-    assert [name for name in files() if sent != signal.SIGKILL or name[0] != "."] == ["in.npy", "out.npy"]
+    assert [name for name in files() if sent != signal.SIGKILL or name[0] != "."] == [
+        "in.npy",
+        "out.npy",
+    ]
 
 
 @pytest.mark.parametrize("suffix", [".npy", ".npz", ".hdr", ".fits", ".h5", ".zarr", ".csv"])
 def test_no_room_leaves_nothing(suffix):
     ws.smooth(np.load("in.npy"), 1.0)  # the kernels' cache must not need the room
     limit = f"import resource; resource.setrlimit({resource.RLIMIT_FSIZE}, (50_000, 50_000))"
-    code = f"{limit}; import ws_gpu.__main__"
-    command = [sys.executable, "-B", "-c", code, "smooth", "in.npy", "-o", f"out{suffix}", "--lam", "1"]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        command(limit, f"-o out{suffix} --lam 1"), capture_output=True, text=True, check=False
+    )
     assert (done.returncode, done.stderr.count("\n"), files()) == (1, 1, ["in.npy"])
     assert "too large" in done.stderr
 
@@ -125,7 +153,9 @@ def test_the_cartilage_map_as_text_and_as_npz(data):
         assert 1 < one["lam"].min() < one["lam"].max() < 1000
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_real_cubes(data):
     fits, cubes = need("astropy.io.fits"), data / "cubes"
     muse = cubes / "muse_udf_subcub_mosaic.fits"
@@ -135,7 +165,11 @@ def test_real_cubes(data):
             "renishaw_streamline.wdf": ws.smooth(streamline["cube"]),
             "indian_pines_corrected.npy": ws.smooth(np.load(cubes / "indian_pines_corrected.npy")),
             "corn-kernel-hyperspectral.hdr": ws.smooth(corn.transpose(0, 2, 1)),
-            muse.name: ws.smooth(fits.getdata(muse, "DATA"), axis=0, weights=1 / fits.getdata(muse, "STAT").astype(float)),
+            muse.name: ws.smooth(
+                fits.getdata(muse, "DATA"),
+                axis=0,
+                weights=1 / fits.getdata(muse, "STAT").astype(float),
+            ),
         }
     for name, fit in expected.items():
         target = name.replace(".wdf", ".h5")
@@ -148,7 +182,9 @@ def test_sdss(data, name):
     fits = need("astropy.io.fits")
     table = fits.getdata(data / "sdss" / name, 1)
     assert run(data / "sdss" / name, "out.fits") == 0
-    expected = ws.smooth(table["flux"], x=10 ** table["loglam"].astype(float), weights=table["ivar"])
+    expected = ws.smooth(
+        table["flux"], x=10 ** table["loglam"].astype(float), weights=table["ivar"]
+    )
     assert_array_equal(fits.getdata("out.fits", "COADD")["flux"], expected.smoothed)
     assert_array_equal(fits.getdata("out.fits", "COADD")["loglam"], table["loglam"])
 
@@ -164,7 +200,9 @@ def test_real_tables(data, capsys):
         table = pd.read_csv(data / "series" / name, index_col=0, **options)
         assert run(data / "series" / name, name) == 0
         expected = ws.smooth(table, axis=0, x=table.index).smoothed
-        pd.testing.assert_frame_equal(pd.read_csv(name, index_col=0, parse_dates="eur" in name), expected)
+        pd.testing.assert_frame_equal(
+            pd.read_csv(name, index_col=0, parse_dates="eur" in name), expected
+        )
 
     ndvi = data / "ndvi" / "mod13a1_10sites.csv"
     assert run(ndvi, "ndvi.csv") == 1
@@ -172,4 +210,6 @@ def test_real_tables(data, capsys):
     assert run(ndvi, "ndvi.csv", "--group-column", "site") == 0
     written = pd.read_csv("ndvi.csv")
     for _, site in pd.read_csv(ndvi, parse_dates=["date"]).groupby("site"):
-        assert_allclose(written["NDVI"][site.index], ws.smooth(site["NDVI"], x=site["date"]).smoothed)
+        assert_allclose(
+            written["NDVI"][site.index], ws.smooth(site["NDVI"], x=site["date"]).smoothed
+        )

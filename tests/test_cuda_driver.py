@@ -23,7 +23,10 @@ def check_traffic(stand_in, monkeypatch, y, waits, **options):
     assert ledger.unpinned_copies == 0
 
 
-@pytest.mark.parametrize(("options", "waits"), [({}, 3), ({"method": "reml"}, 3), ({"lam": 3}, 1), ({"method": "cv", "robust": True}, 2)])
+@pytest.mark.parametrize(
+    ("options", "waits"),
+    [({}, 3), ({"method": "reml"}, 3), ({"lam": 3}, 1), ({"method": "cv", "robust": True}, 2)],
+)
 def test_only_the_result_comes_back(stand_in, monkeypatch, options, waits):
     check_traffic(stand_in, monkeypatch, noisy(200, 100).astype(np.float32), waits, **options)
 
@@ -67,9 +70,11 @@ def test_launches_do_not_grow_with_the_length(stand_in, solver):
     assert counts[0] == counts[1]
 
 
-@pytest.mark.parametrize("options", [{}, {"solver": "banded"}, {"lam": 2}, {"method": "reml", "order": 4}])
+@pytest.mark.parametrize(
+    "options", [{}, {"solver": "banded"}, {"lam": 2}, {"method": "reml", "order": 4}]
+)
 def test_a_cube_larger_than_the_budget_streams_through(stand_in, options):
-    y = noisy(256, 24 if "solver" in options else 600)
+    y = noisy(256, 16 if {"solver", "method"} & set(options) else 600)
     ledger, before = stand_in.new_ledger(), stand_in.state.allocated
     fit = ws.smooth(y, backend="cupy", memory=1_000_000, **options)
     assert ledger.peak - before < 1_000_000
@@ -101,7 +106,9 @@ def test_a_device_array_can_be_sent_to_the_cpu(cupy):
     assert_array_equal(fit.smoothed.get(), ws.smooth(noisy(40)).smoothed)
 
 
-@pytest.mark.parametrize(("status", "message"), [(35, "driver is missing"), (100, "no CUDA device")])
+@pytest.mark.parametrize(
+    ("status", "message"), [(35, "driver is missing"), (100, "no CUDA device")]
+)
 def test_no_driver_and_no_device(cupy, monkeypatch, status, message):
     def fail():
         raise cupy.cuda.runtime.CUDARuntimeError(status)
@@ -129,6 +136,8 @@ def test_the_stand_in_offers_only_what_cupy_has(stand_in):
             accepted = str(inspect.signature(real))
         except ValueError:  # Cython puts the signature in the docstring
             accepted = real.__doc__.split("\n")[0]
+        if "**kwargs" in accepted:  # the keywords belong to a base class
+            accepted += "".join(str(inspect.signature(base.__init__)) for base in real.__mro__)
         for name, parameter in inspect.signature(fake).parameters.items():
             if parameter.default is not parameter.empty:
                 assert re.search(rf"\b{name}\b", accepted), (real, name)

@@ -1,4 +1,4 @@
-"""The shipped CUDA source: NVRTC builds it, sanitizers find no fault, and planted faults are found."""
+"""The shipped CUDA source: NVRTC builds it, and sanitizers find only planted faults."""
 
 import re
 import subprocess
@@ -34,7 +34,11 @@ def test_nvrtc_builds_orders_1_to_3_without_spills(cupy, file, target):
 
     if target not in nvrtc.getSupportedArchs():
         pytest.skip(f"this NVRTC does not know sm_{target}")
-    for variant in [(1, "float64", "float32"), (2, "float32", "float32"), (3, "float64", "float64")]:
+    for variant in [
+        (1, "float64", "float32"),
+        (2, "float32", "float32"),
+        (3, "float64", "float64"),
+    ]:
         spills = re.findall(r"(\d+) bytes (?:stack frame|spill)", nvrtc_log(file, target, *variant))
         assert set(spills) == {"0"}
 

@@ -12,7 +12,11 @@ from reference import noisy
 from ws_gpu._cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if re.search("```python|\nws-gpu smooth", page.read_text())]
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if re.search("```python|\nws-gpu smooth", page.read_text())
+]
 
 
 @pytest.mark.filterwarnings("ignore:::hyperspy", "ignore::DeprecationWarning")
@@ -30,4 +34,7 @@ def test_examples(page, cupy, tmp_path, monkeypatch):
     need("matplotlib.pyplot").close("all")
     for line in re.findall(r"^ws-gpu (smooth .*)", text, re.MULTILINE):
         # The cluster has a test of its own, on an address that it sets up.
-        assert main([*shlex.split(line.partition("--scheduler")[0], comments=True), "--overwrite"]) == 0
+        assert (
+            main([*shlex.split(line.partition("--scheduler")[0], comments=True), "--overwrite"])
+            == 0
+        )

@@ -77,7 +77,9 @@ def test_order_unit_and_type_of_x_do_not_matter(tuned):
     expected = tuned.smooth(y, x=x)
     for same in (1e-9 * x, -x, np.datetime64("2020-01-01", "ns") + x.astype("m8[D]")):
         assert_allclose(tuned.smooth(y, x=same).smoothed, expected.smoothed, atol=1e-10)
-    assert_allclose(tuned.smooth(y[shuffle], x=x[shuffle]).smoothed, expected.smoothed[shuffle], atol=1e-10)
+    assert_allclose(
+        tuned.smooth(y[shuffle], x=x[shuffle]).smoothed, expected.smoothed[shuffle], atol=1e-10
+    )
     for even in (np.linspace(4e-7, 9e-7, 80), np.linspace(3200, 100, 80, dtype=np.float32)):
         assert_array_equal(tuned.smooth(y, x=even).smoothed, tuned.smooth(y).smoothed)
 
@@ -95,7 +97,13 @@ def test_layouts(tuned, tmp_path):
     expected = tuned.smooth(y)
     np.save(tmp_path / "y.npy", y)
     strided = np.repeat(y, 2, axis=-1)[..., ::2]
-    for same in (y.tolist(), np.asfortranarray(y), y.astype(">f8"), strided, np.load(tmp_path / "y.npy", "r")):
+    for same in (
+        y.tolist(),
+        np.asfortranarray(y),
+        y.astype(">f8"),
+        strided,
+        np.load(tmp_path / "y.npy", "r"),
+    ):
         assert_array_equal(ws.smooth(same, **tuned.options).smoothed, expected.smoothed)
     assert tuned.smooth(y.astype(">f4")).smoothed.dtype == np.float32
     assert tuned.smooth(np.empty((0, 50))).lam.shape == (0,)
@@ -115,7 +123,9 @@ def test_masked_values_and_weights_are_missing():
     fit = ws.smooth(np.ma.array(np.where(hidden, 1e9, y), mask=hidden), 5.0)
     assert np.ma.isMaskedArray(fit.smoothed)
     assert_allclose(fit.smoothed.filled(), expected)
-    assert_allclose(ws.smooth(y, 5.0, weights=np.ma.array(np.ones(40), mask=hidden)).smoothed, expected)
+    assert_allclose(
+        ws.smooth(y, 5.0, weights=np.ma.array(np.ones(40), mask=hidden)).smoothed, expected
+    )
 
 
 def test_lam_of_zero_interpolates(tuned):
@@ -193,14 +203,18 @@ def test_wrong_data(every):
 
 
 def test_import_is_light():
-    heavy = "{'numba', 'cupy', 'matplotlib', 'astropy', 'h5py', 'dask', 'xarray', 'pandas', 'scipy'}"
+    heavy = (
+        "{'numba', 'cupy', 'matplotlib', 'astropy', 'h5py', 'dask', 'xarray', 'pandas', 'scipy'}"
+    )
     code = f"import sys, ws_gpu; print(*{heavy} & set(sys.modules))"
     assert not subprocess.check_output([sys.executable, "-c", code]).strip()
 
 
 def test_public_surface():
     data = "order=2 axis=-1 weights=None x=None"
-    choice = "method='scurve' lams=None guard=True shared=False robust=False backend=None solver='auto'"
+    choice = (
+        "method='scurve' lams=None guard=True shared=False robust=False backend=None solver='auto'"
+    )
     means = "workers=None memory=None progress=False"
     expected = {
         "smooth": f"y lam=None {data} {choice} out=None {means}",

@@ -50,14 +50,22 @@ def test_polynomial_below_the_order(problem, size):
 def test_reversal(problem):
     y, options = problem
     fit = ws.smooth(y, **options)
-    assert_same(ws.smooth(y[::-1], **options | {"weights": options["weights"][::-1]}), fit.lam, fit.smoothed[::-1])
+    assert_same(
+        ws.smooth(y[::-1], **options | {"weights": options["weights"][::-1]}),
+        fit.lam,
+        fit.smoothed[::-1],
+    )
 
 
 @given(problems(), st.integers(-100, 100))
 def test_units_of_weights(problem, exponent):
     y, options = problem
     fit, factor = ws.smooth(y, **options), 10.0**exponent
-    assert_same(ws.smooth(y, **options | {"weights": factor * options["weights"]}), factor * fit.lam, fit.smoothed)
+    assert_same(
+        ws.smooth(y, **options | {"weights": factor * options["weights"]}),
+        factor * fit.lam,
+        fit.smoothed,
+    )
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -65,7 +73,10 @@ def test_neighbours_batches_and_workers(tuned, weighted):
     y, weights = noisy(200, 70), np.linspace(1, 2, 200) if weighted else None
     y[::17, 30:35] = np.nan
     fit = tuned.smooth(y, weights=weights)
-    for options in ({"workers": 1}, {"workers": 3, "memory": "4MB"}, ):
+    for options in (
+        {"workers": 1},
+        {"workers": 3, "memory": "4MB"},
+    ):
         assert_array_equal(tuned.smooth(y, weights=weights, **options).smoothed, fit.smoothed)
     tight = tuned.smooth(y[:3], weights=weights, memory="200kB")
     assert_array_equal(tight.smoothed, fit.smoothed[:3])
@@ -92,7 +103,14 @@ def test_a_few_gaps_leave_the_rest_on_the_closed_form(monkeypatch):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"lam": 5}, {"method": "cv"}, {"solver": "banded"}, {"robust": True}, {"x": np.arange(500) // 2}],
+    [
+        {},
+        {"lam": 5},
+        {"method": "cv"},
+        {"solver": "banded"},
+        {"robust": True},
+        {"x": np.arange(500) // 2},
+    ],
 )
 def test_scratch_stays_within_the_budget(options):
     y = np.asfortranarray(noisy(500, 1200).astype(">f4"))

@@ -77,7 +77,9 @@ def test_criteria_and_their_refined_optimum(tuned, method, kind):
     y, w, x = layout(kind, 150, noise=0.4)
     plain = tuned.sweep(y, method=method, weights=w, x=x, guard=False)
     expected = criterion(method, y, plain.lams, w, x)
-    assert_allclose(plain.score - plain.score[0], expected - expected[0], atol=1e-6 * np.ptp(expected))
+    assert_allclose(
+        plain.score - plain.score[0], expected - expected[0], atol=1e-6 * np.ptp(expected)
+    )
     lam = float(tuned.smooth(y, method=method, weights=w, x=x).lam)
     best = minimize_scalar(
         lambda t: criterion(method, y, np.exp([t]), w, x)[0], bounds=np.log(lam) + np.array([-1, 1])
@@ -139,7 +141,9 @@ def test_published_vcurve_matches_vam_whittaker(tuned):
 
 
 def regret(y, truth, **options):
-    errors = [np.mean((ws.smooth(y, lam).smoothed - truth) ** 2, -1) for lam in np.logspace(-2, 8, 41)]
+    errors = [
+        np.mean((ws.smooth(y, lam).smoothed - truth) ** 2, -1) for lam in np.logspace(-2, 8, 41)
+    ]
     error = np.mean((ws.smooth(y, **options).smoothed - truth) ** 2, axis=-1)
     return np.exp(np.mean(np.log(error / np.min(errors, axis=0))))
 
@@ -186,4 +190,6 @@ def test_default_grid():
 def test_the_early_stop_changes_no_choice(tuned, method):
     y = noisy(300, 12, noise=0.02)
     y[::3, 40] = np.nan
-    assert_allclose(tuned.smooth(y, method=method).lam, tuned.sweep(y, method=method).lam, rtol=1e-9)
+    assert_allclose(
+        tuned.smooth(y, method=method).lam, tuned.sweep(y, method=method).lam, rtol=1e-9
+    )

@@ -40,12 +40,18 @@ def saved_tables(draw):
     style = pick("{:.2f}", "{:.8E}", "{:+.4f}")
 
     def cell(value):
-        return quote + (missing if np.isnan(value) else style.format(value).replace(".", decimal)) + quote
+        return (
+            quote
+            + (missing if np.isnan(value) else style.format(value).replace(".", decimal))
+            + quote
+        )
 
     lines = [separator.join(map(cell, row)) for row in np.vstack([x, y]).T]
     lines.insert(5, pick("", "# lamp changed"))
     header = separator.join(["x_µm", *(f"s{k}" for k in range(columns))])
-    above = pick([], ["Run 7 of 12", "Température: 21.5 °C", ""]) + pick([], [header], [f"# {header}"])
+    above = pick([], ["Run 7 of 12", "Température: 21.5 °C", ""]) + pick(
+        [], [header], [f"# {header}"]
+    )
     text = pick("\n", "\r\n", "\r").join([*above, *lines, *pick([], [""], ["", "End of data", ""])])
     pack = pick(bytes, gzip.compress, lzma.compress)
     return pack(text.encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"))), x, y
@@ -94,7 +100,19 @@ def test_layouts_and_spellings(read, text, x, y):
     assert_array_equal(found.y, y)
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d %b %Y", "%Y%m%d", "%Y-%m-%d 00:00", '"%B %d, %Y"'])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%d",
+        "%d/%m/%Y",
+        "%m/%d/%y",
+        "%d.%m.%Y",
+        "%d %b %Y",
+        "%Y%m%d",
+        "%Y-%m-%d 00:00",
+        '"%B %d, %Y"',
+    ],
+)
 def test_dates_newest_first(read, form):
     days = np.datetime64("2024-03-20") - np.arange(0, 50, 5)
     found = read("when,y\n" + "".join(f"{day.item():{form}},{k}.5\n" for k, day in enumerate(days)))
@@ -108,7 +126,12 @@ def test_dates_newest_first(read, form):
         ("7,5\n3,2\n9,1\n", "--decimal", {"decimal": ","}, [7.5, 3.2, 9.1]),
         ("1\t1,234\n2\t5,678\n", "--decimal", {"decimal": "."}, [1234, 5678]),
         ("5 1\n2 7\n9 3\n1 1\n", "--axis", {"axis": 0}, [[5, 2, 9, 1], [1, 7, 3, 1]]),
-        ("s,t,y\na,1,5\na,2,6\na,3,2\nb,1,7\nb,2,8\nb,3,1\n", "--group-column s", {"group_column": "s"}, [[5, 6, 2], [7, 8, 1]]),
+        (
+            "s,t,y\na,1,5\na,2,6\na,3,2\nb,1,7\nb,2,8\nb,3,1\n",
+            "--group-column s",
+            {"group_column": "s"},
+            [[5, 6, 2], [7, 8, 1]],
+        ),
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(read, text, message, option, y):
@@ -145,7 +168,10 @@ def test_labels_are_written_as_text(tmp_path):
     (tmp_path / "in.csv").write_text('x,=1+1,"@a,b"\n1,5,9\n2,6,3\n3,2,4\n4,1,1\n')
     assert main(["smooth", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out.csv")]) == 0
     with contextlib.ExitStack() as files:
-        table, lams = (list(csv.reader(files.enter_context((tmp_path / f"out{end}").open()))) for end in (".csv", ".lam.csv"))
+        table, lams = (
+            list(csv.reader(files.enter_context((tmp_path / f"out{end}").open())))
+            for end in (".csv", ".lam.csv")
+        )
     assert table[0] == ["x", "'=1+1", "'@a,b"]
     assert [row[0] for row in lams] == ["column", "'=1+1", "'@a,b"]
 

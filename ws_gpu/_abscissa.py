@@ -91,7 +91,7 @@ def locate(x: NDArray[Any] | None, length: int, order: int) -> Abscissa:
 def _negligible(steps: Floats, rounding: float) -> NDArray[np.bool_]:
     """Mark the steps between points that count as one."""
     limit = MERGE_DISTANCE * steps.mean()
-    small = steps <= limit
+    small: NDArray[np.bool_] = steps <= limit
     edges = np.flatnonzero(np.diff(small, prepend=False, append=False)).reshape(-1, 2)
     for start, stop in edges[np.diff(edges)[:, 0] > 1]:
         run = steps[start:stop]

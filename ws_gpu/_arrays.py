@@ -46,6 +46,8 @@ def on_device_of(array: Array) -> AbstractContextManager[object]:
 
 def to_host(array: Array) -> NDArray[Any]:
     """Return the values as a NumPy array, without a copy where they already are in host memory."""
+    if compat.is_dask_array(array):
+        return to_host(array.compute())
     if compat.is_cupy_array(array):
         return np.asarray(array.get())
     if compat.is_torch_array(array):

@@ -46,7 +46,7 @@ def as_rows(values: Array, axis: int, dtype: str, missing: float) -> Array:
     """Return a block as (series, n) in a floating dtype, with `missing` where it is masked."""
     xp = namespace(values)
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(dtype).filled(missing)
+        values = np.ma.filled(values.astype(dtype), missing)
     moved = _move(values, axis, values.ndim - 1)
     if xp is np:
         return np.ascontiguousarray(moved, dtype).reshape(-1, moved.shape[-1])

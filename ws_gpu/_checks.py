@@ -57,6 +57,8 @@ def check(
         raise ValueError(f"y has shape {shape}, so no points along axis {axis}; check the axis")
     if lam is not None and lams is not None:
         raise ValueError("lam fixes λ and lams is a grid to choose it from; pass only one of them")
+    if not compat.is_dask_array(y):
+        weights, lam = (to_host(a) if compat.is_dask_array(a) else a for a in (weights, lam))
     weights = None if weights is None else _weights(weights, shape, axis)
     recipe = Recipe(
         locate(None if x is None else _positions(x, shape[axis]), shape[axis], order),
@@ -131,7 +133,8 @@ def common_weight(weights: Array | None) -> float:
     """Check the weights' values. Return the one that they all have, or else 1."""
     if weights is None or compat.is_dask_array(weights):  # lazy blocks are checked as they come
         return 1.0
-    xp, seen = namespace(weights), set()
+    xp = namespace(weights)
+    seen: set[float] = set()
     points = _SCAN_POINTS if isinstance(weights, np.ndarray) else 64 * _SCAN_POINTS
     for index in blocks(weights, None, points):
         block = np.ma.filled(weights[index], 0) if xp is np else weights[index]
@@ -184,7 +187,7 @@ def _weights(weights: Any, shape: tuple[int, ...], axis: int) -> Array:
     if not _broadcasts(fitted, shape):
         raise ValueError(
             f"weights has shape {given}, which does not fit y's {shape}; "
-            f"pass one weight for each of the {shape[axis]} points, or an array that broadcasts to y"
+            f"pass one for each of the {shape[axis]} points, or an array that broadcasts to y"
         )
     fitted = (1,) * (len(shape) - len(fitted)) + fitted
     if fitted != given:
@@ -212,7 +215,9 @@ def _lam(lam: Any, shape: tuple[int, ...], axis: int) -> Array:
 def _positions(x: Any, length: int) -> NDArray[Any]:
     given, x = x, to_host(x)
     if x.shape != (length,):
-        raise ValueError(f"x has shape {x.shape}; pass one position for each of the {length} points")
+        raise ValueError(
+            f"x has shape {x.shape}; pass one position for each of the {length} points"
+        )
     if x.dtype == object and hasattr(x[0], "timetuple"):
         x = np.array([_naive_time(moment) for moment in x], "datetime64[us]")
     x = x if x.dtype.kind in "mM" else real_array("x", x.tolist() if x.dtype == object else x)
@@ -221,8 +226,8 @@ def _positions(x: Any, length: int) -> NDArray[Any]:
         raise ValueError(f"x must be finite, but x[{missing[0]}] is not; drop that point")
     if x.dtype.kind in "mM":  # months and years differ in length
         coarse = x.dtype.kind == "M" and np.datetime_data(x.dtype)[0] in ("Y", "M")
-        return (x.astype("datetime64[D]") if coarse else x).astype(np.int64)
-    return x
+        x = (x.astype("datetime64[D]") if coarse else x).astype(np.int64)
+    return np.asarray(x)
 
 
 def _naive_time(moment: Any) -> Any:

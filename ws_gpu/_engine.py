@@ -61,7 +61,9 @@ def run(job: Job, step: Step) -> list[Array]:
             values = job.y[block]
             y = as_rows(values, job.axis, job.dtype, math.nan)
             weights, lam = (
-                None if array is None else companion_rows(cut(array, block), values, job.axis, width)
+                None
+                if array is None
+                else companion_rows(cut(array, block), values, job.axis, width)
                 for array, width in ((job.weights, job.length), (job.lam, 1))
             )
             target = _direct_target(results[0], block, job.axis, y)
@@ -143,7 +145,8 @@ def _distribute(work: Callable[[Block], None], pending: Iterator[Block], workers
             raise
 
     if workers == 1:
-        return drain()
+        drain()
+        return
     with ThreadPoolExecutor(workers - 1) as pool:
         helpers = [pool.submit(drain) for _ in range(workers - 1)]
         drain()

@@ -59,7 +59,9 @@ class Job:
     progress: bool
     out: Array | None = None
     x: Array | None = None  # as it was given, for pictures
-    allocate: Callable[[tuple[int, ...], Any], Array] | None = None  # for results too large for memory
+    allocate: Callable[[tuple[int, ...], Any], Array] | None = (
+        None  # for results too large for memory
+    )
 
     @property
     def length(self) -> int:
@@ -73,5 +75,7 @@ class Job:
     def dtype(self) -> str:
         """The name of the smooth's dtype."""
         dtype = self.y.dtype
-        single = dtype.char == "f" if isinstance(dtype, np.dtype) else str(dtype).endswith("float32")
+        single = (
+            dtype.char == "f" if isinstance(dtype, np.dtype) else str(dtype).endswith("float32")
+        )
         return "float32" if single else "float64"

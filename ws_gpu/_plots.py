@@ -28,7 +28,9 @@ def check_format(path: Path) -> None:
         raise ValueError(f"cannot draw {path.name}; end the picture's name in .png, .pdf or .svg")
 
 
-def draw(job: Job, lam: Array, status: Array, about: Spectra, new_figure: Any = _figures.Figure) -> Any:
+def draw(
+    job: Job, lam: Array, status: Array, about: Spectra, new_figure: Any = _figures.Figure
+) -> Any:
     """Return a figure. `about` gives x and the labels."""
     figure = new_figure(figsize=(11, 6.5), dpi=110, layout="constrained")
     if lam.size == 1:
@@ -42,7 +44,9 @@ def _one(job: Job, index: tuple[Any, ...]) -> Job:
     """Return the job of one series, on the host."""
     position = np.array([[*index[: job.axis], 0, *index[job.axis :]]], np.intp)
     y, weights = _operations.rows_at(job, position)
-    return Job(y, 1, None if job.weights is None else weights, None, job.recipe, None, 1, None, False)
+    return Job(
+        y, 1, None if job.weights is None else weights, None, job.recipe, None, 1, None, False
+    )
 
 
 def _plain(text: str) -> str:
@@ -66,7 +70,9 @@ def _x_label(about: Spectra) -> str:
 
 def _draw_series(figure: Any, job: Job, lam: float, about: Spectra) -> None:
     one = _one(job, (0,) * (job.y.ndim - 1))
-    axes = figure.subplot_mosaic([["fit", "score"], ["residual", "entropy"]], width_ratios=[2, 1], height_ratios=[2, 1])
+    axes = figure.subplot_mosaic(
+        [["fit", "score"], ["residual", "entropy"]], width_ratios=[2, 1], height_ratios=[2, 1]
+    )
     x, residual = _draw_fit(axes["fit"], one, lam, about)
     axes["fit"].set_title(f"λ = {lam:.3g}, order {job.recipe.abscissa.penalty.order}")
     axes["fit"].set_ylabel(_plain(about.y_label or "y"))
@@ -75,7 +81,9 @@ def _draw_series(figure: Any, job: Job, lam: float, about: Spectra) -> None:
     axes["residual"].plot(x, residual, color="0.4", linewidth=0.6)
     axes["residual"].set(xlabel=_x_label(about), ylabel="residual")
 
-    score, of_residual, of_roughness, *_, unit = (values[0] for values in _operations.sweep(one, False))
+    score, of_residual, of_roughness, *_, unit = (
+        values[0] for values in _operations.sweep(one, False)
+    )
     grid, method = job.recipe.grid * (unit if job.recipe.lams is None else 1), job.recipe.method
     axes["score"].plot(candidates(SELECTORS[method], grid), score, ".-", color=_SMOOTH)
     axes["score"].set(title=method.replace("scurve", "S-curve"), ylabel="score")
@@ -104,7 +112,10 @@ def _draw_cube(figure: Any, job: Job, lam: Array, status: Array, about: Spectra)
         image = exponent.reshape(-1, lam.shape[-1])
         extent = (-0.5, image.shape[1] * strides[-1] - 0.5, image.shape[0] * strides[0] - 0.5, -0.5)
         aspect = "equal" if max(image.shape) < 4 * min(image.shape) else "auto"
-        left.colorbar(overview.imshow(image, extent=extent, aspect=aspect, interpolation="nearest"), label="log₁₀ λ")
+        left.colorbar(
+            overview.imshow(image, extent=extent, aspect=aspect, interpolation="nearest"),
+            label="log₁₀ λ",
+        )
     overview.set_title("λ of each series")
     shown = exponent[np.isfinite(exponent)]
     if shown.size:

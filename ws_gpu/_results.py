@@ -18,7 +18,7 @@ class Status(IntEnum):
     TOO_FEW_POINTS = 1
     """Fewer observed points than the order. The smooth and λ are NaN."""
     NOTHING_TO_CHOOSE = 2
-    """A polynomial below the order, or only one point more than the order. λ is the grid's first."""
+    """A polynomial below the order, or just one point more than the order. λ is the lowest."""
     GRID_EDGE = 3
     """The choice lies at an end of the grid: the series may be all noise, or have none."""
 

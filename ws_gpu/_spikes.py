@@ -68,7 +68,7 @@ def _runs(values: Array, steps: Array, width: int, least: Array) -> Array:
         return array[:, _MARGIN + offset : _MARGIN + offset + count]
 
     before, enter, leave, after = (at(steps, offset) for offset in (-2, -1, width - 1, width))
-    sign = xp.sign(enter - leave)
+    sign = 2 * xp.astype(enter > leave, values.dtype) - 1
     slope = xp.where(xp.abs(before) < xp.abs(after), before, after)
     jump = xp.minimum(sign * (enter - slope), sign * (slope - leave))
     # A flank that leans away is a neighbouring spike only if it is as steep as this one.

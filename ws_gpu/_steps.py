@@ -41,11 +41,15 @@ def smooth(
     return xp.astype(_blank(stack, z), y.dtype, copy=False), lam, status
 
 
-def select(backend: Backend, recipe: Recipe, y: Array, weights: Array, *_: None) -> tuple[Array, ...]:
+def select(
+    backend: Backend, recipe: Recipe, y: Array, weights: Array, *_: None
+) -> tuple[Array, ...]:
     return _select(backend, recipe, _stack(backend, recipe, y, weights), y.dtype, whole=False)[:2]
 
 
-def trace(backend: Backend, recipe: Recipe, y: Array, weights: Array, *_: None) -> tuple[Array, ...]:
+def trace(
+    backend: Backend, recipe: Recipe, y: Array, weights: Array, *_: None
+) -> tuple[Array, ...]:
     """Return the score, both entropies, λ, the status and the mean weight."""
     stack = _stack(backend, recipe, y, weights)
     lam, status, choice, found = _select(backend, recipe, stack, y.dtype, whole=True)
@@ -133,7 +137,9 @@ def _blank(stack: Stack, rows: Array) -> Array:
     return rows if on_host and not xp.any(too_few) else xp.where(too_few[:, None], xp.nan, rows)
 
 
-def _select(backend: Backend, recipe: Recipe, stack: Stack, dtype: object, whole: bool) -> _Selection:
+def _select(
+    backend: Backend, recipe: Recipe, stack: Stack, dtype: object, whole: bool
+) -> _Selection:
     xp, survey, order = namespace(stack.y), stack.survey, stack.penalty.order
     selector = SELECTORS[recipe.method]
     request = selector.request(recipe.guard)
@@ -155,7 +161,9 @@ def _select(backend: Backend, recipe: Recipe, stack: Stack, dtype: object, whole
     return _Selection(lam, status, choice, found)
 
 
-def _sweep(backend: Backend, recipe: Recipe, stack: Stack, lams: Array, request: Request) -> Statistics:
+def _sweep(
+    backend: Backend, recipe: Recipe, stack: Stack, lams: Array, request: Request
+) -> Statistics:
     """Take the closed form for the series that it serves, and stacked systems for the rest."""
     xp, penalty = namespace(stack.y), stack.penalty
     grid = recipe.grid if recipe.lams is None else recipe.grid / recipe.common_weight
@@ -176,12 +184,16 @@ def _sweep(backend: Backend, recipe: Recipe, stack: Stack, lams: Array, request:
         survey = Survey(ones * penalty.length, ones, ones, ones * 0.0, ones)
         blank = Stack(xp.zeros_like(stack.y[:1, :]), None, penalty, survey)
         common = backend.sweep_banded(blank, beside(grid, ones)[None, :], Request(leverage=True))
-        found |= {name: xp.broadcast_to(common[name], found["rss"].shape) for name in ("edof", "log_det")}
+        found |= {
+            name: xp.broadcast_to(common[name], found["rss"].shape) for name in ("edof", "log_det")
+        }
     if others.shape[0]:
         lams = lams if lams.shape[0] == 1 else xp.take(lams, others, axis=0)
         rest = backend.sweep_banded(stack.rows(others), lams, request)
         chosen = ~closed & (stack.survey.observed >= penalty.order)
-        found = {name: replace_rows(found[name], chosen, rest[name]) for name in found if name in rest}
+        found = {
+            name: replace_rows(found[name], chosen, rest[name]) for name in found if name in rest
+        }
     return found
 
 

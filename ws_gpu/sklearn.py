@@ -9,7 +9,9 @@ import numpy as np
 from ._api import smooth
 from ._optional import require
 
-_base, _validation = (require(f"sklearn.{name}", "sklearn") for name in ("base", "utils.validation"))
+_base, _validation = (
+    require(f"sklearn.{name}", "sklearn") for name in ("base", "utils.validation")
+)
 _Named: Any = _base.OneToOneFeatureMixin
 _Transformer: Any = _base.TransformerMixin
 _Estimator: Any = _base.BaseEstimator
@@ -37,10 +39,20 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     """
 
     def __init__(
-        self, lam: float | None = None, *, shared: bool = True, order: int = 2, method: str = "scurve",
-        weights: Any = None, x: Any = None, lams: Any = None, guard: bool = True, robust: bool = False,
-        backend: str | None = None, workers: int | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        lam: float | None = None,
+        *,
+        shared: bool = True,
+        order: int = 2,
+        method: str = "scurve",
+        weights: Any = None,
+        x: Any = None,
+        lams: Any = None,
+        guard: bool = True,
+        robust: bool = False,
+        backend: str | None = None,
+        workers: int | None = None,
+    ) -> None:
         self.lam, self.shared, self.order, self.method = lam, shared, order, method
         self.weights, self.x, self.lams, self.guard = weights, x, lams, guard
         self.robust, self.backend, self.workers = robust, backend, workers
@@ -51,7 +63,9 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
         learns = self.lam is None and self.shared
         lam = smooth(spectra if learns else spectra[:0], **self.get_params()).lam
         if learns and np.isnan(lam).all():
-            raise ValueError(f"no row of X has the {self.order} observed values that the order needs")
+            raise ValueError(
+                f"no row of X has the {self.order} observed values that the order needs"
+            )
         self.lam_ = float(np.nanmax(lam)) if learns else self.lam
         return self
 
@@ -64,7 +78,12 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     def _validated(self, X: Any, reset: bool) -> Any:  # noqa: N803
         least = self.order if reset and isinstance(self.order, int) else 1
         return _validation.validate_data(
-            self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite=False, ensure_min_features=least
+            self,
+            X,
+            reset=reset,
+            dtype=[np.float64, np.float32],
+            ensure_all_finite=False,
+            ensure_min_features=least,
         )
 
     def __sklearn_tags__(self) -> Any:

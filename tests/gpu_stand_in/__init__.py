@@ -13,7 +13,7 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 from . import cuda
-from .arrays import Device, Ledger, OutOfMemoryError, Pinned, ndarray, on_device, state, wrap
+from .arrays import Device, Ledger, Pinned, ndarray, on_device, state, wrap
 
 REAL = {}  # the installed modules that the stand-in has replaced
 _SYNCHRONISING = {"nonzero", "flatnonzero", "unique", "nanmin", "nanmax"}
@@ -75,13 +75,18 @@ def _modules(real):
     return {
         "cupy": _mirrored(real, np)
         | {"ndarray": ndarray, "asarray": _asarray, "RawModule": cuda.RawModule}
-        | {"get_default_memory_pool": lambda: pool, "__version__": real.__version__},
+        | {"get_default_memory_pool": lambda: pool, "__version__": real.__version__}
+        | {"_environment": real._environment},
         "cupy.fft": _mirrored(real.fft, np.fft),
         "cupy.linalg": _mirrored(real.linalg, np.linalg),
-        "cupy.cuda": {"Device": Device, "Stream": cuda.Stream, "get_current_stream": cuda.get_current_stream},
+        "cupy.cuda": {
+            "Device": Device,
+            "Stream": cuda.Stream,
+            "get_current_stream": cuda.get_current_stream,
+        },
         "cupy.cuda.device": {"Device": Device},
-        "cupy.cuda.memory": {"OutOfMemoryError": OutOfMemoryError},
-        "cupy.cuda.cufft": {"Plan1d": cuda.Plan1d} | {name: getattr(cufft, name) for name in constants},
+        "cupy.cuda.cufft": {"Plan1d": cuda.Plan1d}
+        | {name: getattr(cufft, name) for name in constants},
         "cupy.cuda.runtime": {
             "getDeviceCount": lambda: 2,
             "getDeviceProperties": lambda device: {"name": b"stand-in", "totalGlobalMem": 1 << 30},

@@ -4,6 +4,7 @@ import operator
 import threading
 import weakref
 from dataclasses import dataclass, field
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -147,7 +148,7 @@ class ndarray:  # noqa: N801
             np.copyto(out, self.values)
         else:  # nothing has arrived until the stream is waited for
             out.view(np.uint8).fill(0xFF)
-            stream.pending.append(lambda values=self.values.copy(): np.copyto(out, values))
+            stream.pending.append(partial(np.copyto, out, self.values.copy()))
         return out
 
     def set(self, arr, stream=None):

@@ -85,7 +85,11 @@ def _record(blocks, values):
     parts = [struct.pack("qq", blocks, len(values))]
     for value in values:
         is_array = isinstance(value, np.ndarray)
-        parts += [struct.pack("q", value.nbytes), value.tobytes()] if is_array else [struct.pack("qq", -1, value)]
+        parts += (
+            [struct.pack("q", value.nbytes), value.tobytes()]
+            if is_array
+            else [struct.pack("qq", -1, value)]
+        )
     return b"".join(parts)
 
 

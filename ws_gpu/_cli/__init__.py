@@ -16,7 +16,9 @@ _INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
-        prog="ws-gpu", description="Smooth spectra, with λ chosen for each one.", epilog="See ws-gpu smooth --help for examples."
+        prog="ws-gpu",
+        description="Smooth spectra, with λ chosen for each one.",
+        epilog="See ws-gpu smooth --help for examples.",
     )
     parser.add_argument("--version", action="version", version=f"ws-gpu {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

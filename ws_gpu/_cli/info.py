@@ -21,7 +21,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     print(f"ws-gpu {__version__}, Python {platform.python_version()}, {platform.platform()}")
-    print(", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "array-api-compat")))
+    print(
+        ", ".join(
+            f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "array-api-compat")
+        )
+    )
     failed = False
     for name in BACKENDS:
         try:
@@ -41,4 +45,11 @@ def _disagreement(backend: str) -> float:
     y = np.sin(np.arange(200) / 9) + 0.1 * np.random.default_rng(0).normal(size=(4, 200))
     y[0, 50:60] = np.nan
     found, expected = smooth(y, backend=backend), smooth(y, solver="sparse")
-    return float(np.max([np.abs(found.smoothed - expected.smoothed).max(), np.abs(found.lam / expected.lam - 1).max()]))
+    return float(
+        np.max(
+            [
+                np.abs(found.smoothed - expected.smoothed).max(),
+                np.abs(found.lam / expected.lam - 1).max(),
+            ]
+        )
+    )

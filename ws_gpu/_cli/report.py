@@ -34,7 +34,11 @@ def understood(path: Path, spectra: Spectra, settings: dict[str, Any]) -> str:
     if x is None:
         lines.append("x: none; smoothing by channel")
     else:
-        ends = np.datetime_as_string(x[[0, -1]], "auto") if x.dtype.kind == "M" else [f"{x[k]:g}" for k in (0, -1)]
+        ends = (
+            np.datetime_as_string(x[[0, -1]], "auto")
+            if x.dtype.kind == "M"
+            else [f"{x[k]:g}" for k in (0, -1)]
+        )
         use = "used" if settings["use_x"] else "smoothing by channel (--use-x uses it)"
         lines.append(f"x: {ends[0]} to {ends[1]} {spectra.x_label}".rstrip() + f"; {use}")
     lines.append("weights: " + ("from the file" if settings["use_weights"] else "none"))
@@ -42,7 +46,10 @@ def understood(path: Path, spectra: Spectra, settings: dict[str, Any]) -> str:
 
 
 def outcome(job: Job, lam: Array, status: Array) -> str:
-    counts = sum(np.bincount(status[block].ravel(), minlength=len(Status)) for block in blocks(status, None, 1 << 20))
+    counts = sum(
+        np.bincount(status[block].ravel(), minlength=len(Status))
+        for block in blocks(status, None, 1 << 20)
+    )
     sample, verdicts = (values.flat[:: lam.size // 1_000_000 + 1] for values in (lam, status))
     chosen = np.isfinite(sample) & (verdicts != Status.NOTHING_TO_CHOOSE)
     sample = sample[chosen if chosen.any() else np.isfinite(sample)]
@@ -50,8 +57,16 @@ def outcome(job: Job, lam: Array, status: Array) -> str:
     if sample.size and sample.min() == sample.max():
         lines.append(f"λ: {sample[0]:.4g}")
     elif sample.size:
-        lines.append("λ: median {1:.3g}; 90% between {0:.3g} and {2:.3g}".format(*np.percentile(sample, [5, 50, 95])))
-    lines += [f"{count} series {text}" for code, text in _OUTCOMES.items() if (count := np.asarray(counts)[code])]
+        lines.append(
+            "λ: median {1:.3g}; 90% between {0:.3g} and {2:.3g}".format(
+                *np.percentile(sample, [5, 50, 95])
+            )
+        )
+    lines += [
+        f"{count} series {text}"
+        for code, text in _OUTCOMES.items()
+        if (count := np.asarray(counts)[code])
+    ]
     return "\n".join(f"  {line}" for line in lines)
 
 

@@ -45,14 +45,26 @@ def _grid(text: str) -> list[float]:
         first, last, count = text.split(":")
         return list(np.geomspace(float(first), float(last), int(count)).tolist())
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither FIRST:LAST:COUNT nor 1,10,100") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is neither FIRST:LAST:COUNT nor 1,10,100"
+        ) from None
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog, switch = _EXAMPLES, argparse.BooleanOptionalAction
     add = parser.add_argument
-    add("input", type=Path, help="text, .npy, .npz, ENVI, FITS, HDF5, Zarr, MATLAB, JCAMP-DX or a vendor's file")
-    add("-o", "--output", type=Path, required=True, help=".npy, .npz, .hdr, .fits, .h5, .zarr, .csv, .tsv or .txt")
+    add(
+        "input",
+        type=Path,
+        help="text, .npy, .npz, ENVI, FITS, HDF5, Zarr, MATLAB, JCAMP-DX or a vendor's file",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        help=".npy, .npz, .hdr, .fits, .h5, .zarr, .csv, .tsv or .txt",
+    )
     add("--plot", type=Path, metavar="FILE", help="save a picture, such as report.png")
     add("--overwrite", action="store_true", help="replace existing outputs")
 
@@ -60,26 +72,62 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--lam", type=float, help="a fixed λ (default: chosen for each series)")
     add("--order", type=int, default=2, help="of the differences, 1 to 8 (default: 2)")
     add("--method", choices=SELECTORS, default="scurve", help="how λ is chosen (default: scurve)")
-    add("--lams", type=_grid, metavar="GRID", help="the grid to choose from, as 1e-2:1e8:51 or 1,10,100")
+    add(
+        "--lams",
+        type=_grid,
+        metavar="GRID",
+        help="the grid to choose from, as 1e-2:1e8:51 or 1,10,100",
+    )
     add("--guard", action=switch, default=True, help="--no-guard gives each rule as published")
     add("--shared", action="store_true", help="one λ for all series")
     add("--robust", action="store_true", help="ignore cosmic rays and other spikes")
     add("--use-x", action=switch, help="space the points by x (default: for tables, not for cubes)")
-    add("--use-weights", action=switch, default=True, help="use the file's variances or bad-band list")
+    add(
+        "--use-weights",
+        action=switch,
+        default=True,
+        help="use the file's variances or bad-band list",
+    )
 
-    add = parser.add_argument_group("reading (columns go by name or zero-based number)").add_argument
-    add("--axis", type=int, help="the spectral axis; in text, 0 is down the columns and 1 along the rows")
+    add = parser.add_argument_group(
+        "reading (columns go by name or zero-based number)"
+    ).add_argument
+    add(
+        "--axis",
+        type=int,
+        help="the spectral axis; in text, 0 is down the columns and 1 along the rows",
+    )
     add("--key", help="the dataset or extension, where there are several")
     add("--x-column", metavar="COLUMN", help="the column or array that holds x")
-    add("--y-column", metavar="COLUMN", action="append", help="a column to smooth; may be repeated (default: all)")
-    add("--weights-column", metavar="COLUMN", help="the column, array or extension that holds weights")
+    add(
+        "--y-column",
+        metavar="COLUMN",
+        action="append",
+        help="a column to smooth; may be repeated (default: all)",
+    )
+    add(
+        "--weights-column",
+        metavar="COLUMN",
+        help="the column, array or extension that holds weights",
+    )
     add("--group-column", metavar="COLUMN", help="the column that tells stacked series apart")
-    add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where the text leaves it open")
-    add("--date-order", choices=("dmy", "mdy"), help="day or month first, where the dates leave it open")
+    add(
+        "--decimal", choices=(".", ","), metavar="MARK", help=". or , where the text leaves it open"
+    )
+    add(
+        "--date-order",
+        choices=("dmy", "mdy"),
+        help="day or month first, where the dates leave it open",
+    )
 
     add = parser.add_argument_group("computing").add_argument
     add("--backend", choices=BACKENDS, help="cupy runs on the GPU (default: numpy)")
-    add("--solver", choices=SOLVERS, default="auto", help="banded and sparse force the stacked systems")
+    add(
+        "--solver",
+        choices=SOLVERS,
+        default="auto",
+        help="banded and sparse force the stacked systems",
+    )
     add("--workers", type=int, help="threads (default: all cores)")
     add("--memory", metavar="SIZE", help="the scratch budget, such as 256MB")
     add("--progress", action=switch, default=True, help="show a bar, on a terminal only")
@@ -117,7 +165,8 @@ def run(options: argparse.Namespace) -> int:
         with staged(pictures, options.overwrite) as folder:
             figure.savefig(folder / options.plot.name)
     print(summary)
-    print(f"wrote {', '.join(map(str, targets[::-1] + pictures))} in {time.perf_counter() - started:.1f} s")
+    written = ", ".join(map(str, targets[::-1] + pictures))
+    print(f"wrote {written} in {time.perf_counter() - started:.1f} s")
     return 0
 
 
@@ -161,9 +210,14 @@ def _on_cluster(job: Job, options: argparse.Namespace, smoothed: Array) -> tuple
         {dim: -1 if dim == job.axis else "auto" for dim in range(smoothed.ndim)}, smoothed.shape,
         limit=1 << 25, dtype=smoothed.dtype, previous_chunks=smoothed.chunks,
     )  # fmt: skip
-    aligned = tuple(max(1, sizes[0] // size) * size if dim != job.axis else -1 for dim, (sizes, size) in enumerate(zip(chunks, smoothed.chunks, strict=True)))
+    aligned = tuple(
+        max(1, sizes[0] // size) * size if dim != job.axis else -1
+        for dim, (sizes, size) in enumerate(zip(chunks, smoothed.chunks, strict=True))
+    )
     meta = np.empty((0,) * smoothed.ndim, job.y.dtype)
-    lazy = replace(job, y=arrays.from_array(job.y, aligned, meta=meta, name=False, inline_array=True))
+    lazy = replace(
+        job, y=arrays.from_array(job.y, aligned, meta=meta, name=False, inline_array=True)
+    )
     with distributed.Client(options.scheduler) as client:
         values, lam, status = _operations.smooth(lazy, options.shared)
         stored = arrays.store(values, smoothed, lock=False, compute=False)

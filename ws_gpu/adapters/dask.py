@@ -24,12 +24,17 @@ _da: Any = da
 
 
 def later(function: Callable[..., Any], *arguments: Any) -> Any:
-    bound = [_dask.delayed(a, traverse=False) if not _dask.is_dask_collection(a) else a for a in arguments]
+    bound = [
+        _dask.delayed(a, traverse=False) if not _dask.is_dask_collection(a) else a
+        for a in arguments
+    ]
     return _dask.delayed(function)(*bound)
 
 
 def as_arrays(pair: Any, shape: tuple[int, ...], fields: tuple[Field, ...]) -> tuple[Array, Array]:
-    first, second = (_da.from_delayed(pair[k], shape, field.dtype) for k, field in enumerate(fields))
+    first, second = (
+        _da.from_delayed(pair[k], shape, field.dtype) for k, field in enumerate(fields)
+    )
     return first, second
 
 
@@ -61,20 +66,32 @@ def sample_rows(job: Job, positions: Indices) -> Any:
     """Return, lazily, the rows that `_sample.sample_rows` takes from the same array in memory."""
     y, weights, _ = _aligned(job)
     edges = [np.cumsum((0, *sizes)) for sizes in y.chunks]
-    owners = np.array([np.searchsorted(e, p, "right") - 1 for e, p in zip(edges, positions.T, strict=True)]).T
+    owners = np.array(
+        [np.searchsorted(e, p, "right") - 1 for e, p in zip(edges, positions.T, strict=True)]
+    ).T
     y_blocks, weight_blocks = y.to_delayed(), None if weights is None else weights.to_delayed()
     parts, order = [], []
     for owner in np.unique(owners, axis=0):
         rows = np.flatnonzero((owners == owner).all(axis=1))
         corner = [edge[k] for edge, k in zip(edges, owner, strict=True)]
         mass = None if weight_blocks is None else weight_blocks[tuple(owner % weight_blocks.shape)]
-        parts.append(later(_sample_block, _bare(job), y_blocks[tuple(owner)], mass, positions[rows] - corner))
+        parts.append(
+            later(_sample_block, _bare(job), y_blocks[tuple(owner)], mass, positions[rows] - corner)
+        )
         order.append(rows)
     return later(_join, np.argsort(np.concatenate(order)), *parts)
 
 
 def _bare(job: Job, **changes: Any) -> Job:
-    return replace(job, y=None, weights=None, lam=None, x=None, recipe=replace(job.recipe, noise=None), **changes)
+    return replace(
+        job,
+        y=None,
+        weights=None,
+        lam=None,
+        x=None,
+        recipe=replace(job.recipe, noise=None),
+        **changes,
+    )
 
 
 def _aligned(job: Job) -> tuple[Array, Array | None, Array | None]:
@@ -85,8 +102,12 @@ def _aligned(job: Job) -> tuple[Array, Array | None, Array | None]:
     def alike(array: Array | None) -> Array | None:
         if array is None:
             return None
-        chunks = tuple((1,) if size == 1 else c for size, c in zip(array.shape, y.chunks, strict=True))
-        return array.rechunk(chunks) if compat.is_dask_array(array) else _da.from_array(array, chunks)
+        chunks = tuple(
+            (1,) if size == 1 else c for size, c in zip(array.shape, y.chunks, strict=True)
+        )
+        return (
+            array.rechunk(chunks) if compat.is_dask_array(array) else _da.from_array(array, chunks)
+        )
 
     return y, alike(job.weights), alike(job.lam)
 

@@ -22,9 +22,11 @@ def unwrap(y: Array, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
         y = y.detach()
         if backend is None:
             return y, arguments, Wrapping()
-    on_gpu = y.__dlpack_device__()[0] == _CUDA
+    on_gpu = compat.is_cupy_array(y) or y.__dlpack_device__()[0] == _CUDA
     if on_gpu and backend != "numpy":
-        lend = importlib.import_module("..backends.cuda.runtime", __package__).load_cupy().from_dlpack
+        lend = (
+            importlib.import_module("..backends.cuda.runtime", __package__).load_cupy().from_dlpack
+        )
     elif out is not None and (on_gpu or not compat.is_torch_array(y)):
         raise ValueError(f"out is not in the memory of backend={backend!r}; leave one of them out")
     else:
@@ -44,7 +46,9 @@ class _Back(Wrapping):
         if compat.is_jax_array(self.y):
             jax = importlib.import_module("jax")
             with jax.enable_x64(True):  # λ is float64 whatever JAX's default is
-                values = values if isinstance(values, np.ndarray) else jax.dlpack.from_dlpack(values)
+                values = (
+                    values if isinstance(values, np.ndarray) else jax.dlpack.from_dlpack(values)
+                )
                 return jax.device_put(values, min(self.y.devices(), key=lambda device: device.id))
         if compat.is_torch_array(self.y):
             return importlib.import_module("torch").from_dlpack(values).to(self.y.device)

@@ -15,7 +15,8 @@ def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
     if arguments.get("out") is not None:
         raise TypeError("out cannot be used with pandas; assign the result instead")
     axis = arguments["axis"]
-    axis = arguments["axis"] = {"index": 0, "columns": 1}.get(axis, axis)
+    if axis in ("index", "columns"):
+        axis = arguments["axis"] = int(axis == "columns")
     if axis not in range(-y.ndim, y.ndim):
         return _values("y", y), arguments, Wrapping()  # the checks word the error
     along, across = y.axes[axis], y.axes[(axis + 1) % 2] if y.ndim == 2 else None

@@ -38,7 +38,9 @@ def _aligned(name: str, values: xr.DataArray, y: xr.DataArray, dims: tuple[Any, 
     try:
         xr.align(y, values, join="exact", copy=False)
     except ValueError as error:
-        raise ValueError(f"the coordinates of {name} differ from y's; reindex it: {error}") from error
+        raise ValueError(
+            f"the coordinates of {name} differ from y's; reindex it: {error}"
+        ) from error
     index = tuple(slice(None) if dim in values.dims else None for dim in dims)
     data = values.transpose(*(dim for dim in dims if dim in values.dims)).data
     return data[(*index, ...)]

@@ -119,6 +119,8 @@ def _solve_blocks(y: Array, weights: Array, lams: Array, penalty: Penalty) -> tu
         (values, xp.astype(indices, xp.int32), xp.astype(pointers, xp.int32)),
         shape=(2 * n * systems, 2 * n * systems),
     )
-    solution = importlib.import_module(f"{package}.linalg").spsolve(matrix, xp.reshape(right, (-1,)))
+    solution = importlib.import_module(f"{package}.linalg").spsolve(
+        matrix, xp.reshape(right, (-1,))
+    )
     solution = xp.reshape(solution, (*shape, 2))
     return solution[..., 0], solution[..., 1] / root

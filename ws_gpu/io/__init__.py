@@ -25,7 +25,11 @@ WRITTEN = {
     "zarr": (".zarr",),
     "text": (".csv", ".tsv", ".txt", ".dat"),
 }
-_READ_ONLY = {"matlab": (".mat",), "jcamp": (".jdx", ".dx", ".jcm", ".jcamp"), "hdf5": (".nc", ".he5", ".nxs", ".hdf")}
+_READ_ONLY = {
+    "matlab": (".mat",),
+    "jcamp": (".jdx", ".dx", ".jcm", ".jcamp"),
+    "hdf5": (".nc", ".he5", ".nxs", ".hdf"),
+}
 _COMPRESSED = (".gz", ".xz", ".bz2", ".fz")
 
 
@@ -66,9 +70,12 @@ def read(
     ValueError
         If the file is damaged or ambiguous. The message names the option that settles it.
     """
-    options = Options(key, x_column, y_column, weights_column, group_column, axis, decimal, date_order)
+    options = Options(
+        key, x_column, y_column, weights_column, group_column, axis, decimal, date_order
+    )
     found = open_spectra(Path(path), options)
-    y, weights = (array[...] if is_store(array) else array for array in (found.y, found.weights))
+    arrays: tuple[Any, Any] = found.y, found.weights
+    y, weights = (array[...] if is_store(array) else array for array in arrays)
     return replace(found, y=y, weights=weights)
 
 
@@ -87,9 +94,13 @@ def open_spectra(path: Path, options: Options) -> Spectra:
         raise
     except Exception as error:  # each library fails in its own way on a damaged file
         cause = f"{type(error).__name__}: {error}"
-        raise ValueError(f"{path}: the file is truncated, damaged or of another format ({cause})") from error
+        raise ValueError(
+            f"{path}: the file is truncated, damaged or of another format ({cause})"
+        ) from error
     if np.dtype(spectra.y.dtype).kind not in "biuf" or not spectra.y.ndim or 0 in spectra.y.shape:
-        raise ValueError(f"{path} holds {spectra.y.dtype} of shape {spectra.y.shape}, not real spectra")
+        raise ValueError(
+            f"{path} holds {spectra.y.dtype} of shape {spectra.y.shape}, not real spectra"
+        )
     origin = replace(spectra._origin, format=name, files=(path, *spectra._origin.files))
     return replace(spectra, _origin=origin)
 

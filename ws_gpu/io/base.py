@@ -19,7 +19,8 @@ Column: TypeAlias = str | int
 
 WHOLE_LIMIT = 8 << 30  # bytes of an array in a format that cannot be streamed
 _SPECTRAL_NAME = re.compile(
-    r"wave|lambda|λ|shift|freq|energ|ppm|channel|theta|m/z|cm-1|1/cm|^(wl|wn|wvl|nm|ev)\b", re.IGNORECASE
+    r"wave|lambda|λ|shift|freq|energ|ppm|channel|theta|m/z|cm-1|1/cm|^(wl|wn|wvl|nm|ev)\b",
+    re.IGNORECASE,
 )
 
 
@@ -48,7 +49,9 @@ class Options:
         """Refuse the options that mean nothing for a format, rather than ignore them."""
         for name, value in vars(self).items():
             if value is not None and name not in (*names, "axis"):
-                raise UnreadableError(f"--{name.replace('_', '-')} does not apply to this kind of file")
+                raise UnreadableError(
+                    f"--{name.replace('_', '-')} does not apply to this kind of file"
+                )
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,15 +128,33 @@ def unpacked(raw: Array, missing: Any = None, scale: Any = 1, offset: Any = 0) -
     return Decoded(raw, convert, dtype)
 
 
-def map_input(path: Path, dtype: DTypeLike, shape: tuple[int, ...], offset: int, order: Literal["C", "F"] = "C") -> Array:
+def map_input(
+    path: Path,
+    dtype: DTypeLike,
+    shape: tuple[int, ...],
+    offset: int,
+    order: Literal["C", "F"] = "C",
+) -> Array:
     needed, size = offset + math.prod(shape) * np.dtype(dtype).itemsize, path.stat().st_size
     if needed > size:
-        raise UnreadableError(f"truncated: the header describes {needed} bytes, but {path.name} has {size}")
-    return np.memmap(path, dtype, "r", offset, shape, order) if needed > offset else np.empty(shape, dtype)
+        raise UnreadableError(
+            f"truncated: the header describes {needed} bytes, but {path.name} has {size}"
+        )
+    return (
+        np.memmap(path, dtype, "r", offset, shape, order)
+        if needed > offset
+        else np.empty(shape, dtype)
+    )
 
 
-def map_output(path: Path, dtype: DTypeLike, shape: tuple[int, ...], offset: int = 0, order: Literal["C", "F"] = "C") -> Array:
-    """Map new space at the end of a file. It is reserved first: a full disk would kill the process."""
+def map_output(
+    path: Path,
+    dtype: DTypeLike,
+    shape: tuple[int, ...],
+    offset: int = 0,
+    order: Literal["C", "F"] = "C",
+) -> Array:
+    """Map part of a file for writing. It is reserved first, or a full disk would be fatal."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     with path.open("ab") as file:
         if hasattr(os, "posix_fallocate"):
@@ -164,7 +185,9 @@ def storable_x(x: NDArray[Any]) -> tuple[NDArray[Any], dict[str, str]]:
     """Return x as numbers, with the attributes that turn dates back into dates."""
     if x.dtype.kind != "M":
         return x, {}
-    return (x - np.datetime64(0, "s")) / np.timedelta64(1, "s"), {"units": "seconds since 1970-01-01"}
+    return (x - np.datetime64(0, "s")) / np.timedelta64(1, "s"), {
+        "units": "seconds since 1970-01-01"
+    }
 
 
 def sibling(path: Path, name: str) -> Path:

@@ -12,13 +12,45 @@ import numpy as np
 from .._arrays import Array
 from .._batches import blocks
 from .base import (
-    Options, Origin, Spectra, UnreadableError, is_spectral_name, label, storable_x, unpacked,
+    Options,
+    Origin,
+    Spectra,
+    UnreadableError,
+    is_spectral_name,
+    label,
+    storable_x,
+    unpacked,
 )  # fmt: skip
 
-_AUXILIARY = {"weights", "weight", "ivar", "var", "variance", "error", "mask", "lam", "status", "axis"}
+_AUXILIARY = {
+    "weights",
+    "weight",
+    "ivar",
+    "var",
+    "variance",
+    "error",
+    "mask",
+    "lam",
+    "status",
+    "axis",
+}
 _PLAIN_X = {"x", "t", "time"}
-_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value", "valid_range", "valid_min", "valid_max"}
-_STRUCTURE = {"DIMENSION_LIST", "DIMENSION_LABELS", "_ARRAY_DIMENSIONS", "_Netcdf4Coordinates", "_Netcdf4Dimid"}
+_PACKING = {
+    "scale_factor",
+    "add_offset",
+    "_FillValue",
+    "missing_value",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+}
+_STRUCTURE = {
+    "DIMENSION_LIST",
+    "DIMENSION_LABELS",
+    "_ARRAY_DIMENSIONS",
+    "_Netcdf4Coordinates",
+    "_Netcdf4Dimid",
+}
 _CHUNK_POINTS = 1 << 18
 
 
@@ -50,7 +82,9 @@ def assemble(entries: dict[str, Entry], options: Options, axis: int | None = Non
     kept = {k: v for k, v in main.attributes.items() if k not in _PACKING | _STRUCTURE}
     y_label = _text(kept.get("units") or kept.get("long_name"))
     header = kept, dict(entries[x_name].attributes) if x_name else {}
-    return Spectra(_values(main), x, weights, axis, x_label, y_label, Origin(notes=tuple(notes), header=header))
+    return Spectra(
+        _values(main), x, weights, axis, x_label, y_label, Origin(notes=tuple(notes), header=header)
+    )
 
 
 def _leaf(name: str) -> str:
@@ -63,9 +97,13 @@ def _text(value: Any) -> str:
 
 def _values(entry: Entry) -> Array:
     about = entry.attributes
-    markers = [about[k] for k in ("_FillValue", "missing_value") if not isinstance(about.get(k, ""), str)]
+    markers = [
+        about[k] for k in ("_FillValue", "missing_value") if not isinstance(about.get(k, ""), str)
+    ]
     missing = np.hstack(markers) if markers else None
-    scale, offset = (np.ravel(about.get(*pair))[0] for pair in (("scale_factor", 1), ("add_offset", 0)))
+    scale, offset = (
+        np.ravel(about.get(*pair))[0] for pair in (("scale_factor", 1), ("add_offset", 0))
+    )
     return unpacked(entry.load(), missing, scale, offset)
 
 
@@ -81,25 +119,37 @@ def _named(entries: dict[str, Entry], key: object, option: str) -> str:
 
 def _main(entries: dict[str, Entry], options: Options) -> str:
     taken = {str(options.x_column), str(options.weights_column)}
-    found = {name: e for name, e in entries.items() if _leaf(name) not in _AUXILIARY and name not in taken}
+    found = {
+        name: e
+        for name, e in entries.items()
+        if _leaf(name) not in _AUXILIARY and name not in taken
+    }
     found = found or entries
     if not found:
         raise UnreadableError("the file holds no array of numbers")
     most = max(len(entry.shape) for entry in found.values())
     found = {name: entry for name, entry in found.items() if len(entry.shape) == most}
     if most == 1:
-        found = {n: e for n, e in found.items() if not is_spectral_name(n) and _leaf(n) not in _PLAIN_X} or found
+        found = {
+            n: e for n, e in found.items() if not is_spectral_name(n) and _leaf(n) not in _PLAIN_X
+        } or found
     if len(found) > 1:
-        raise UnreadableError(f"there are several datasets: {_listing(found)}; choose one with --key")
+        raise UnreadableError(
+            f"there are several datasets: {_listing(found)}; choose one with --key"
+        )
     return next(iter(found))
 
 
-def _abscissa(entries: dict[str, Entry], main: str, options: Options, axis: int | None) -> tuple[str | None, int]:
+def _abscissa(
+    entries: dict[str, Entry], main: str, options: Options, axis: int | None
+) -> tuple[str | None, int]:
     shape, dimensions = entries[main].shape, entries[main].dimensions
     spectral = [dim for dim, name in enumerate(dimensions) if is_spectral_name(name)]
     axis = spectral[0] if axis is None and spectral else axis
     allowed = list(reversed(range(len(shape)))) if axis is None else [axis]
-    vectors = {name: e.shape[0] for name, e in entries.items() if len(e.shape) == 1 and name != main}
+    vectors = {
+        name: e.shape[0] for name, e in entries.items() if len(e.shape) == 1 and name != main
+    }
     if options.x_column is not None:
         names = [_named(entries, options.x_column, "--x-column")]
     else:
@@ -113,7 +163,9 @@ def _abscissa(entries: dict[str, Entry], main: str, options: Options, axis: int 
         raise UnreadableError(f"--x-column {names[0]} does not match the axis of {main} {shape}")
     axis = allowed[0]
     wanted = {dimensions[axis].lower()} if dimensions and dimensions[axis] else _PLAIN_X
-    plain = (name for name, size in vectors.items() if size == shape[axis] and _leaf(name) in wanted)
+    plain = (
+        name for name, size in vectors.items() if size == shape[axis] and _leaf(name) in wanted
+    )
     return next(plain, None), axis
 
 
@@ -121,7 +173,9 @@ def chunk_shape(spectra: Spectra) -> tuple[int, ...]:
     """Return chunks of whole series, about a megabyte each, that follow the input's layout."""
     length = spectra.y.shape[spectra.axis]
     first = next(blocks(spectra.y, spectra.axis, max(1, _CHUNK_POINTS // length)))
-    return tuple(min(length, 16 * _CHUNK_POINTS) if part.stop is None else part.stop for part in first)
+    return tuple(
+        min(length, 16 * _CHUNK_POINTS) if part.stop is None else part.stop for part in first
+    )
 
 
 def attributes(spectra: Spectra, settings: dict[str, Any]) -> dict[str, Any]:

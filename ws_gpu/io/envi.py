@@ -1,4 +1,4 @@
-"""ENVI: a text header beside raw data. Cubes are (lines, samples, bands) whatever the interleave."""
+"""ENVI: a text header beside raw data. Cubes are (lines, samples, bands) in any interleave."""
 
 from __future__ import annotations
 
@@ -17,19 +17,49 @@ import numpy as np
 from .._arrays import Array
 from .._optional import require
 from .base import (
-    Decoded, Options, Origin, Sink, Spectra, UnreadableError, label, map_input, map_output, sibling, storable_x, unpacked,
+    Decoded,
+    Options,
+    Origin,
+    Sink,
+    Spectra,
+    UnreadableError,
+    label,
+    map_input,
+    map_output,
+    sibling,
+    storable_x,
+    unpacked,
 )  # fmt: skip
 from .text.decode import read_text
 
 _ON_DISK = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 _SIZES = ("lines", "samples", "bands")
 _DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bin", ".bsq", ".bil", ".bip", ".sli", ".hyspex")
-_OUTDATED = ("data ignore value", "data gain values", "data offset values", "data file", "major frame offsets", "minor frame offsets")
-_SPATIAL = ("map info", "coordinate system string", "projection info", "geo points", "pixel size", "x start", "y start")
+_OUTDATED = (
+    "data ignore value",
+    "data gain values",
+    "data offset values",
+    "data file",
+    "major frame offsets",
+    "minor frame offsets",
+)
+_SPATIAL = (
+    "map info",
+    "coordinate system string",
+    "projection info",
+    "geo points",
+    "pixel size",
+    "x start",
+    "y start",
+)
 
 
 def header_beside(path: Path) -> Path | None:
-    for header in (path.with_name(path.name + ".hdr"), path.with_suffix(".hdr"), path.with_suffix(".HDR")):
+    for header in (
+        path.with_name(path.name + ".hdr"),
+        path.with_suffix(".hdr"),
+        path.with_suffix(".HDR"),
+    ):
         if header.is_file() and path.suffix.lower() in _DATA_SUFFIXES:
             return header
     return None
@@ -42,14 +72,22 @@ def read(path: Path, options: Options) -> Spectra:
     header = _read_header(header_path)
     if missing := [name for name in (*_SIZES, "data type", "interleave") if name not in header]:
         raise UnreadableError(f"the header lacks {missing[0]!r}")
-    if any(int(size) for name in (*_OUTDATED[-2:], "file compression") for size in header.get(name, ())):
-        raise UnreadableError("compressed data and frame offsets are not supported; export plain data")
-    notes = [] if "byte order" in header else ["the header has no byte order; taken as little-endian"]
+    if any(
+        int(size) for name in (*_OUTDATED[-2:], "file compression") for size in header.get(name, ())
+    ):
+        raise UnreadableError(
+            "compressed data and frame offsets are not supported; export plain data"
+        )
+    notes = (
+        [] if "byte order" in header else ["the header has no byte order; taken as little-endian"]
+    )
     dtype = np.dtype(require("spectral.io.envi", "io").envi_to_dtype[header["data type"]])
     dtype = dtype.newbyteorder(">" if int(header.get("byte order", 0)) else "<")
     layout = _ON_DISK[header["interleave"].lower()]
     shape = tuple(int(header[_SIZES[dim]]) for dim in layout)
-    y = map_input(data_path, dtype, shape, int(header.get("header offset", 0))).transpose(np.argsort(layout))
+    y = map_input(data_path, dtype, shape, int(header.get("header offset", 0))).transpose(
+        np.argsort(layout)
+    )
     library = "spectral library" in header.get("file type", "").lower()
     spectral = 1 if library else 2
 
@@ -58,7 +96,9 @@ def read(path: Path, options: Options) -> Spectra:
             return None
         values = np.array([float(value) for value in header[name] if value])
         if values.size != y.shape[spectral]:
-            raise UnreadableError(f"the header has {values.size} of {name!r} for {y.shape[spectral]} bands")
+            raise UnreadableError(
+                f"the header has {values.size} of {name!r} for {y.shape[spectral]} bands"
+            )
         return values
 
     ignored = header.get("data ignore value")
@@ -67,9 +107,13 @@ def read(path: Path, options: Options) -> Spectra:
     values = unpacked(y, None if ignored is None else float(ignored))
     gain, offset = per_band("data gain values"), per_band("data offset values")
     if gain is not None or offset is not None:
-        values = _Calibrated(values, 1.0 if gain is None else gain, 0.0 if offset is None else offset)
+        values = _Calibrated(
+            values, 1.0 if gain is None else gain, 0.0 if offset is None else offset
+        )
     origin = Origin(files=(header_path, data_path), notes=tuple(notes), header=header)
-    return Spectra(values, x, weights, axis, label("wavelength", header.get("wavelength units")), "", origin)
+    return Spectra(
+        values, x, weights, axis, label("wavelength", header.get("wavelength units")), "", origin
+    )
 
 
 class _Calibrated(Decoded):
@@ -77,7 +121,10 @@ class _Calibrated(Decoded):
 
     def __init__(self, raw: Array, gain: Any, offset: Any) -> None:
         super().__init__(raw, np.asarray, np.float64)
-        self.gain, self.offset = np.broadcast_to(gain, raw.shape), np.broadcast_to(offset, raw.shape)
+        self.gain, self.offset = (
+            np.broadcast_to(gain, raw.shape),
+            np.broadcast_to(offset, raw.shape),
+        )
 
     def __getitem__(self, index: Any) -> Any:
         return super().__getitem__(index) * self.gain[index] + self.offset[index]
@@ -88,7 +135,9 @@ def _data_beside(header: Path) -> Path:
     for suffix in (*_DATA_SUFFIXES, *map(str.upper, _DATA_SUFFIXES)):
         if (candidate := stem.with_name(stem.name + suffix)).is_file():
             return candidate
-    raise UnreadableError(f"its data file, such as {stem.name}.img or {stem.name}.raw, is not beside it")
+    raise UnreadableError(
+        f"its data file, such as {stem.name}.img or {stem.name}.raw, is not beside it"
+    )
 
 
 def _read_header(path: Path) -> dict[str, Any]:
@@ -122,11 +171,15 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
             header["wavelength"] = storable_x(spectra.x)[0].tolist()
             header["wavelength units"] = re.sub(r"[{}=;\s]+", " ", unit[1] if unit else "Unknown")
         others = (*shape[:axis], *shape[axis + 1 :])
-        cube = _create(path, header, (*others, *(1,) * (2 - len(others)), shape[axis]), dtype, settings)
+        cube = _create(
+            path, header, (*others, *(1,) * (2 - len(others)), shape[axis]), dtype, settings
+        )
         smoothed = np.moveaxis(cube.reshape(*others, shape[axis]), -1, axis)
 
     def finish(lam: Array, status: Array) -> None:
-        spatial = {name: kept[name] for name in _SPATIAL if name in kept} if kept and axis == 2 else {}
+        spatial = (
+            {name: kept[name] for name in _SPATIAL if name in kept} if kept and axis == 2 else {}
+        )
         lines = lam.shape[0] if lam.ndim else 1
         for name, values in {"lam": lam, "status": status}.items():
             about = {**spatial, "interleave": "bsq", "band names": [name]}
@@ -137,7 +190,9 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
     yield Sink(smoothed, finish)
 
 
-def _create(path: Path, header: dict[str, Any], shape: tuple[int, ...], dtype: Any, settings: dict[str, Any]) -> Array:
+def _create(
+    path: Path, header: dict[str, Any], shape: tuple[int, ...], dtype: Any, settings: dict[str, Any]
+) -> Array:
     envi, dtype = require("spectral.io.envi", "io"), np.dtype(dtype).newbyteorder("<")
     header = {"file type": "ENVI Standard"} | header | dict(zip(_SIZES, shape, strict=True))
     header |= {"header offset": 0, "byte order": 0, "data type": envi.dtype_to_envi[dtype.char]}

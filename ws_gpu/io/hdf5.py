@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._arrays import Array
 from .._optional import require
 from . import container
-from .base import Options, Sink, Spectra
+from .base import Options, Sink, Spectra, map_output
 from .container import Entry
+
+_METADATA = 1 << 20  # bytes, generously
 
 
 def datasets(path: Path) -> dict[str, Any]:
@@ -28,7 +33,9 @@ def datasets(path: Path) -> dict[str, Any]:
 
 def read(path: Path, options: Options) -> Spectra:
     def entry(node: Any) -> Entry:
-        names = tuple(dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in node.dims)
+        names = tuple(
+            dim.label or (dim[0].name.rpartition("/")[2] if len(dim) else "") for dim in node.dims
+        )
         return Entry(node.shape, node.dtype, lambda: node, dict(node.attrs), names)
 
     return container.assemble({name: entry(node) for name, node in datasets(path).items()}, options)
@@ -40,17 +47,28 @@ def outputs(path: Path) -> list[Path]:
 
 @contextmanager
 def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
-    # Python's file object reports a full disk; HDF5's own driver can crash while closing after one.
-    with path.open("w+b") as raw, require("h5py", "io").File(raw, "w") as file:
-        smoothed = file.create_dataset("smoothed", spectra.y.shape, dtype, chunks=container.chunk_shape(spectra))
-        smoothed.attrs.update(container.attributes(spectra, settings))
+    """Lay the file out, close it, and map its datasets: HDF5 can crash when a write fails."""
+    h5py, shape, axis = require("h5py", "io"), spectra.y.shape, spectra.axis
+    series = (*shape[:axis], *shape[axis + 1 :])
+    layout = {"smoothed": (dtype, shape), "lam": ("f8", series), "status": ("u1", series)}
+    room = sum(np.dtype(kind).itemsize * math.prod(size) for kind, size in layout.values())
+    map_output(path, "u1", (room + 8 * shape[axis] + _METADATA,))  # fails cleanly on a full disk
+    with h5py.File(path, "w") as file:
+        for name, (kind, size) in layout.items():
+            early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+            early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+            early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+            file.create_dataset(name, size, kind, dcpl=early)
+        file["smoothed"].attrs.update(container.attributes(spectra, settings))
         if spectra.x is not None:
             file["x"], about = container.described_x(spectra)
             file["x"].attrs.update(about)
             file["x"].make_scale("x")
-            smoothed.dims[spectra.axis].attach_scale(file["x"])
+            file["smoothed"].dims[axis].attach_scale(file["x"])
+        offsets = {name: file[name].id.get_offset() for name in layout}
+    mapped = {name: map_output(path, *layout[name], offset) for name, offset in offsets.items()}
 
-        def finish(lam: Array, status: Array) -> None:
-            file["lam"], file["status"] = lam, status
+    def finish(lam: Array, status: Array) -> None:
+        mapped["lam"][...], mapped["status"][...] = lam, status
 
-        yield Sink(smoothed, finish)
+    yield Sink(mapped["smoothed"], finish)

@@ -24,7 +24,17 @@ def read(path: Path, options: Options) -> Spectra:
             raise UnreadableError(f"the data fail JCAMP's own check: {complaint}")
     blocks = [block for block in whole.get("children", [whole]) if len(block["y"])]
     if not blocks:
-        raise UnreadableError("it has no XYDATA or XYPOINTS; NTUPLES are not supported, so export it as text")
+        raise UnreadableError(
+            "it has no XYDATA or XYPOINTS; NTUPLES are not supported, so export it as text"
+        )
     block = blocks[choose_block([str(block.get("title", "")) for block in blocks], options.key)]
     labels = (str(block.get(name, "")) for name in ("xunits", "yunits"))
-    return Spectra(block["y"], block["x"], None, options.axis_or(0, 1), next(labels), next(labels), Origin(is_table=True))
+    return Spectra(
+        block["y"],
+        block["x"],
+        None,
+        options.axis_or(0, 1),
+        next(labels),
+        next(labels),
+        Origin(is_table=True),
+    )

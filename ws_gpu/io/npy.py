@@ -24,7 +24,9 @@ def read(path: Path, options: Options) -> Spectra:
     with path.open("rb") as file:
         (shape, fortran, dtype), offset = read_header(file), file.tell()
     if dtype.hasobject:
-        raise UnreadableError("it holds pickled objects, which are never loaded; save plain numbers")
+        raise UnreadableError(
+            "it holds pickled objects, which are never loaded; save plain numbers"
+        )
     y = map_input(path, dtype, shape, offset, "F" if fortran else "C")
     return Spectra(y, None, None, options.axis_or(-1, max(1, len(shape))))
 

@@ -24,7 +24,9 @@ def read(path: Path, options: Options) -> Spectra:
 
         def load(member: zipfile.ZipInfo, size: int) -> Array:
             if size > member.file_size:
-                raise UnreadableError(f"truncated: {member.filename} is smaller than its header says")
+                raise UnreadableError(
+                    f"truncated: {member.filename} is smaller than its header says"
+                )
             check_whole(size)
             with archive.open(member) as file:
                 return np.lib.format.read_array(file, allow_pickle=False)
@@ -50,7 +52,9 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
 
     def finish(lam: Array, status: Array) -> None:
         arrays = {"smoothed": smoothed, "lam": lam, "status": status, "axis": spectra.axis}
-        arrays |= {"settings": json.dumps(settings)} | ({} if spectra.x is None else {"x": spectra.x})
+        arrays |= {"settings": json.dumps(settings)} | (
+            {} if spectra.x is None else {"x": spectra.x}
+        )
         with path.open("wb") as file:
             np.savez(file, **arrays)
 

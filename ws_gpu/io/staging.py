@@ -35,7 +35,9 @@ def staged(targets: list[Path], overwrite: bool) -> Iterator[Path]:
     seen beside another run's files.
     """
     main = targets[-1]
-    folder = Path(tempfile.mkdtemp(prefix=f".{main.name[:100]}.", suffix=".partial", dir=main.parent))
+    folder = Path(
+        tempfile.mkdtemp(prefix=f".{main.name[:100]}.", suffix=".partial", dir=main.parent)
+    )
     try:
         yield folder
         for target in targets:

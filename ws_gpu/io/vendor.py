@@ -20,7 +20,11 @@ def plugins_for(path: Path) -> list[dict[str, Any]]:
     suffix = path.suffix.lower()
     if suffix not in _COMMON and not importlib.util.find_spec("rsciio"):
         return []
-    return [p for p in require("rsciio", "io").IO_PLUGINS if suffix[1:] in map(str.lower, p["file_extensions"])]
+    return [
+        p
+        for p in require("rsciio", "io").IO_PLUGINS
+        if suffix[1:] in map(str.lower, p["file_extensions"])
+    ]
 
 
 def choose_block(titles: list[str], key: Column | None) -> int:
@@ -40,7 +44,9 @@ def read(path: Path, options: Options) -> Spectra:
     signals = _load(path)
     if options.key is None:  # leave out camera images and the like
         signals = [signal for signal in signals if len(_signal_axes(signal)) == 1] or signals
-    titles = [str(signal.get("metadata", {}).get("General", {}).get("title", "")) for signal in signals]
+    titles = [
+        str(signal.get("metadata", {}).get("General", {}).get("title", "")) for signal in signals
+    ]
     signal = signals[choose_block(titles, options.key)]
     y, spectral = np.asarray(signal["data"]), _signal_axes(signal)
     if len(spectral) != 1 and options.axis is None:
@@ -75,7 +81,10 @@ def _load(path: Path) -> list[dict[str, Any]]:
 
 
 def _axes(signal: dict[str, Any]) -> dict[int, dict[str, Any]]:
-    return {int(about.get("index_in_array", dim)): about for dim, about in enumerate(signal.get("axes", []))}
+    return {
+        int(about.get("index_in_array", dim)): about
+        for dim, about in enumerate(signal.get("axes", []))
+    }
 
 
 def _signal_axes(signal: dict[str, Any]) -> list[int]:

@@ -23,7 +23,9 @@ def read(path: Path, options: Options) -> Spectra:
         raise UnreadableError("this is not a Zarr store; pass a file, or a store's folder")
     zarr = require("zarr", "io")
     root = zarr.open(path.resolve(), mode="r")
-    nodes = [("data", root)] if isinstance(root, zarr.Array) else sorted(root.members(max_depth=None))
+    nodes = (
+        [("data", root)] if isinstance(root, zarr.Array) else sorted(root.members(max_depth=None))
+    )
     arrays = {name: node for name, node in nodes if isinstance(node, zarr.Array)}
     return container.assemble({name: _entry(node) for name, node in arrays.items()}, options)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._abscissa import Penalty
-from .._arrays import Array, at_least, clamp, Floats, beside, device_of, namespace, pick
+from .._arrays import Array, Floats, at_least, beside, clamp, device_of, namespace, pick
 from ..backends.protocol import Request, Statistics
 
 _NEWTON_STEPS = 4
@@ -67,7 +67,9 @@ def choose(selector: Selector, curves: Curves, grid: Floats) -> Choice:
     at_edge = (best == 0) | (best == options.size - 1)
     lam = xp.take(beside(options, best), best, axis=0)
     if selector.window and options.size >= 3:
-        shift = _refine(cost, beside(np.log(options), best), best, min(selector.window, options.size))
+        shift = _refine(
+            cost, beside(np.log(options), best), best, min(selector.window, options.size)
+        )
         lam = xp.where(at_edge, lam, lam * xp.exp(shift))
     return Choice(lam, at_edge, sign * ranked)
 
@@ -107,7 +109,11 @@ def _refine(cost: Array, nodes: Array, best: Array, window: int) -> Array:
         value, slope, bend = zero, zero, zero
         for k in reversed(range(window)):
             arm = shift - offsets[k, :]
-            value, slope, bend = value * arm + coefficients[k], slope * arm + value, bend * arm + 2 * slope
+            value, slope, bend = (
+                value * arm + coefficients[k],
+                slope * arm + value,
+                bend * arm + 2 * slope,
+            )
         convex = (bend > 0) & xp.isfinite(bend)
         step = xp.where(convex, slope, 0.0) / xp.where(convex, bend, 1.0)
         shift = xp.minimum(xp.maximum(shift - step, low), high)

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-
 from .._abscissa import Penalty
 from .._arrays import Floats, Indices
 
@@ -87,7 +86,7 @@ def _noise_edge(values: Floats, count: int, n: int) -> float:
 
 
 def _from_model(rows: Floats, coefficients: Floats) -> Floats:
-    """Fit signal plus noise to each periodogram by Whittle's likelihood; average the noise models."""
+    """Fit signal plus noise to each periodogram by Whittle's likelihood; average the models."""
     n = coefficients.shape[1]
     starts, inverse, log_size = _likelihood_tables(n)
     level = inverse @ np.add.reduceat(coefficients**2, starts, axis=1).T / n
@@ -112,8 +111,12 @@ def _excess_colour(rows: Floats) -> Floats:
         bends = rows[:, 2 * lag :] - 2 * rows[:, lag:-lag] + rows[:, : -2 * lag]
         sizes.append(2 * np.log(np.median(np.abs(bends), axis=1) + 1e-6))
         expected.append(np.log(models @ np.sin(lag * _FREQUENCIES / 2) ** 4))
-    excess = np.array([expected[k][:, None] - expected[0][:, None] - sizes[k] + sizes[0] for k in (1, 2)])
-    cost: Floats = (np.maximum(excess, 0) ** 2).sum(axis=(0, 2)) * rows.shape[1] / (2 * _MEDIAN_ERROR**2)
+    excess = np.array(
+        [expected[k][:, None] - expected[0][:, None] - sizes[k] + sizes[0] for k in (1, 2)]
+    )
+    cost: Floats = (
+        (np.maximum(excess, 0) ** 2).sum(axis=(0, 2)) * rows.shape[1] / (2 * _MEDIAN_ERROR**2)
+    )
     return cost
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import Array, clamp, Floats, beside, namespace
+from .._arrays import Array, Floats, beside, clamp, namespace
 from ..backends.protocol import Request
 from .base import Curves, Selector, safe_log
 from .noise import learn_spectra
@@ -57,7 +57,7 @@ def _score(curves: Curves) -> Array:
     logit = safe_log(edof) - safe_log(count - edof)
     *tables, purity = _shares(curves.noise, curves.order)
     passed, removed = (_look_up(table, logit) for table in tables)
-    # Signal only adds to the residual, so a series' level follows from the least that any λ implies.
+    # Signal only adds to the residual, so the level follows from the least that any λ implies.
     level = purity * xp.min(rss / (count * removed), axis=1, keepdims=True)
     return rss + level * (2 * passed * edof - count)
 

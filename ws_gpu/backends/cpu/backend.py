@@ -121,7 +121,9 @@ class _Solver:
         n, d, steps = self.penalty.length, self.penalty.order, self.penalty.steps
         filled = np.minimum(np.arange(-(-rows.size // self.lanes) * self.lanes), rows.size - 1)
         rows, found = rows[filled], self.survey
-        settings = np.array([found.centre[rows], 1 / found.scale[rows], found.unit[rows], lam[filled]])
+        settings = np.array(
+            [found.centre[rows], 1 / found.scale[rows], found.unit[rows], lam[filled]]
+        )
         order, table = (0,) * d, self.table
         if shared:
             table = self.table.reshape(-1) if n > d else np.empty(5 * d * d)

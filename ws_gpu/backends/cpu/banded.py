@@ -132,7 +132,9 @@ def _head(zero: Any) -> Any:
 
 
 @kernel
-def tabulate(order: Any, weights: Any, steps: Any, rows: Any, settings: Any, table: Any, aims: Any) -> None:
+def tabulate(
+    order: Any, weights: Any, steps: Any, rows: Any, settings: Any, table: Any, aims: Any
+) -> None:
     """Factorise one system into `table`, which holds 4 · order · n + order² numbers."""
     d, width = constant(order, 1, 0), (0,)
     head = _head(zeros(width))

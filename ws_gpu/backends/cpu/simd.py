@@ -26,10 +26,10 @@ _ROW = 8  # registers hold an 8 × 8 matrix; the compiler drops the unused ones
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Callable[..., None]) -> Callable[..., None]:
     """Compile an entry point on first use, release the GIL in it, and cache it on disk."""
     try:
-        compiled: Function = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+        compiled: Callable[..., None] = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, as in a locked-down container
         compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     return compiled
@@ -115,7 +115,9 @@ class _Emitter:
         return builder.gep(registers, [index])
 
 
-def _define(function: Any, arity: int, result: Callable[..., Any], emit: Callable[..., Any]) -> None:
+def _define(
+    function: Any, arity: int, result: Callable[..., Any], emit: Callable[..., Any]
+) -> None:
     """Teach numba an operator or a plain function, for the types that `result` accepts."""
 
     class Typing(templates.AbstractTemplate):
@@ -184,11 +186,13 @@ _define(
     operator.setitem,
     3,
     lambda registers, *_: types.none if isinstance(registers, Registers) else None,
-    lambda emitter, registers, index, value: emitter.builder.store(
-        emitter.convert(value, emitter.types[2], emitter.types[0].lanes),
-        emitter.slot(registers, index),
-    )
-    and emitter.context.get_dummy_value(),
+    lambda emitter, registers, index, value: (
+        emitter.builder.store(
+            emitter.convert(value, emitter.types[2], emitter.types[0].lanes),
+            emitter.slot(registers, index),
+        )
+        and emitter.context.get_dummy_value()
+    ),
 )
 
 
@@ -283,14 +287,18 @@ def fetch(emitter: _Emitter, table: Any, index: Any, like: Any) -> Any:
     return emitter.shuffle(builder.load(pointer, align=8), [k % width for k in range(lanes.width)])
 
 
-@_operation(lambda array, rows, first, width: types.UniTuple(types.CPointer(array.dtype), len(width)))
+@_operation(
+    lambda array, rows, first, width: types.UniTuple(types.CPointer(array.dtype), len(width))
+)
 def row_pointers(emitter: _Emitter, array: Any, rows: Any, first: Any, width: Any) -> Any:
     """Point at the rows `rows[first:][:len(width)]`. An array of one row serves as every row."""
     context, builder = emitter.context, emitter.builder
     matrix = context.make_array(emitter.types[0])(context, builder, array)
     indices = context.make_array(emitter.types[1])(context, builder, rows).data
     height, length = cgutils.unpack_tuple(builder, matrix.shape)
-    stride = builder.select(builder.icmp_signed(">", height, height.type(1)), length, length.type(0))
+    stride = builder.select(
+        builder.icmp_signed(">", height, height.type(1)), length, length.type(0)
+    )
     pointers = []
     for lane in range(emitter.result.count):
         row = builder.load(builder.gep(indices, [builder.add(first, first.type(lane))]))

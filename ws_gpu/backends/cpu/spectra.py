@@ -27,7 +27,15 @@ from .simd import (
 _WIDTH = (0,) * PADDING
 _LN2 = math.log(2)
 # log2(1 + f) / f for 1 + f in [√½, √2), highest power first: a minimax fit, good to 3e-7.
-_SINGLE = (0.170634435, -0.27269802, 0.297262639, -0.358961841, 0.480465029, -0.721375872, 1.44269973)
+_SINGLE = (
+    0.170634435,
+    -0.27269802,
+    0.297262639,
+    -0.358961841,
+    0.480465029,
+    -0.721375872,
+    1.44269973,
+)
 _DOUBLE = tuple(2 / _LN2 / power for power in range(19, 0, -2))  # the series of artanh
 _RUN = 512  # terms that float32 adds up before float64 takes over
 
@@ -142,7 +150,7 @@ def _prepare(d: int, spectra: Any, index: int, plan: Any, wide: Any, work: Any) 
         imag, real = _pinned(d, wide, table, b, k, zero)
         damping = fma(load(table, k, zero), cast(lams[0], zero), cast(1.0, zero))
         sizes = sizes + fma(real, real, imag * imag) / (damping * damping)
-    power = total(sizes) + 1e-200
+    power: float = total(sizes) + 1e-200
     gain = 1 / math.sqrt(power)
     for k in range(0, bins, PADDING):
         imag, real = _pinned(d, wide, table, b, k, zero)
@@ -185,7 +193,10 @@ def sweep(
             rough_full, rest_full = rough + rough, rest + rest
             for k in range(0, bins, max(PADDING, bins - PADDING)):  # only end bins count once
                 term = _power(d, work, table, b, k, zero) * (load(table, 2 * bins + k, zero) - 2.0)
-                rough_full, rest_full = rough_full + term, fma(term, load(table, k, zero), rest_full)
+                rough_full, rest_full = (
+                    rough_full + term,
+                    fma(term, load(table, k, zero), rest_full),
+                )
             unit = power / (length * (1 + lam))
             found[0, row, index] = total(rest_full) * unit * lam * lam
             found[1, row, index] = total(rough_full) * unit

@@ -32,7 +32,9 @@ class CudaBackend(Backend):
     def __init__(self, y: Array) -> None:
         super().__init__(y)
         self.cupy = cupy = load_cupy()
-        self.cufft = cupy.cuda.cufft  # this attribute finds the library; importing the module does not
+        self.cufft = (
+            cupy.cuda.cufft
+        )  # this attribute finds the library; importing the module does not
         self.resident = isinstance(y, cupy.ndarray)
         self.device = y.device.id if self.resident else cupy.cuda.Device().id
         with cupy.cuda.Device(self.device):
@@ -45,7 +47,9 @@ class CudaBackend(Backend):
     def describe(self) -> str:
         runtime = self.cupy.cuda.runtime
         cards = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
-        names = (f"{card['name'].decode()} ({card['totalGlobalMem'] / 2**30:.0f} GiB)" for card in cards)
+        names = (
+            f"{card['name'].decode()} ({card['totalGlobalMem'] / 2**30:.0f} GiB)" for card in cards
+        )
         return f"CuPy {self.cupy.__version__} on {', '.join(names)}; using device {self.device}"
 
     def default_workers(self) -> int:
@@ -61,20 +65,28 @@ class CudaBackend(Backend):
         return tables + _system_bytes(penalty) + (2 * _fft_bytes(n, 8) if sweeping else 0)
 
     def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
-        with self.cupy.cuda.Device(self.device):
-            with self.stream if self.resident else own_stream(self.cupy, self.ready) as stream:
-                owner = threading.get_ident() if self.resident else stream.ptr
-                self.local.kept = self.kept.setdefault(owner, {})
-                return self._run_in_pieces(task, batch, stream)
+        queue = self.stream if self.resident else own_stream(self.cupy, self.ready)
+        with self.cupy.cuda.Device(self.device), queue as stream:
+            owner = threading.get_ident() if self.resident else stream.ptr
+            self.local.kept = self.kept.setdefault(owner, {})
+            return self._run_in_pieces(task, batch, stream)
 
-    def _run_in_pieces(self, task: Task, batch: tuple[Array, ...], stream: Any) -> tuple[Array, ...]:
+    def _run_in_pieces(
+        self, task: Task, batch: tuple[Array, ...], stream: Any
+    ) -> tuple[Array, ...]:
         """Work through a batch, halving the pieces and the scratch whenever memory runs out."""
         count, done, pieces = batch[0].shape[0], 0, []
         while done < count:
             rows, scratch = min(self.most_rows, count - done), self.scratch
-            piece = tuple(a if a is None or a.shape[0] == 1 else a[done : done + rows] for a in batch)
+            piece = tuple(
+                a if a is None or a.shape[0] == 1 else a[done : done + rows] for a in batch
+            )
             try:
-                found = task(*piece, None) if self.resident else round_trip(self.cupy, stream, task, piece)
+                found = (
+                    task(*piece, None)
+                    if self.resident
+                    else round_trip(self.cupy, stream, task, piece)
+                )
             except (MemoryError, self.cufft.CuFFTError) as error:
                 if getattr(error, "result", _CUFFT_ALLOC_FAILED) != _CUFFT_ALLOC_FAILED:
                     raise
@@ -83,7 +95,10 @@ class CudaBackend(Backend):
                         f"the GPU has too little free memory for one series of {batch[0].shape[1]} "
                         'points; free some, or pass backend="numpy"'
                     ) from error
-                self.most_rows, self.scratch = max(1, rows // 2), scratch // 2 if scratch > 1 << 16 else 0
+                self.most_rows, self.scratch = (
+                    max(1, rows // 2),
+                    scratch // 2 if scratch > 1 << 16 else 0,
+                )
             else:
                 pieces.append(found)
                 done += rows
@@ -135,7 +150,9 @@ class CudaBackend(Backend):
                 rows = cupy.zeros((_power_of_two(2 * lams.size), n), real)
                 self._transposed(series, rows)
                 arguments = self._rfft(rows), sums[2:], n // 2 + 1
-                Kernels(cupy, "rows.cu", value=real).per_block("entropies", 2 * lams.size, *arguments)
+                Kernels(cupy, "rows.cu", value=real).per_block(
+                    "entropies", 2 * lams.size, *arguments
+                )
             return _named(SPECTRAL, sums)
 
         found: Statistics = {}
@@ -153,14 +170,22 @@ class CudaBackend(Backend):
         sweep = partial(self._sweep_fourier, plan, request)
         return in_parts(sweep, stack, stack.survey.unit[:, None], rows)
 
-    def _sweep_fourier(self, plan: FourierPlan, request: Request, stack: Stack, _: Array) -> Statistics:
+    def _sweep_fourier(
+        self, plan: FourierPlan, request: Request, stack: Stack, _: Array
+    ) -> Statistics:
         cupy, (count, n), bins = self.cupy, stack.y.shape, plan.table.shape[1]
         turn, table, inverse, grid = (
             self._table((plan.lams.tobytes(), name), getattr(plan, name))
             for name in ("turn", "table", "inverse", "lams")
         )
         values = cupy.zeros((_power_of_two(count), n))
-        arguments = cupy.ascontiguousarray(stack.y), stack.survey.centre, stack.survey.scale, values, n
+        arguments = (
+            cupy.ascontiguousarray(stack.y),
+            stack.survey.centre,
+            stack.survey.scale,
+            values,
+            n,
+        )
         Kernels(cupy, "rows.cu", value=stack.y.dtype).per_block("standardise", count, *arguments)
         wide, narrow = cupy.empty((count, 2, bins)), cupy.empty((count, 2, bins), np.float32)
         sizes = cupy.empty((2, count))
@@ -186,7 +211,9 @@ class CudaBackend(Backend):
 
         return _climb(sweep, cupy.broadcast_to(grid, (count, grid.size)), request)
 
-    def _launch(self, name: str, stack: Stack, lams: Array, *outputs: Array, real: Any = "float32") -> Array:
+    def _launch(
+        self, name: str, stack: Stack, lams: Array, *outputs: Array, real: Any = "float32"
+    ) -> Array:
         """Run a kernel of `banded.cu` on the (series, grid) systems, and return its table."""
         cupy, penalty, survey = self.cupy, stack.penalty, stack.survey
         (count, grid), n, d = lams.shape, penalty.length, penalty.order
@@ -203,7 +230,9 @@ class CudaBackend(Backend):
             complete = (survey.observed == whole.observed).astype(np.float64)
             common = cupy.empty((1 + 4 * d * n + d * d, grid))
             first = cupy.ascontiguousarray(cupy.max(lams, axis=0))  # past any that are skipped
-            kernels.per_thread("tabulate", grid, weights, steps, stride, whole.unit, first, common, n, grid)
+            kernels.per_thread(
+                "tabulate", grid, weights, steps, stride, whole.unit, first, common, n, grid
+            )
         table = cupy.empty((n, d + 2, lams.size))
         kernels.per_thread(
             name, lams.size, self._transposed(stack.y), self._transposed(weights), weights.shape[0],
@@ -243,7 +272,7 @@ class CudaBackend(Backend):
 
 
 def _climb(sweep: Callable[[Array, int], Statistics], lams: Array, request: Request) -> Statistics:
-    """Sweep a slice of the grid at a time. Series that have lost enough are skipped on the device."""
+    """Sweep a slice of the grid at a time. The device skips series that have lost enough."""
     xp, width = namespace(lams), lams.shape[1]
     stride = width if request.max_loss == np.inf else _GRID_SLICE
     found = sweep(lams[:, :stride], 0)

@@ -22,7 +22,7 @@ def load_cupy() -> Any:
         cupy = importlib.import_module("cupy")
     except ImportError as error:
         raise ImportError(
-            f'backend="cupy" needs CuPy, which cannot be imported ({error}). In your clone of ws-gpu '
+            f'backend="cupy" needs CuPy, which cannot be imported ({error}). In your clone '
             f'run pip install ".[cuda12]" or ".[cuda13]", to match nvidia-smi, {_INSTEAD}'
         ) from error
     try:
@@ -65,7 +65,9 @@ class Kernels:
     def __init__(
         self, cupy: Any, file: str, order: int = 1, value: Any = "float64", real: Any = "float32"
     ) -> None:
-        self._module = _module(cupy, file, options(order, np.dtype(value).name, np.dtype(real).name))
+        self._module = _module(
+            cupy, file, options(order, np.dtype(value).name, np.dtype(real).name)
+        )
 
     def per_block(self, name: str, blocks: int, *arguments: Any) -> None:
         """Launch a kernel. Arrays must be contiguous, and integers arrive as `long long`."""

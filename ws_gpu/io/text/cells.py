@@ -77,7 +77,9 @@ def as_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
             return np.nan
         whole = cell.partition(decimal)[0]
         if cell.count(decimal) > 1 or (other in cell and not _COULD_GROUP[other].fullmatch(whole)):
-            raise UnreadableError(f"{cell!r} is no number with the decimal mark {decimal!r}; check it and --decimal")
+            raise UnreadableError(
+                f"{cell!r} is no number with the decimal mark {decimal!r}; check it and --decimal"
+            )
         return float(cell.replace(other, "").replace(decimal, ".").translate(_PLAIN))
 
     values = {cell: value(cell) for cell in dict.fromkeys(cells)}
@@ -91,7 +93,9 @@ def as_dates(cells: Sequence[str], order: str | None) -> NDArray[Any]:
         moments = {}
         try:
             for cell in dict.fromkeys(cells):
-                moments[cell] = None if kind_of(cell) is Kind.MISSING else _moment(cell, day_first, order)
+                moments[cell] = (
+                    None if kind_of(cell) is Kind.MISSING else _moment(cell, day_first, order)
+                )
         except ValueError as error:
             problem = f"{cell!r} is no date ({error}); correct it, or check --date-order"
             continue
@@ -100,7 +104,8 @@ def as_dates(cells: Sequence[str], order: str | None) -> NDArray[Any]:
         raise UnreadableError(problem)
     if (differ := np.flatnonzero(readings[0].view(np.int64) != readings[-1].view(np.int64))).size:
         raise UnreadableError(
-            f"dates such as {cells[differ[0]]!r} may have the day or the month first; pass --date-order dmy or mdy"
+            f"dates such as {cells[differ[0]]!r} may have the day or the month first; "
+            "pass --date-order dmy or mdy"
         )
     return readings[0]
 
@@ -111,7 +116,11 @@ def _moment(cell: str, day_first: bool, order: str | None) -> datetime:
     numbers = re.findall(r"\d+", day)
     if name := re.search("[a-z]{3}", day):
         numbers = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        year, month, date = numbers[-1], str(_MONTHS.index(name[0]) + 1), numbers[0] if numbers[1:] else "1"
+        year, month, date = (
+            numbers[-1],
+            str(_MONTHS.index(name[0]) + 1),
+            numbers[0] if numbers[1:] else "1",
+        )
     elif len(numbers[0]) == 4 or len(numbers) == 2:
         year, month, date = (*(numbers if len(numbers[0]) == 4 else numbers[::-1]), "1")[:3]
     else:

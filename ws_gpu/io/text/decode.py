@@ -14,7 +14,11 @@ from ..._optional import require
 from ..base import UnreadableError, check_whole
 
 TEXT_LIMIT = 512 << 20
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh9": bz2.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    b"BZh9": bz2.open,
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,7 +40,9 @@ def read_text(path: Path) -> str:
             check_whole(len(raw), TEXT_LIMIT)
     text = _decode(bytes(raw)).replace("\ufeff", "").replace("\u200b", "").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise UnreadableError("this is not text, nor a format known by its suffix; export it as text")
+        raise UnreadableError(
+            "this is not text, nor a format known by its suffix; export it as text"
+        )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

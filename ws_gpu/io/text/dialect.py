@@ -30,10 +30,17 @@ def separate_comments(text: str) -> tuple[list[Line], list[Line]]:
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip(" \t,;|\u00a0\f") or re.fullmatch(r'"?sep=."?|(""[,;\t])+""', line):
             continue
-        if _COMMENT.match(line) and kind_of(re.split(r"[\s,;]", line.strip())[0]) is not Kind.MISSING:
+        if (
+            _COMMENT.match(line)
+            and kind_of(re.split(r"[\s,;]", line.strip())[0]) is not Kind.MISSING
+        ):
             comments.append(Line(number, line.lstrip(" \t#%/!;")))
         else:
-            content.append(Line(number, _TRAILING_COMMENT.sub("", line) if "#" in line or "//" in line else line))
+            content.append(
+                Line(
+                    number, _TRAILING_COMMENT.sub("", line) if "#" in line or "//" in line else line
+                )
+            )
     return content, comments
 
 
@@ -58,7 +65,8 @@ def find_separator(lines: list[Line], decimal: str | None) -> str:
         if separator != WHOLE and sum(len(row) > 1 for row in rows) <= len(rows) / 2:
             return 0.0, 0
         good = sum(
-            sum(len(cell) + 1 for cell in row if kind_of(cell) is not Kind.TEXT) / sum(len(cell) + 1 for cell in row)
+            sum(len(cell) + 1 for cell in row if kind_of(cell) is not Kind.TEXT)
+            / sum(len(cell) + 1 for cell in row)
             for row in rows
             if any(kind_of(cell) in (Kind.NUMBER, Kind.DATE) for cell in row)
         )
@@ -69,7 +77,11 @@ def find_separator(lines: list[Line], decimal: str | None) -> str:
     if not best:
         raise UnreadableError("found no table of numbers")
     # Labels with spaces in them must not make white space look better than a real separator.
-    close = [s for s in _SEPARATORS if merits[s][0] >= best * (0.95 if s == "," else 0.6 if s in ("\t", ";", "|") else 1)]
+    close = [
+        s
+        for s in _SEPARATORS
+        if merits[s][0] >= best * (0.95 if s == "," else 0.6 if s in ("\t", ";", "|") else 1)
+    ]
     if close[0] == "\t" and SPACE in close and _is_aligned(sample):
         return SPACE
     if merits[","][0] and merits[WHOLE][0] >= 0.95 * best and close[0] in (",", WHOLE):
@@ -81,9 +93,16 @@ def find_separator(lines: list[Line], decimal: str | None) -> str:
 
 def _is_aligned(sample: list[str]) -> bool:
     """Tell whether tabs only line the columns up, rather than mark empty cells."""
-    by_space, by_tab = (Counter(len(split(text.rstrip(), s)) for text in sample) for s in (SPACE, "\t"))
-    mixed = any(" " in cell and kind_of(cell) is Kind.TEXT for text in sample for cell in split(text, "\t"))
-    return len(by_space) == 1 and (len(by_tab) > 1 or (mixed and all(kind_of(cell) is not Kind.TEXT for cell in split(sample[0], SPACE))))
+    by_space, by_tab = (
+        Counter(len(split(text.rstrip(), s)) for text in sample) for s in (SPACE, "\t")
+    )
+    mixed = any(
+        " " in cell and kind_of(cell) is Kind.TEXT for text in sample for cell in split(text, "\t")
+    )
+    return len(by_space) == 1 and (
+        len(by_tab) > 1
+        or (mixed and all(kind_of(cell) is not Kind.TEXT for cell in split(sample[0], SPACE)))
+    )
 
 
 def _has_two_values(sample: list[str]) -> bool:
@@ -98,13 +117,21 @@ def _comma_or_decimal(lines: list[Line], decimal: str | None) -> str:
     numeric = [k for k, text in enumerate(texts) if kind_of(text) is Kind.NUMBER]
     pairs = [match for k in numeric if (match := _TWO_INTEGERS.fullmatch(texts[k]))]
     if not pairs:  # as in 400,123.5
-        return "," if all("," in texts[k] and not re.search(r",0\d", texts[k]) for k in numeric) else WHOLE
+        return (
+            ","
+            if all("," in texts[k] and not re.search(r",0\d", texts[k]) for k in numeric)
+            else WHOLE
+        )
     header = texts[numeric[0] - 1] if numeric[0] else ""
-    if any(pair[1] == "-0" or re.match(r"0\d", pair[2]) for pair in pairs) or any("," not in texts[k] for k in numeric):
+    if any(pair[1] == "-0" or re.match(r"0\d", pair[2]) for pair in pairs) or any(
+        "," not in texts[k] for k in numeric
+    ):
         return WHOLE
     steps = {(int(b[1]) > int(a[1])) - (int(b[1]) < int(a[1])) for a, b in pairwise(pairs)}
     if header.count(",") == 1 or steps in ({1}, {-1}):
         return ","
     if header and "," not in header:
         return WHOLE
-    raise UnreadableError(f"{pairs[0][0]!r} may be one number or two; pass --decimal , for one or --decimal . for two")
+    raise UnreadableError(
+        f"{pairs[0][0]!r} may be one number or two; pass --decimal , for one or --decimal . for two"
+    )

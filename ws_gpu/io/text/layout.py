@@ -17,6 +17,7 @@ from .table import Table
 
 _X_NAME = re.compile(r"(x|t|time|date|year|day)\b", re.IGNORECASE)
 _ROW_NUMBER_NAMES = ("", "index", "unnamed: 0", "#", "no", "no.", "pixel")
+_LABEL_NAMES = ("", "id", "name", "label", "sample", "spectrum", "file")
 _SHORTEST_ROW = 5  # values from which a rising row suggests an x axis
 _SHORTEST_MAP = 32  # fewer repeating values may be months or days
 
@@ -28,17 +29,29 @@ class Layout:
     keys: list[tuple[str, list[str]]]  # the columns that stand before the values, as text
     names: list[str]  # of the columns of values
     series: dict[str, list[str]]  # what names each series, in C order
-    cells: Indices | None = None  # (rows, names): the flat index of each value; None for rows of spectra
+    cells: Indices | None = (
+        None  # (rows, names): the flat index of each value; None for rows of spectra
+    )
 
 
 def arrange(table: Table, options: Options) -> Spectra:
-    by_column = any(getattr(options, f"{name}_column") is not None for name in ("x", "y", "weights", "group"))
-    axis = 0 if by_column and options.axis is None else None if options.axis is None else options.axis_or(0, 2)
+    by_column = any(
+        getattr(options, f"{name}_column") is not None for name in ("x", "y", "weights", "group")
+    )
+    axis = (
+        0
+        if by_column and options.axis is None
+        else None
+        if options.axis is None
+        else options.axis_or(0, 2)
+    )
     start, x_row = _row_of_x(table)
     if axis is None:
         axis = _orientation(table, start, x_row)
     elif axis == 1 and by_column:
-        raise UnreadableError("columns can be chosen only where spectra run down them; leave out --axis")
+        raise UnreadableError(
+            "columns can be chosen only where spectra run down them; leave out --axis"
+        )
     if axis == 1:
         return _rows(table, start, x_row)
     if x_row == "first" and start:  # numbers that name the columns, beside an empty corner
@@ -64,26 +77,47 @@ def _without_first_row(table: Table) -> Table:
 
 
 def _parse_row(table: Table, cells: list[str]) -> NDArray[Any]:
-    return as_dates(cells, table.options.date_order) if kind_of(cells[0]) is Kind.DATE else table.numbers(cells)
+    return (
+        as_dates(cells, table.options.date_order)
+        if kind_of(cells[0]) is Kind.DATE
+        else table.numbers(cells)
+    )
 
 
 def _row_of_x(table: Table) -> tuple[int, str | None]:
-    """Return where a row of spectrum starts, and whether x is in the "header" or the "first" row."""
-    width = len(table.cells)
-    labels = max((k + 1 for k, kind in enumerate(table.kinds) if kind is not Kind.NUMBER), default=0)
-    candidates = {"header": [table.name(k) for k in range(width)]} if table.headers else {}
-    if len(table.lines) > 1:
-        candidates["first"] = [column[0] for column in table.cells]
-    for place, row in candidates.items():
-        start = max([labels, *(k + 1 for k in range(width) if kind_of(row[k]) not in (Kind.NUMBER, Kind.DATE))])
-        cornered = place == "header" or 0 < start > labels
-        if width - start < (3 if cornered else _SHORTEST_ROW) or not _is_ordered(_parse_row(table, row[start:])):
-            continue
-        others = ([column[k] for column in table.cells[start:]] for k in range(1, min(4, len(table.lines))))
-        if place == "header" or start > 1 or (cornered and not table.headers) or not any(_is_ordered(table.numbers(other)) for other in others):
-            if place == "header" or not table.headers or width - start >= 2 * _SHORTEST_ROW:
-                return start, place
-    return labels, None
+    """Return where a row's spectrum starts, and whether x is the "header" or the "first" row."""
+    labels = max(
+        (k + 1 for k, kind in enumerate(table.kinds) if kind is not Kind.NUMBER), default=0
+    )
+
+    def rising_part(row: list[str]) -> tuple[int, int]:
+        words = (
+            k + 1 for k, cell in enumerate(row) if kind_of(cell) not in (Kind.NUMBER, Kind.DATE)
+        )
+        start = max([labels, *words])
+        rises = len(row) - start >= 3 and _is_ordered(_parse_row(table, row[start:]))
+        return start, len(row) - start if rises else 0
+
+    if table.headers:
+        start, length = rising_part(table.headers[0])
+        if length:
+            return start, "header"
+    first = [column[0] for column in table.cells]
+    start, length = rising_part(first)
+    if not length or len(table.lines) == 1 or any(kind_of(c) is Kind.NUMBER for c in first[:start]):
+        return labels, None
+    if not table.headers and start and (start > labels or first[0].lower() in _LABEL_NAMES):
+        return start, "first"  # its corner marks it as a header
+    # A short row may rise by chance, all the more if something else already looks like x.
+    rivalled = table.headers or (not labels and _is_ordered(table.values(0), 0.9))
+    others = (
+        [column[k] for column in table.cells[start:]] for k in range(1, min(4, len(table.lines)))
+    )
+    if length < _SHORTEST_ROW * (2 if rivalled else 1) or any(
+        _is_ordered(table.numbers(row)) for row in others
+    ):
+        return labels, None
+    return start, "first"
 
 
 def _orientation(table: Table, start: int, x_row: str | None) -> int:
@@ -92,16 +126,25 @@ def _orientation(table: Table, start: int, x_row: str | None) -> int:
         return 0
     if height == 1 and not (table.headers and x_row is None and width < _SHORTEST_ROW):
         return 1
-    lead = None if table.kinds[0] is Kind.TEXT else table.values(0)[x_row == "first" and start > 0 :]
+    lead = (
+        None if table.kinds[0] is Kind.TEXT else table.values(0)[x_row == "first" and start > 0 :]
+    )
     runs_down = lead is not None and _is_ordered(lead, 0.9)
     if x_row is None:
         named_rows = table.kinds[0] is Kind.TEXT and len(set(table.cells[0])) == height
         if named_rows and start == 1 and width > height:
             return 1
-        if runs_down or table.headers or Kind.DATE in table.kinds or _long_form(table, width - 2, None):
+        if (
+            runs_down
+            or table.headers
+            or Kind.DATE in table.kinds
+            or _long_form(table, width - 2, None)
+        ):
             return 0
     else:
-        row = [table.name(k) if x_row == "header" else table.cells[k][0] for k in range(start, width)]
+        row = [
+            table.name(k) if x_row == "header" else table.cells[k][0] for k in range(start, width)
+        ]
         if start > 1 or not runs_down:
             if start or not _is_count(_parse_row(table, row)) or x_row == "first":
                 return 1
@@ -110,8 +153,8 @@ def _orientation(table: Table, start: int, x_row: str | None) -> int:
         elif lead is not None and _is_count(lead):
             return 1
     raise UnreadableError(
-        f"the spectra may run down the {width} columns or along the {height} rows; pass --axis 0 for "
-        "columns (and --x-column, if one holds x) or --axis 1 for rows"
+        f"the spectra may run down the {width} columns or along the {height} rows; pass "
+        "--axis 0 for columns (and --x-column, if one holds x) or --axis 1 for rows"
     )
 
 
@@ -119,14 +162,20 @@ def _rows(table: Table, start: int, x_row: str | None) -> Spectra:
     table = _without_first_row(table) if x_row == "first" else table
     columns = range(start, len(table.cells))
     if not columns:
-        raise UnreadableError("the rows end in text or dates, so they are no spectra; pass --axis 0")
+        raise UnreadableError(
+            "the rows end in text or dates, so they are no spectra; pass --axis 0"
+        )
     names = [table.name(k) or str(k - start) for k in columns]
     x = _parse_row(table, names) if x_row else None
     y = np.column_stack([table.values(k) for k in columns])
     keys = [(table.name(k), table.cells[k]) for k in range(start)]
     series = {name or f"column {k}": cells for k, (name, cells) in enumerate(keys)}
     is_map = start > 1 and all(kind is Kind.NUMBER for kind in table.kinds[:start])
-    origin = Origin(is_table=not is_map, notes=(*table.notes, "a spectrum in each row"), header=Layout(keys, names, series))
+    origin = Origin(
+        is_table=not is_map,
+        notes=(*table.notes, "a spectrum in each row"),
+        header=Layout(keys, names, series),
+    )
     y = y[0] if len(y) == 1 else y
     return Spectra(y, x, None, y.ndim - 1, _origin=origin)
 
@@ -140,13 +189,24 @@ def _codes(columns: Sequence[Sequence[Any]]) -> tuple[Indices, list[Any]]:
 
 def _long_form(table: Table, x: int, options: Options | None) -> bool:
     """Tell whether the columns before `x` are stage positions, each with the same values of x."""
-    if not 1 <= x < min(4, len(table.cells) - 1) or any(kind is not Kind.NUMBER for kind in table.kinds[: x + 1]):
+    if not 1 <= x < min(4, len(table.cells) - 1) or any(
+        kind is not Kind.NUMBER for kind in table.kinds[: x + 1]
+    ):
         return False
     points, height = len(set(table.cells[x])), len(table.lines)
-    plausible = points >= _SHORTEST_MAP or x > 1 or is_spectral_name(table.name(x)) or (options and options.x_column is not None)
+    plausible = (
+        points >= _SHORTEST_MAP
+        or x > 1
+        or is_spectral_name(table.name(x))
+        or (options and options.x_column is not None)
+    )
     if not plausible or not 2 < points < height or height % points:
         return False
-    return len(set(zip(*table.cells[:x], strict=True))) * points == height == len(set(zip(*table.cells[: x + 1], strict=True)))
+    return (
+        len(set(zip(*table.cells[:x], strict=True))) * points
+        == height
+        == len(set(zip(*table.cells[: x + 1], strict=True)))
+    )
 
 
 def _x_column(table: Table, options: Options, taken: list[int]) -> int | None:
@@ -160,8 +220,17 @@ def _x_column(table: Table, options: Options, taken: list[int]) -> int | None:
     if options.group_column is None and _long_form(table, len(table.cells) - 2, options):
         return len(table.cells) - 2
     first, named = free[0], [k for k in free if is_spectral_name(table.name(k))]
-    numbered = table.headers and table.name(first).lower() in _ROW_NUMBER_NAMES and _is_count(table.values(first))
-    if numbered and len(free) + len(taken) > 2 and free[1:] and _is_ordered(table.values(free[1]), 0.9):
+    numbered = (
+        table.headers
+        and table.name(first).lower() in _ROW_NUMBER_NAMES
+        and _is_count(table.values(first))
+    )
+    if (
+        numbered
+        and len(free) + len(taken) > 2
+        and free[1:]
+        and _is_ordered(table.values(free[1]), 0.9)
+    ):
         taken.append(first)
         return free[1]
     if len(named) == 1 and (named[0] == first or _is_ordered(table.values(named[0]), 0.9)):
@@ -169,16 +238,23 @@ def _x_column(table: Table, options: Options, taken: list[int]) -> int | None:
     leads = not taken or first < max(taken) or len(free) > 1
     if leads and (_X_NAME.match(table.name(first)) or _is_ordered(table.values(first), 0.9)):
         return first
-    ordered = [k for k in free if len(table.lines) > 2 * _SHORTEST_ROW and _is_ordered(table.values(k))]
+    ordered = [
+        k for k in free if len(table.lines) > 2 * _SHORTEST_ROW and _is_ordered(table.values(k))
+    ]
     return ordered[0] if len(ordered) == 1 else None
 
 
 def _x_values(table: Table, column: int) -> NDArray[Any]:
     cells, x = table.cells[column], table.values(column)
-    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", cell) for cell in cells):
+    if all(
+        re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", cell) for cell in cells
+    ):
         x = as_dates([f"{cell[:4]}-{cell[4:6]}-{cell[6:]}" for cell in cells], None)
     if (missing := np.flatnonzero(~np.isfinite(x))).size:
-        raise UnreadableError(f"line {table.lines[missing[0]]} has no x in column {column}; fill it in or remove the line")
+        raise UnreadableError(
+            f"line {table.lines[missing[0]]} has no x in column {column}; "
+            "fill it in or remove the line"
+        )
     return x
 
 
@@ -186,15 +262,22 @@ def _refuse_stacked(table: Table, column: int, x: NDArray[Any]) -> None:
     distinct = np.unique(x).size
     if distinct > 0.6 * x.size:
         return
-    keys = [k for k, cells in enumerate(table.cells) if k != column and 1 < len(set(cells)) <= x.size / 3]
-    keys = [k for k in keys if len(set(zip(table.cells[k], table.cells[column], strict=True))) == x.size]
+    keys = [
+        k
+        for k, cells in enumerate(table.cells)
+        if k != column and 1 < len(set(cells)) <= x.size / 3
+    ]
+    keys = [
+        k for k in keys if len(set(zip(table.cells[k], table.cells[column], strict=True))) == x.size
+    ]
     if _is_ordered(x, 0.999) and (table.options.x_column is not None or not keys):
         return  # replicates, which are merged
     if keys or table.options.x_column is None:
         hint = f"--group-column {table.name(keys[0]) or keys[0]}" if keys else "--group-column"
         raise UnreadableError(
-            f"x (column {column} {table.name(column)!r}) has only {distinct} distinct values in {x.size} rows, so the "
-            f"table seems to stack several series; pass {hint} to smooth each by itself, or check --x-column"
+            f"x (column {column} {table.name(column)!r}) has only {distinct} distinct values "
+            f"in {x.size} rows, so the table seems to stack several series; "
+            f"pass {hint} to smooth each by itself, or check --x-column"
         )
 
 
@@ -204,13 +287,20 @@ def _columns(table: Table, options: Options) -> Spectra:
     ys = [table.find(name, "--y-column") for name in wanted]
     weight, group = (
         None if name is None else table.find(name, option)
-        for name, option in ((options.weights_column, "--weights-column"), (options.group_column, "--group-column"))
+        for name, option in (
+            (options.weights_column, "--weights-column"),
+            (options.group_column, "--group-column"),
+        )
     )
     taken = [k for k in (*ys, weight, group) if k is not None]
     column = _x_column(table, options, taken)
     is_map = group is None and column is not None and _long_form(table, column, options)
     keys = list(range(column or 0)) if is_map else [] if group is None else [group]
-    ys = ys or [k for k, kind in enumerate(table.kinds) if kind is Kind.NUMBER and k not in (*taken, *keys, column)]
+    ys = ys or [
+        k
+        for k, kind in enumerate(table.kinds)
+        if kind is Kind.NUMBER and k not in (*taken, *keys, column)
+    ]
     if not ys or any(table.kinds[k] is not Kind.NUMBER for k in ys):
         raise UnreadableError("found no column of numbers to smooth; check --y-column")
     x = None if column is None else _x_values(table, column)
@@ -220,7 +310,9 @@ def _columns(table: Table, options: Options) -> Spectra:
     shape, rows, series, x = _positions(table, keys, x, is_map)
     length = shape[-1]
     check_whole(8 * len(ys) * int(np.prod(shape)))
-    cells = (rows // length * len(ys) * length + rows % length)[:, None] + length * np.arange(len(ys))
+    cells = (rows // length * len(ys) * length + rows % length)[:, None] + length * np.arange(
+        len(ys)
+    )
     y = np.full((*shape[:-1], *([len(ys)] if len(ys) > 1 else []), length), np.nan)
     y.flat[cells] = np.column_stack([table.values(k) for k in ys])
     weights = None
@@ -232,13 +324,23 @@ def _columns(table: Table, options: Options) -> Spectra:
     series = {name: [text for text in texts for _ in ys] for name, texts in series.items()}
     series["column"] = names * (y.size // length // len(ys))
     shown = [k for k, kind in enumerate(table.kinds) if kind is Kind.TEXT and k not in keys]
-    written = [(table.label(k) or f"column {k}", _as_written(table, k)) for k in (*keys, *shown, column) if k is not None]
+    written = [
+        (table.label(k) or f"column {k}", _as_written(table, k))
+        for k in (*keys, *shown, column)
+        if k is not None
+    ]
     note = "no x column" if column is None else f"x in column {column}"
     note += f"; y in column {ys[0]}" if len(ys) == 1 else f"; y in {len(ys)} columns"
     note += "; a map in long form" if is_map else ""
-    origin = Origin(is_table=not is_map, notes=(*table.notes, note), header=Layout(written, names, series, cells))
+    origin = Origin(
+        is_table=not is_map,
+        notes=(*table.notes, note),
+        header=Layout(written, names, series, cells),
+    )
     x_label = "" if column is None else table.label(column)
-    return Spectra(y, x, weights, y.ndim - 1, x_label, table.label(ys[0]) if len(ys) == 1 else "", origin)
+    return Spectra(
+        y, x, weights, y.ndim - 1, x_label, table.label(ys[0]) if len(ys) == 1 else "", origin
+    )
 
 
 def _as_written(table: Table, column: int) -> list[str]:
@@ -247,7 +349,11 @@ def _as_written(table: Table, column: int) -> list[str]:
     values = table.values(column)
     if values.dtype.kind != "M":
         return [repr(value).removesuffix(".0") for value in values.tolist()]
-    unit = next(unit for unit in ("D", "s", "us") if (values.astype(f"M8[{unit}]") == values).all() or unit == "us")
+    unit = next(
+        unit
+        for unit in ("D", "s", "us")
+        if (values.astype(f"M8[{unit}]") == values).all() or unit == "us"
+    )
     return list(values.astype(f"M8[{unit}]").astype(str).tolist())
 
 
@@ -273,5 +379,12 @@ def _positions(
     repeats = np.empty(height, np.intp)
     repeats[order] = np.arange(height) - np.searchsorted(pairs[order], pairs[order])
     _, firsts, points = np.unique(places * height + repeats, return_index=True, return_inverse=True)
-    series = {table.name(k) or f"column {k}": [group[j] for group in groups] for j, k in enumerate(keys)}
-    return (*shape, firsts.size), codes * firsts.size + points, series, None if x is None else x[firsts]
+    series = {
+        table.name(k) or f"column {k}": [group[j] for group in groups] for j, k in enumerate(keys)
+    }
+    return (
+        (*shape, firsts.size),
+        codes * firsts.size + points,
+        series,
+        None if x is None else x[firsts],
+    )

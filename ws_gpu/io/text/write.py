@@ -29,7 +29,9 @@ def outputs(path: Path) -> list[Path]:
 @contextmanager
 def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
     shape, axis = spectra.y.shape, spectra.axis
-    rows = map_output(path.with_name("smoothed.scratch"), dtype, (*shape[:axis], *shape[axis + 1 :], shape[axis]))
+    rows = map_output(
+        path.with_name("smoothed.scratch"), dtype, (*shape[:axis], *shape[axis + 1 :], shape[axis])
+    )
     layout = spectra._origin.header if spectra._origin.format == "text" else _layout(spectra)
 
     def finish(lam: Array, status: Array) -> None:
@@ -38,7 +40,12 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
         _write(path, layout.keys, layout.names, (row.astype(str).tolist() for row in values))
         record = chain([json.dumps(settings)], iter(str, None))
         outcome = zip(np.ravel(lam).tolist(), np.ravel(status).tolist(), record, strict=False)
-        _write(sibling(path, "lam"), list(layout.series.items()), ["lam", "status", "settings"], outcome)
+        _write(
+            sibling(path, "lam"),
+            list(layout.series.items()),
+            ["lam", "status", "settings"],
+            outcome,
+        )
 
     yield Sink(np.moveaxis(rows, -1, axis), finish)
 
@@ -48,9 +55,13 @@ def _layout(spectra: Spectra) -> Layout:
     x = (np.arange(shape[axis]) if spectra.x is None else spectra.x).astype(str).tolist()
     if len(shape) == 1:
         name = spectra.y_label or "y"
-        return Layout([(spectra.x_label or "x", x)], [name], {"column": [name]}, np.arange(len(x))[:, None])
+        return Layout(
+            [(spectra.x_label or "x", x)], [name], {"column": [name]}, np.arange(len(x))[:, None]
+        )
     others = [dim for dim in range(len(shape)) if dim != axis]
-    indices = np.indices([shape[dim] for dim in others]).reshape(len(others), -1).astype(str).tolist()
+    indices = (
+        np.indices([shape[dim] for dim in others]).reshape(len(others), -1).astype(str).tolist()
+    )
     series = {f"index_{dim}": index for dim, index in zip(others, indices, strict=True)}
     return Layout(list(series.items()), x, series)
 
@@ -61,7 +72,9 @@ def _as_text(cell: str) -> str:
     return f"'{cell}" if risky else cell
 
 
-def _write(path: Path, keys: list[tuple[str, list[str]]], names: list[str], rows: Iterable[Iterable[Any]]) -> None:
+def _write(
+    path: Path, keys: list[tuple[str, list[str]]], names: list[str], rows: Iterable[Iterable[Any]]
+) -> None:
     separator = "," if ".csv" in map(str.lower, path.suffixes[-2:]) else "\t"
     with _OPENERS.get(path.suffix.lower(), open)(path, "wt", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter=separator, lineterminator="\n")

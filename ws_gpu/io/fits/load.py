@@ -1,34 +1,41 @@
-"""FITS images and spectrum tables. Uncompressed images are memory-mapped."""
+"""Read FITS images and spectrum tables. Uncompressed images are memory-mapped."""
 
 from __future__ import annotations
 
-import json
 import math
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._optional import require
-from .base import (
-    Column, Decoded, Options, Origin, Sink, Spectra, UnreadableError, check_whole, is_spectral_name,
-    label, map_input, map_output, storable_x, unpacked,
+from ..._arrays import Array
+from ..._optional import require
+from ..base import (
+    Column,
+    Decoded,
+    Options,
+    Origin,
+    Spectra,
+    UnreadableError,
+    check_whole,
+    is_spectral_name,
+    label,
+    map_input,
+    unpacked,
 )  # fmt: skip
 
-_BLOCK = 2880
+BLOCK = 2880
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # The power that turns each kind of uncertainty into a weight.
-_POWERS = dict.fromkeys(("IVAR", "INVVAR", "WEIGHT", "WHT"), 1) | dict.fromkeys(("STAT", "VAR", "VARIANCE"), -1)
+_POWERS = dict.fromkeys(("IVAR", "INVVAR", "WEIGHT", "WHT"), 1) | dict.fromkeys(
+    ("STAT", "VAR", "VARIANCE"), -1
+)
 _POWERS |= dict.fromkeys(("ERR", "ERROR", "SIGMA", "FLUX_ERROR"), -2)
 _MAIN = ("DATA", "SCI", "FLUX")
 _AUXILIARY = (*_POWERS, "DQ", "MASK", "QUALITY", "LAM", "STATUS", "X", "WAVE", "WAVELENGTH")
 _SPECTRAL = re.compile("WAV|FREQ|ENER|VRAD|VELO|VOPT|ZOPT|FELO|BETA|LAMBDA")
-_OUTDATED = ("BLANK", "BSCALE", "BZERO", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "ERRDATA", "QUALDATA")
 
 
 def read(path: Path, options: Options) -> Spectra:
@@ -36,7 +43,9 @@ def read(path: Path, options: Options) -> Spectra:
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the standard's letter; sizes are checked here
         plain = file.read(6) == b"SIMPLE"
-        with fits.open(path, memmap=False, do_not_scale_image_data=True, lazy_load_hdus=False) as hdus:
+        with fits.open(
+            path, memmap=False, do_not_scale_image_data=True, lazy_load_hdus=False
+        ) as hdus:
             if plain:
                 _check_length(path, hdus[-1].fileinfo())
             hdu = _main(hdus, options.key)
@@ -51,7 +60,7 @@ def _check_length(path: Path, last: dict[str, Any]) -> None:
     with path.open("rb") as file:
         file.seek(min(end, size))
         cut_header = file.read(8) == b"XTENSION"
-    if size <= end - _BLOCK or cut_header:  # the last block's padding may be left off
+    if size <= end - BLOCK or cut_header:  # the last block's padding may be left off
         raise UnreadableError(f"truncated: it ends after {size} bytes, within an extension")
 
 
@@ -59,7 +68,9 @@ def _find(hdus: Any, key: Column) -> Any:
     try:
         return hdus[int(key) if str(key).isdigit() else key]
     except (KeyError, IndexError):
-        raise UnreadableError(f"there is no extension {key!r}, only {', '.join(h.name for h in hdus)}") from None
+        raise UnreadableError(
+            f"there is no extension {key!r}, only {', '.join(h.name for h in hdus)}"
+        ) from None
 
 
 def _main(hdus: Any, key: Column | None) -> Any:
@@ -72,7 +83,11 @@ def _main(hdus: Any, key: Column | None) -> Any:
     found = found or [t for t in tables if "FLUX" in map(str.upper, t.columns.names)][:1] or tables
     if len(found) != 1:
         names = ", ".join(f"{hdus.index(hdu)}: {hdu.name}" for hdu in found)
-        raise UnreadableError(f"there are several datasets ({names}); choose one with --key" if found else "it holds no data")
+        raise UnreadableError(
+            f"there are several datasets ({names}); choose one with --key"
+            if found
+            else "it holds no data"
+        )
     return found[0]
 
 
@@ -100,31 +115,46 @@ def _image(path: Path | None, hdus: Any, hdu: Any, options: Options) -> Spectra:
     header, ndim = hdu.header, len(hdu.shape)
     if not ndim:
         raise UnreadableError(f"extension {hdu.name} holds no data; choose another with --key")
-    typed = [k for k in range(1, ndim + 1) if _SPECTRAL.search(str(header.get(f"CTYPE{k}", "")).upper())]
+    typed = [
+        k for k in range(1, ndim + 1) if _SPECTRAL.search(str(header.get(f"CTYPE{k}", "")).upper())
+    ]
     number = header.get("WSAXIS", typed[0] if typed else 3 if ndim == 3 else 1)
     axis = options.axis_or(ndim - number, ndim)
     number, others = ndim - axis, [other for other in hdus if other.is_image and other is not hdu]
-    x, x_label = _positions(header, number, hdu.shape[axis]), label(header.get(f"CTYPE{number}"), header.get(f"CUNIT{number}"))
+    x, x_label = (
+        _positions(header, number, hdu.shape[axis]),
+        label(header.get(f"CTYPE{number}"), header.get(f"CUNIT{number}")),
+    )
     for other in others:
         if other.name in ("X", "WAVE", "WAVELENGTH") and other.shape == (hdu.shape[axis],):
-            x, x_label = np.array(_values(path, other)[...], float), other.header.get("BUNIT", x_label)
+            x, x_label = (
+                np.array(_values(path, other)[...], float),
+                other.header.get("BUNIT", x_label),
+            )
     errors = [other for other in others if other.name in _POWERS and other.shape == hdu.shape]
     if options.weights_column is not None:
         errors = [_find(hdus, options.weights_column)]
     errors = [] if hdu.name in _POWERS else errors[:1]
     weights = _as_weights(_values(path, errors[0]), errors[0].name) if errors else None
     note = f"extension {hdu.name}" + "".join(f", weights from {error.name}" for error in errors)
-    origin = Origin(notes=(note,), header=(None if hdu is hdus[0] else hdus[0].header, header, None))
+    origin = Origin(
+        notes=(note,), header=(None if hdu is hdus[0] else hdus[0].header, header, None)
+    )
     return Spectra(_values(path, hdu), x, weights, axis, x_label, header.get("BUNIT", ""), origin)
 
 
 def _positions(header: Any, k: int, length: int) -> Array | None:
     """Evaluate a linear or logarithmic spectral WCS, in the header's own unit."""
     algorithm = str(header.get(f"CTYPE{k}", ""))[4:8]
-    if f"CRVAL{k}" not in header or (algorithm.startswith("-") and algorithm not in ("-LOG", "-LSR", "-HEL", "-OBS")):
+    if f"CRVAL{k}" not in header or (
+        algorithm.startswith("-") and algorithm not in ("-LOG", "-LSR", "-HEL", "-OBS")
+    ):
         return None
     step = header.get(f"CD{k}_{k}", header.get(f"CDELT{k}", 1.0) * header.get(f"PC{k}_{k}", 1.0))
-    offsets, start = (np.arange(1, length + 1) - header.get(f"CRPIX{k}", 0.0)) * step, header[f"CRVAL{k}"]
+    offsets, start = (
+        (np.arange(1, length + 1) - header.get(f"CRPIX{k}", 0.0)) * step,
+        header[f"CRVAL{k}"],
+    )
     if algorithm == "-LOG":
         return start * np.exp(offsets / start)
     return 10 ** (start + offsets) if header.get("DC-FLAG") == 1 else start + offsets
@@ -148,9 +178,13 @@ def _table(hdus: Any, hdu: Any, options: Options) -> Spectra:
         return data[0] if data.ndim > 1 and len(data) == 1 else data  # one row of vectors
 
     y_name = column("y", options.y_column, [n for n in names if n.upper() in _MAIN])
-    x_name = column("x", options.x_column, [n for n in names if is_spectral_name(n) or n.lower() == "loglam"])
+    x_name = column(
+        "x", options.x_column, [n for n in names if is_spectral_name(n) or n.lower() == "loglam"]
+    )
     of_flux = str(y_name).upper() in _MAIN
-    w_name = column("weights", options.weights_column, [n for n in names if n.upper() in _POWERS and of_flux])
+    w_name = column(
+        "weights", options.weights_column, [n for n in names if n.upper() in _POWERS and of_flux]
+    )
     y, x, x_label = values(y_name), None, ""
     if x_name:
         x, x_label = values(x_name).astype(float), label(x_name, hdu.columns[x_name].unit)
@@ -165,89 +199,3 @@ def _table(hdus: Any, hdu: Any, options: Options) -> Spectra:
     note = f"table {hdu.name}, column {y_name}" + (f", weights from {w_name}" if w_name else "")
     origin = Origin(is_table=True, notes=(note,), header=(hdus[0].header, hdu.header, columns))
     return Spectra(y, x, weights, options.axis_or(-1, y.ndim), x_label, label(y_name, unit), origin)
-
-
-def outputs(path: Path) -> list[Path]:
-    return [path]
-
-
-@contextmanager
-def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
-    fits = require("astropy.io.fits", "io")
-    same = spectra._origin.format == "fits"
-    primary, kept, columns = spectra._origin.header if same else (None, fits.Header(), None)
-    header, number = _cleaned(kept), spectra.y.ndim - spectra.axis
-    header["WSGPU"] = json.dumps(settings)
-    if primary is not None:
-        _append(path, _cleaned(primary), (), "u1")
-    if columns:
-        smoothed = np.empty(spectra.y.shape, dtype)
-    else:
-        header["WSAXIS"] = number, "the axis that was smoothed"
-        if not same and spectra.y_label:
-            header["BUNIT"] = _ascii(spectra.y_label)
-        smoothed = _append(path, header, spectra.y.shape, dtype)
-
-    def finish(lam: Array, status: Array) -> None:
-        if columns:
-            _append_table(path, header, [*columns[:-1], (*columns[-1][:2], smoothed)])
-        sky = fits.Header() if columns else _without_axis(header, number)
-        for name, values in {"LAM": lam, "STATUS": status}.items():
-            about = fits.Header([("EXTNAME", name), *sky.cards])
-            _append(path, about, values.shape or (1,), values.dtype)[...] = values
-        if spectra.x is not None and not columns:
-            about = fits.Header({"EXTNAME": "X", "BUNIT": _ascii(spectra.x_label)})
-            _append(path, about, spectra.x.shape, "f8")[...] = storable_x(spectra.x)[0]
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="astropy")  # about cards that came with the input
-        yield Sink(smoothed, finish)
-
-
-def _ascii(text: str) -> str:
-    return re.sub(r"[^ -~]", "?", text.replace("µ", "u"))
-
-
-def _cleaned(header: Any) -> Any:
-    header = header.copy(strip=True)
-    for name in _OUTDATED:
-        header.remove(name, ignore_missing=True, remove_all=True)
-    return header
-
-
-def _without_axis(header: Any, number: int) -> Any:
-    """Return the WCS cards of the other axes, renumbered."""
-    kept = type(header)()
-    for name, value in header.items():
-        if match := re.fullmatch(r"(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA|CD|PC)(\d)(?:_(\d))?", name):
-            axes = [int(digit) for digit in match.groups()[1:] if digit]
-            if number not in axes:
-                kept[match[1] + "_".join(str(k - (k > number)) for k in axes)] = value
-        elif name in ("RADESYS", "EQUINOX", "LONPOLE", "LATPOLE"):
-            kept[name] = value
-    return kept
-
-
-def _append(path: Path, cards: Any, shape: tuple[int, ...], dtype: Any) -> Array:
-    """Add an image, and return its data mapped for writing."""
-    stored, first = np.dtype(dtype).newbyteorder(">"), not path.exists()
-    bits = 8 * stored.itemsize * (-1 if stored.kind == "f" else 1)
-    opening = [("SIMPLE", True) if first else ("XTENSION", "IMAGE"), ("BITPIX", bits), ("NAXIS", len(shape))]
-    opening += [(f"NAXIS{k}", size) for k, size in enumerate(reversed(shape), 1)]
-    opening += [("EXTEND", True)] if first else [("PCOUNT", 0), ("GCOUNT", 1)]
-    with path.open("ab") as file:
-        file.write(type(cards)([*opening, *cards.cards]).tostring().encode("ascii"))
-    data = map_output(path, stored, shape, path.stat().st_size) if shape else None
-    with path.open("ab") as file:
-        file.write(bytes(-file.tell() % _BLOCK))
-    return data
-
-
-def _append_table(path: Path, header: Any, columns: list[tuple[str, Any, Array]]) -> None:
-    fits = require("astropy.io.fits", "io")
-    arrays = [np.broadcast_to(values, columns[-1][2].shape) for *_, values in columns]
-    rows = np.rec.fromarrays(arrays, [(name, a.dtype, a.shape[1:]) for (name, *_), a in zip(columns, arrays, strict=True)])
-    table = fits.BinTableHDU(rows, header)
-    for name, unit, _ in columns:
-        table.columns[name].unit = unit
-    fits.append(path, table.data, table.header, verify=False)
