@@ -54,6 +54,7 @@ def simulations() -> Iterator[list[object]]:
         of_lam.loglog(*[np.median(best, axis=1)] * 2, "k:")
         of_error.loglog(LEVELS, np.median(least, axis=1), "k:", label="best")
         of_lam.set(xlabel="best λ", ylabel="chosen λ", title=signal)
+        of_lam.minorticks_off()
         of_error.set(xlabel="noise σ", ylabel="mean squared error", title=signal)
     axes[0, 2].legend()
     figure.savefig(OUTPUT / "simulated.png", dpi=80)

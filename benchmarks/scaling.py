@@ -36,7 +36,7 @@ def growth() -> Iterator[list[object]]:
     ws.smooth(mixtures(100, 1000))
     for count, n in ((1000, 1000), (10_000, 1000), (1000, 10_000), (100, 100_000), (1, 10**7)):
         y = mixtures(count, n)
-        budget, grid = 64e6 if count > 1 else 2e9, round((4 * np.log10(n / np.pi) + 2) / 0.2) + 1
+        budget, grid = 64e6 if count > 1 else 2.5e9, round((4 * np.log10(n / np.pi) + 2) / 0.2) + 1
         call = partial(ws.smooth, y, out=np.empty_like(y), workers=1, memory=budget)
         cost = best_times({"": (call, y.size * min(grid, 114))}, 3 if count > 1 else 1)[""]
         tracemalloc.start()

@@ -98,7 +98,7 @@ def main() -> None:
     table(["Job, n = 1,000, float64", "Peer", "Peer's time", "ws-gpu", "Ratio"], against_peers())
     table(["Input", "Automatic λ", "SciPy", "Fixed λ", "SciPy", "Copy", "`rfft`"], across_inputs())
     y = mixtures(40_000, 1000)
-    times = best_times({str(k): (partial(ws.smooth, y, workers=k), len(y)) for k in (1, 2)})
+    times = best_times({str(k): (partial(ws.smooth, y, workers=k), len(y)) for k in (1, 2)}, 15)
     print(f"\nTwo threads are {times['1'] / times['2']:.2f} times as fast as one.")
 
 

@@ -14,7 +14,7 @@ from ws_gpu._cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [
     page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/manual/*.md")))
     if re.search("```python|\nws-gpu smooth", page.read_text())
 ]
 

@@ -1,0 +1,25 @@
+site_name: ws-gpu
+docs_dir: manual
+site_dir: ../site
+nav:
+  - Getting started: index.md
+  - Choosing λ: choosing.md
+  - Files and the command: files.md
+  - The GPU: gpu.md
+  - Other libraries and scaling out: scaling.md
+  - Coming from another smoother: migrating.md
+  - Accuracy and limits: accuracy.md
+  - Performance: performance.md
+  - Architecture: architecture.md
+  - API reference: api.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [..]
+          options:
+            docstring_style: numpy
+            heading_level: 2
+            show_root_heading: true
+            show_source: false
