@@ -181,6 +181,14 @@ def test_a_choice_at_the_end_of_the_grid_is_flagged(every):
     assert (fit.lam, fit.status) == (1e4, ws.Status.GRID_EDGE)
 
 
+@pytest.mark.parametrize("method", ["scurve", "cv", "gcv", "reml", "risk"])
+@pytest.mark.parametrize(("low", "high"), [(-8, 14), (-20, 80)])
+def test_a_needlessly_wide_grid_gives_the_same_choice(tuned, method, low, high):
+    y, lams = noisy(300), np.logspace(low, high, 5 * (high - low) + 1)
+    wide, usual = tuned.smooth(y, method=method, lams=lams), tuned.smooth(y, method=method)
+    assert abs(np.log10(wide.lam / usual.lam)) < 0.21
+
+
 def test_default_grid():
     assert_allclose(ws.sweep(noisy(1000)).lams, np.logspace(-2, 10, 61))
     assert ws.sweep(noisy(5000), order=6).lams[-1] <= 1e22 / 4**6

@@ -60,6 +60,8 @@ def choose(selector: Selector, curves: Curves, grid: Floats) -> Choice:
     cost = ranked = xp.where(xp.isnan(score), xp.inf, sign * score)
     if curves.guard and selector.eligible is not None:
         ranked = xp.where(selector.eligible(curves, score), cost, xp.inf)
+    if selector.pairs:  # both of a pair may lie past the range in which λ changes anything
+        ranked = xp.where(curves.lams[:, 1:] > curves.lams[:, :-1], ranked, xp.inf)
     options = candidates(selector, grid)
     best = xp.argmin(ranked, axis=1)
     if selector.centred and curves.guard:

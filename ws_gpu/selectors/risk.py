@@ -13,6 +13,7 @@ from .noise import learn_spectra
 
 _KNOTS = 4096
 _LOGIT_RANGE = 16.0
+_NEAR_INTERPOLATION = 8.0  # a logit past which the residual says nothing new, and rounding grows
 
 
 @lru_cache(maxsize=8)
@@ -58,7 +59,10 @@ def _score(curves: Curves) -> Array:
     *tables, purity = _shares(curves.noise, curves.order)
     passed, removed = (_look_up(table, logit) for table in tables)
     # Signal only adds to the residual, so the level follows from the least that any λ implies.
-    level = purity * xp.min(rss / (count * removed), axis=1, keepdims=True)
+    usable = (logit <= _NEAR_INTERPOLATION) | (logit <= logit[:, -1:])
+    level = purity * xp.min(
+        xp.where(usable, rss / (count * removed), xp.inf), axis=1, keepdims=True
+    )
     return rss + level * (2 * passed * edof - count)
 
 

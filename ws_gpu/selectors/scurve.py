@@ -16,6 +16,7 @@ from .base import Curves, Selector
 
 _LEAST_ENTROPY = 1e-3  # below this, rounding would decide the logarithm
 _LEAST_DECAY = 1e-3  # of ln roughness per ln λ; likewise
+_LEAST_LAM = 1e-2
 _DISCOUNT = 0.6  # the loss of entropy that divides a score by e; regret is level from 0.4 to 0.7
 
 
@@ -34,12 +35,15 @@ def _score(curves: Curves) -> Array:
     if not curves.guard:
         return as_float64(step)
     log_lam = xp.log(curves.lams)
-    least = xp.astype(_LEAST_DECAY * (log_lam[:, 1:] - log_lam[:, :-1]), xp.float32)
+    least = xp.astype(_LEAST_DECAY * at_least(log_lam[:, 1:] - log_lam[:, :-1], 1e-9), xp.float32)
     removed = xp.maximum(-_log_steps(found["roughness"], 1e-300), least)
     loss = guard.entropy_loss(xp.astype(found["residual_entropy"], xp.float32))[:, 1:]
     # The shortest half-wave that passes, over the series' length, is about 1 / degrees of freedom.
-    half_wave = math.pi * xp.exp((log_lam[:, 1:] + log_lam[:, :-1]) / (4 * curves.order))
-    discount = xp.exp(loss / -_DISCOUNT - xp.astype(half_wave / curves.observed, xp.float32))
+    middle = (log_lam[:, 1:] + log_lam[:, :-1]) / 2
+    half_wave = math.pi * xp.exp(middle / (2 * curves.order))
+    # Below the default grid the score would level off, and drag the centre down.
+    handicap = half_wave / curves.observed + at_least(math.log(_LEAST_LAM) - middle, 0.0)
+    discount = xp.exp(loss / -_DISCOUNT - xp.astype(handicap, xp.float32))
     return as_float64(xp.where(guard.in_running(loss), step / removed * discount, 0.0))
 
 

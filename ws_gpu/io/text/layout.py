@@ -17,7 +17,7 @@ from .table import Table
 
 _X_NAME = re.compile(r"(x|t|time|date|year|day)\b", re.IGNORECASE)
 _ROW_NUMBER_NAMES = ("", "index", "unnamed: 0", "#", "no", "no.", "pixel")
-_LABEL_NAMES = ("", "id", "name", "label", "sample", "spectrum", "file")
+_LABEL_NAMES = ("", "x", "id", "name", "label", "sample", "spectrum", "file")
 _SHORTEST_ROW = 5  # values from which a rising row suggests an x axis
 _SHORTEST_MAP = 32  # fewer repeating values may be months or days
 
@@ -84,6 +84,10 @@ def _parse_row(table: Table, cells: list[str]) -> NDArray[Any]:
     )
 
 
+def _heads_labels(name: str) -> bool:
+    return name.lower() in _LABEL_NAMES or is_spectral_name(name)
+
+
 def _row_of_x(table: Table) -> tuple[int, str | None]:
     """Return where a row's spectrum starts, and whether x is the "header" or the "first" row."""
     labels = max(
@@ -106,10 +110,12 @@ def _row_of_x(table: Table) -> tuple[int, str | None]:
     start, length = rising_part(first)
     if not length or len(table.lines) == 1 or any(kind_of(c) is Kind.NUMBER for c in first[:start]):
         return labels, None
-    if not table.headers and start and (start > labels or first[0].lower() in _LABEL_NAMES):
+    if not table.headers and start and (start > labels or _heads_labels(first[0])):
         return start, "first"  # its corner marks it as a header
     # A short row may rise by chance, all the more if something else already looks like x.
-    rivalled = table.headers or (not labels and _is_ordered(table.values(0), 0.9))
+    rivalled = table.headers or (
+        not labels and len(table.lines) > 2 and _is_ordered(table.values(0), 0.9)
+    )
     others = (
         [column[k] for column in table.cells[start:]] for k in range(1, min(4, len(table.lines)))
     )
@@ -130,6 +136,7 @@ def _orientation(table: Table, start: int, x_row: str | None) -> int:
         None if table.kinds[0] is Kind.TEXT else table.values(0)[x_row == "first" and start > 0 :]
     )
     runs_down = lead is not None and _is_ordered(lead, 0.9)
+    runs_down &= height > 2 or x_row != "first"
     if x_row is None:
         named_rows = table.kinds[0] is Kind.TEXT and len(set(table.cells[0])) == height
         if named_rows and start == 1 and width > height:
@@ -296,6 +303,7 @@ def _columns(table: Table, options: Options) -> Spectra:
     column = _x_column(table, options, taken)
     is_map = group is None and column is not None and _long_form(table, column, options)
     keys = list(range(column or 0)) if is_map else [] if group is None else [group]
+    taken += [k for k, cells in enumerate(table.cells) if not table.name(k) and not any(cells)]
     ys = ys or [
         k
         for k, kind in enumerate(table.kinds)
