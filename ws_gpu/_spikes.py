@@ -1,6 +1,6 @@
 """Find cosmic rays and other spikes, without reference to λ.
 
-A spike is a run of up to five points that is entered and left by a jump far above the noise.
+A spike is a run of up to four points that is entered and left by a jump far above the noise.
 A real peak has flanks as well: the steps just outside it lean the same way. So a run counts only
 if its jumps dwarf the bend of its flanks, or the flanks' departure from one cubic.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from ._abscissa import observed
 from ._arrays import Array, clamp, device_of, median, namespace
 
-_WIDEST = 5
+_WIDEST = 4
 _MARGIN = 3  # the flank's points on each side
 _JUMP = 7.0  # in standard deviations of the noise; that is 5 of a difference
 _OVER_BEND = 4.0  # a Gaussian peak passes this if it is under about 2.3 points wide at half height
