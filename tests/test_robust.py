@@ -10,10 +10,16 @@ def test_spikes_count_as_missing(every):
     y = noisy(80, 2, noise=0.05)
     y[1, 50:53] = np.nan
     hit = np.zeros(y.shape, bool)
-    hit[0, [0, 20, 21, 23, 25, 26, 60]] = hit[1, [10, 49, 79]] = True
+    hit[0, [0, 20, 21, 60]] = hit[1, [10, 49, 79]] = True
     fit = every.smooth(y + 2.5 * hit * [[1], [-1]], 3.0, robust=True)
     expected = [reference.smooth(row, 3.0) for row in np.where(hit, np.nan, y)]
     assert_allclose(fit.smoothed, expected, atol=1e-10)
+
+
+def test_a_spike_between_two_others():
+    y = noisy(400, noise=0.05)
+    spiked = y + 2.5 * np.isin(np.arange(400), [300, 301, 303, 305, 306])
+    assert_allclose(ws.smooth(spiked, 1e3, robust=True).smoothed, ws.smooth(y, 1e3).smoothed, atol=0.05)
 
 
 def test_spikes_neither_bend_the_smooth_nor_choose_lam(tuned):

@@ -1,6 +1,6 @@
 """Find cosmic rays and other spikes, without reference to λ.
 
-A spike is a run of up to four points that is entered and left by a jump far above the noise.
+A spike is a run of up to five points that is entered and left by a jump far above the noise.
 A real peak has flanks as well: the steps just outside it lean the same way. So a run counts only
 if its jumps dwarf the bend of its flanks, or the flanks' departure from one cubic.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from ._abscissa import observed
 from ._arrays import Array, clamp, device_of, median, namespace
 
-_WIDEST = 4
+_WIDEST = 5
 _MARGIN = 3  # the flank's points on each side
 _JUMP = 7.0  # in standard deviations of the noise; that is 5 of a difference
 _OVER_BEND = 4.0  # a Gaussian peak passes this if it is under about 2.3 points wide at half height
@@ -24,6 +24,12 @@ _FEWEST = 12
 
 def find_spikes(y: Array, weights: Array | None) -> Array:
     """Return a mask of the spikes in rows (series, n). Missing points are stepped over."""
+    spikes = _search(y, weights, _JUMP)
+    # A spike between two others shows once they are gone. The gaps leave kinks, so ask for more.
+    return spikes | _search(namespace(y).where(spikes, np.nan, y), weights, 4 * _JUMP)
+
+
+def _search(y: Array, weights: Array | None, jump: float) -> Array:
     xp, n = namespace(y), y.shape[1]
     if n < _FEWEST:
         return xp.zeros_like(y, dtype=xp.bool)
@@ -42,7 +48,7 @@ def find_spikes(y: Array, weights: Array | None) -> Array:
     valid = place[:, pad + 2 : pad + n] < count
     mean = xp.sum(xp.where(valid, bends, 0.0), axis=1, keepdims=True) / xp.astype(count, y.dtype)
     # The median is zero in sparse counts.
-    least = _JUMP / _MAD * xp.maximum(median(bends, valid)[:, None], mean / 4)
+    least = jump / _MAD * xp.maximum(median(bends, valid)[:, None], mean / 4)
 
     spikes = xp.zeros_like(present)
     for width in range(1, _WIDEST + 1):

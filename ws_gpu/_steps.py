@@ -97,7 +97,7 @@ def entropy(backend: Backend, recipe: Recipe, y: Array, *_: None) -> tuple[Array
 def prepare(recipe: Recipe, y: Array, weights: Array | None) -> tuple[Array, Array | None]:
     """Return the rows at their distinct, sorted points, with any spikes marked as missing."""
     y, weights = recipe.abscissa.merge(y, weights)
-    for _ in range(2 * recipe.robust):  # a spike between two others shows once they are gone
+    if recipe.robust:
         y = namespace(y).where(find_spikes(y, weights), math.nan, y)
     return y, weights
 
