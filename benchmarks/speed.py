@@ -16,10 +16,16 @@ import ws_gpu as ws
 from contenders import LAM, ours
 from simulated import DATA, Floats, mixtures
 
+_RUN = 2e5  # µs
+
 
 def agrees(peer: Floats, own: Floats) -> bool:
     """Allow one series in ten its own λ: the peers' Cholesky loses digits at large λ."""
     return np.mean(np.abs(peer - own).max(axis=1) < 1e-6 * np.abs(own).max()) >= 0.9
+
+
+def in_batches(smoother: contenders.Smoother, y: Floats, _: None) -> Floats:
+    return np.concatenate([smoother(y[top : top + 48], None) for top in range(0, len(y), 48)])
 
 
 def race(
@@ -30,14 +36,13 @@ def race(
             y[:count]
         )
 
+    def sized(smoother: contenders.Smoother, trial: int) -> tuple[Any, int]:
+        """Give everyone runs of the same length: a short one finds a quiet moment more easily."""
+        cost = best_times({"": on(smoother, trial)}, 2)[""]
+        return on(smoother, max(1, int(_RUN / cost)))
+
     automatic = peers is contenders.AUTOMATIC
-    calls = {
-        "own": on(
-            ours() if automatic else ours(lam=LAM),
-            1000 if automatic and weights is not None else len(y),
-        )
-    }
-    calls["own"][0]()
+    calls = {"own": sized(ours() if automatic else ours(lam=LAM), 1000)}
     for name, (smoother, options) in peers.items():
         try:
             result = on(smoother, 20 if options is not None else 1)[0]()
@@ -46,12 +51,10 @@ def race(
         if options is not None:
             grid = {"lams": ws.sweep(y[0]).lams} if "vam" in name and automatic else {}
             assert agrees(result, on(ours(**options, **grid), 20)[0]()), f"{name} disagrees"
-        cost = best_times({name: on(smoother, len(result))}, 1)[name]
-        # As many as take 0.3 s; SciPy gets the batch that suits its cache, if that is quicker.
-        calls[name] = on(smoother, max(1, min(len(y), int(3e5 / cost))))
-        if "SciPy" in name and weights is None:
-            calls[f"{name} "] = on(smoother, 48)
-    times = best_times(calls)
+        calls[name] = sized(smoother, len(result))
+        if "SciPy" in name and weights is None:  # a batch that fits the cache may be quicker
+            calls[f"{name} "] = sized(partial(in_batches, smoother), 48)
+    times = best_times(calls, 9)
     for name in filter(times.__contains__, peers):
         peer = min(times[name], times.get(f"{name} ", np.inf))
         yield [job, name, peer, times["own"], f"{figure(peer / times['own'])}×"]

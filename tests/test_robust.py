@@ -19,7 +19,9 @@ def test_spikes_count_as_missing(every):
 def test_a_spike_between_two_others():
     y = noisy(400, noise=0.05)
     spiked = y + 2.5 * np.isin(np.arange(400), [300, 301, 303, 305, 306])
-    assert_allclose(ws.smooth(spiked, 1e3, robust=True).smoothed, ws.smooth(y, 1e3).smoothed, atol=0.05)
+    assert_allclose(
+        ws.smooth(spiked, 1e3, robust=True).smoothed, ws.smooth(y, 1e3).smoothed, atol=0.05
+    )
 
 
 def test_spikes_neither_bend_the_smooth_nor_choose_lam(tuned):
