@@ -85,11 +85,11 @@ def test_running_out_of_memory_shrinks_the_batch(stand_in):
     y = noisy(128, 150)
     y[::40, 7] = np.nan
     expected = ws.smooth(y, backend="cupy")
-    ledger = stand_in.new_ledger(capacity=stand_in.state.allocated + 400_000)
+    ledger = stand_in.leave_free(400_000)
     fit = ws.smooth(y, backend="cupy", memory="1GB", out=y)
     assert ledger.refusals > 0
     assert_array_equal(fit.smoothed, expected.smoothed)
-    stand_in.new_ledger(capacity=stand_in.state.allocated + 2000)
+    stand_in.leave_free(2000)
     with pytest.raises(MemoryError, match="too little free memory for one series"):
         ws.smooth(y, backend="cupy", memory="1GB")
 

@@ -167,6 +167,12 @@ def test_columns_by_name_and_number(read):
         read(text, y_column="z")
 
 
+def test_a_second_header_row_is_units_only_if_it_looks_so(read):
+    rows = "1,5\n2,6\n3,2\n"
+    assert read(f"shift,signal\n1/cm,counts\n{rows}").y_label == "signal (counts)"
+    assert read(f"Operator,A\nshift,signal\n{rows}").y_label == "signal"
+
+
 def test_labels_are_written_as_text(tmp_path):
     (tmp_path / "in.csv").write_text('x,=1+1,"@a,b"\n1,5,9\n2,6,3\n3,2,4\n4,1,1\n')
     assert main(["smooth", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out.csv")]) == 0

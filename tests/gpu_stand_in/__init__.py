@@ -5,6 +5,7 @@ It shows nothing about speed, real streams or real memory use.
 """
 
 import functools
+import gc
 import importlib
 import inspect
 import sys
@@ -23,6 +24,12 @@ _ON_HOST = {"result_type", "issubdtype", "can_cast", "isdtype", "broadcast_shape
 def new_ledger(**settings):
     state.ledger = Ledger(**settings)
     return state.ledger
+
+
+def leave_free(size):
+    """Start a ledger on a device that has only this many bytes left."""
+    gc.collect()
+    return new_ledger(capacity=state.allocated + size)
 
 
 def _mirror(name, real, twin):

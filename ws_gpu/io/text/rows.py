@@ -12,6 +12,10 @@ from ..base import UnreadableError
 from .cells import Kind, as_numbers, proven_decimals
 from .dialect import SPACE, Line, split
 
+_UNIT = re.compile(
+    r"^$|^[\[(]|[/%°]|\b([nµumck]?(m|s|hz|ev|v)|a\.? ?u|arb|counts?|cts|cps|ppm|deg|cm-1)\b",
+    re.IGNORECASE,
+)
 _STRAY = 3  # the most rows of numbers that a header or a footer may hold
 
 
@@ -24,10 +28,8 @@ def data_rows(
     separator: str,
 ) -> NDArray[np.intp]:
     """Return the positions of the rows of data. A doubtful row is an error, never dropped."""
-    width, expected = (
-        len(kinds),
-        np.array([Kind.NUMBER if kind is Kind.MISSING else kind for kind in kinds]),
-    )
+    width = len(kinds)
+    expected = np.array([Kind.NUMBER if kind is Kind.MISSING else kind for kind in kinds])
     typed = [k for k, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.DATE)]
     if not typed:
         raise UnreadableError("found no column of numbers")
@@ -56,23 +58,16 @@ def data_rows(
 
     prose = ~valued & ~clean
     runs = np.split(solid, np.flatnonzero(np.diff(np.cumsum(~clean)[solid])) + 1)
-    while (
-        width > 1
-        and len(runs) > 1
-        and len(runs[0]) <= _STRAY < len(solid) / 2
-        and not continues(runs[0][-1], runs[1])
-    ):
-        if not prose[runs[0][-1] : runs[1][0]].any():
-            break
+
+    def is_stray(run: Any, neighbour: Any) -> bool:
+        """Tell whether an outer run is a few numbers of a header or footer. Both run inward."""
+        few = width > 1 and len(run) <= _STRAY < len(solid) / 2
+        between = slice(*sorted((run[-1], neighbour[0])))
+        return few and bool(prose[between].any()) and not continues(run[-1], neighbour)
+
+    while len(runs) > 1 and is_stray(runs[0], runs[1]):
         del runs[0]
-    while (
-        width > 1
-        and len(runs) > 1
-        and len(runs[-1]) <= _STRAY < len(solid) / 2
-        and not continues(runs[-1][0], runs[-2][::-1])
-    ):
-        if not prose[runs[-2][-1] : runs[-1][0]].any():
-            break
+    while len(runs) > 1 and is_stray(runs[-1][::-1], runs[-2][::-1]):
         del runs[-1]
     solid = np.concatenate(runs)
     first, last = int(solid[0]), int(solid[-1])
@@ -111,34 +106,27 @@ def data_rows(
 
 
 def header_rows(lines: list[Line], separator: str, width: int) -> list[list[str]]:
-    """Return the last lines, for as long as they have a cell for each column."""
+    """Return the row of names above the data, and a row of units if one follows it."""
     found: list[list[str]] = []
     for line in reversed(lines):
-        if not line.text.strip("-=_+|,; \t"):
+        if not line.text.strip("-=_+|,; \t"):  # an underline
             continue
-        splits = [
-            split(line.text, separator),
-            re.split(r"\s{2,}|\t", line.text.strip()),
-            split(line.text, SPACE),
-        ]
-        splits = [
-            [*row, ""][:width] if not any(row[width:]) and separator and len(row) > width else row
-            for row in splits
-        ]
-        row = next(
-            (
-                row
-                for row in splits[: 3 if separator in (SPACE, ",") and not found else 1]
-                if len(row) == width
-            ),
-            None,
-        )
-        if row is None and not found and len(splits[0]) == width - 1 > 1:  # R names no first column
-            row = ["", *splits[0]]
+        row = _header_cells(line.text, separator, width, leniently=not found)
         if row is None or (width > 1 and not any(row[1:])):
             break
         found.insert(0, row)
-    units = len(found) > 1 and (
-        len(set(found[-1])) < width or all(re.match(r"[\[(]|$", c) or len(c) < 9 for c in found[-1])
-    )
-    return found[-2:] if units and width > 1 and separator != SPACE else found[-1:]
+    has_units = len(found) > 1 and width > 1 and all(map(_UNIT.search, found[-1]))
+    return found[-2:] if has_units and separator != SPACE else found[-1:]
+
+
+def _header_cells(text: str, separator: str, width: int, leniently: bool) -> list[str] | None:
+    """Split a line into one cell per column, if that can be done."""
+    attempts = [split(text, separator)]
+    if leniently and separator in (SPACE, ","):  # names may hold spaces, or be set apart by them
+        attempts += [re.split(r"\s{2,}|\t", text.strip()), split(text, SPACE)]
+    for row in attempts:
+        if len(row) >= width and not any(row[width:]):
+            return row[:width]
+    if leniently and len(attempts[0]) == width - 1 > 1:  # R names no first column
+        return ["", *attempts[0]]
+    return None

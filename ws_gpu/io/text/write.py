@@ -17,7 +17,7 @@ import numpy as np
 from ..._arrays import Array
 from ..base import Sink, Spectra, map_output, sibling
 from .cells import Kind, kind_of
-from .layout import Layout
+from .columns import Layout
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".xz": lzma.open}
 
