@@ -136,7 +136,7 @@ def test_the_stand_in_offers_only_what_cupy_has(stand_in):
             accepted = str(inspect.signature(real))
         except ValueError:  # Cython puts the signature in the docstring
             accepted = real.__doc__.split("\n")[0]
-        if "**kwargs" in accepted:  # the keywords belong to a base class
+        if isinstance(real, type) and "**kwargs" in accepted:  # the keywords belong to a base class
             accepted += "".join(str(inspect.signature(base.__init__)) for base in real.__mro__)
         for name, parameter in inspect.signature(fake).parameters.items():
             if parameter.default is not parameter.empty:

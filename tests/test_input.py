@@ -226,7 +226,7 @@ def test_public_surface():
         "axis=None decimal=None date_order=None",
         "Fit": "smoothed lam status",
         "Sweep": "lams candidates score lam status residual_entropy roughness_entropy method",
-        "Spectra": "y x weights axis x_label y_label",
+        "Spectra": "y x weights axis x_label='' y_label=''",
     }
     assert set(ws.__all__) == {*expected, "Status"}
     for name, text in expected.items():

@@ -58,7 +58,8 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
             early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-            file.create_dataset(name, size, kind, dcpl=early)
+            # h5py ignores these settings for a scalar, which gets its place by being written.
+            file.create_dataset(name, size, kind, data=None if size else 0, dcpl=early)
         file["smoothed"].attrs.update(container.attributes(spectra, settings))
         if spectra.x is not None:
             file["x"], about = container.described_x(spectra)
