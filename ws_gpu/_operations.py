@@ -104,7 +104,7 @@ def _with_noise(job: Job) -> Job:
 
 def _learn(learn: Callable[..., Any], recipe: Any, rows: tuple[Array, Array]) -> Any:
     with np.errstate(all="ignore"):
-        return learn(*_steps.prepare(recipe, *rows), recipe.abscissa.penalty)
+        return learn(*_steps.prepare(recipe, *rows))
 
 
 def _pool(job: Job, lam: Array, status: Array) -> tuple[Array, Array]:

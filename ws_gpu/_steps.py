@@ -109,8 +109,7 @@ def _stack(backend: Backend, recipe: Recipe, y: Array, weights: Array | None) ->
 
 def _relative(recipe: Recipe, stack: Stack, lam: Array) -> Array:
     """Return λ in units of each series' mean weight, and 1 where it cannot be smoothed."""
-    xp, order = namespace(lam), stack.penalty.order
-    relative = xp.where(stack.survey.observed >= order, lam / stack.survey.unit, 1.0)
+    relative = namespace(lam).where(stack.solvable, lam / stack.survey.unit, 1.0)
     return _within(recipe, relative, _SOLVED)
 
 
@@ -125,14 +124,14 @@ def _within(recipe: Recipe, relative: Array, bounds: tuple[float, float]) -> Arr
 
 
 def _settle(stack: Stack, lam: Array, status: Array) -> tuple[Array, Array]:
-    xp, solvable = namespace(lam), stack.survey.observed >= stack.penalty.order
+    xp, solvable = namespace(lam), stack.solvable
     status = xp.where(solvable, status, int(Status.TOO_FEW_POINTS))
     return xp.where(solvable, lam, xp.nan), xp.astype(status, xp.uint8)
 
 
 def _blank(stack: Stack, rows: Array) -> Array:
     """Return the rows, with NaN for the series that have too few points."""
-    xp, too_few = namespace(rows), stack.survey.observed < stack.penalty.order
+    xp, too_few = namespace(rows), ~stack.solvable
     on_host = device_of(rows) == "cpu"  # where looking first costs no synchronisation
     return rows if on_host and not xp.any(too_few) else xp.where(too_few[:, None], xp.nan, rows)
 
@@ -174,7 +173,8 @@ def _sweep(
         eligible &= _SWEPT[0] <= grid[0] and grid[-1] <= CONDITION_LIMIT / 4**penalty.order
     if not eligible or penalty.length <= 2 * penalty.order + 1:
         return backend.sweep_banded(stack, lams, request)
-    others = xp.nonzero(~closed & (stack.survey.observed >= penalty.order))[0]
+    banded = ~closed & stack.solvable
+    others = xp.nonzero(banded)[0]
     if others.shape[0] == stack.y.shape[0]:
         return backend.sweep_banded(stack, lams, request)
 
@@ -190,9 +190,8 @@ def _sweep(
     if others.shape[0]:
         lams = lams if lams.shape[0] == 1 else xp.take(lams, others, axis=0)
         rest = backend.sweep_banded(stack.rows(others), lams, request)
-        chosen = ~closed & (stack.survey.observed >= penalty.order)
         found = {
-            name: replace_rows(found[name], chosen, rest[name]) for name in found if name in rest
+            name: replace_rows(found[name], banded, rest[name]) for name in found if name in rest
         }
     return found
 

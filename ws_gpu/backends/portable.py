@@ -48,10 +48,9 @@ class PortableBackend(Backend):
         def smooth(part: Stack, lams: Array) -> Statistics:
             y, weights = normalise(part)
             z, _ = _substitute(_factorise(weights, lams, part.penalty), y)
-            return {"z": z[:, 0, :] * part.survey.scale[:, None] + part.survey.centre[:, None]}
+            return {"z": restore(part, z)}
 
-        z = self.in_parts(smooth, stack, lam[:, None])["z"]
-        return namespace(z).astype(z, stack.y.dtype, copy=False)
+        return self.in_parts(smooth, stack, lam[:, None])["z"]
 
     def variance(self, stack: Stack, lam: Array) -> Array:
         def diagonal(part: Stack, lams: Array) -> Statistics:
@@ -150,9 +149,14 @@ def normalise(stack: Stack) -> tuple[Array, Array]:
     xp, survey = namespace(stack.y), stack.survey
     y, weights = observed(stack.y, stack.weights)
     y = xp.where(weights > 0, y - survey.centre[:, None], 0.0) / survey.scale[:, None]
-    solvable = survey.observed[:, None] >= stack.penalty.order
-    weights = xp.where(solvable, weights / survey.unit[:, None], 1.0)
+    weights = xp.where(stack.solvable[:, None], weights / survey.unit[:, None], 1.0)
     return y[:, None, :], weights[:, None, :]
+
+
+def restore(stack: Stack, z: Array) -> Array:
+    """Undo `normalise` for smooths (series, 1, n): return rows in y's units and dtype."""
+    rows = z[:, 0, :] * stack.survey.scale[:, None] + stack.survey.centre[:, None]
+    return namespace(z).astype(rows, stack.y.dtype, copy=False)
 
 
 def summarise(y: Array, weights: Array, z: Array, u: Array, entropy: bool) -> Statistics:

@@ -38,6 +38,11 @@ class Stack:
     penalty: Penalty
     survey: Survey
 
+    @property
+    def solvable(self) -> Array:
+        """Mark the series that have enough observed points for the order."""
+        return self.survey.observed >= self.penalty.order
+
     def rows(self, chosen: slice | Array) -> Stack:
         """Return the series in a slice, or at an array of indices."""
 

@@ -20,7 +20,7 @@ import scipy.sparse
 from .._abscissa import Penalty
 from .._arrays import Array, beside, namespace
 from .fourier import FourierPlan
-from .portable import in_parts, normalise, summarise
+from .portable import in_parts, normalise, restore, summarise
 from .protocol import Backend, Request, Stack, Statistics, Survey, Task
 
 _INDEX_LIMIT = 2**31 - 1  # cuSOLVER and SuperLU index with 32 bits
@@ -56,10 +56,9 @@ class SparseSolver(Backend):
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         def smooth(part: Stack, lams: Array) -> Statistics:
             z, _ = _solve_blocks(*normalise(part), lams, part.penalty)
-            return {"z": z[:, 0, :] * part.survey.scale[:, None] + part.survey.centre[:, None]}
+            return {"z": restore(part, z)}
 
-        z = in_parts(smooth, stack, lam[:, None], self._systems(stack.penalty))["z"]
-        return namespace(z).astype(z, stack.y.dtype, copy=False)
+        return in_parts(smooth, stack, lam[:, None], self._systems(stack.penalty))["z"]
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         def sweep(part: Stack, lams: Array) -> Statistics:
@@ -84,7 +83,7 @@ def _entries(penalty: Penalty) -> int:
 
 
 def _difference_matrix(penalty: Penalty) -> Any:
-    """Return D, with rows of zeros to make it square."""
+    """Return D, which has n - d rows."""
     n = penalty.length
     matrix = scipy.sparse.identity(n, format="csr")
     for k in range(min(penalty.order, n)):

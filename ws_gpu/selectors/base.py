@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._abscissa import Penalty
 from .._arrays import Array, Floats, at_least, beside, clamp, device_of, namespace, pick
 from ..backends.protocol import Request, Statistics
 
@@ -36,7 +35,7 @@ class Selector:
     window: int = 0  # the scores through which a polynomial refines the choice
     eligible: Callable[[Curves, Array], Array] | None = None  # the candidates that the guard allows
     is_sum_of_squares: bool = False
-    learn: Callable[[Floats, Floats | None, Penalty], Floats] | None = None  # from a sample
+    learn: Callable[[Floats, Floats | None], Floats] | None = None  # from a sample
 
 
 class Choice(NamedTuple):

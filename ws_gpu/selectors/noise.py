@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._abscissa import Penalty
 from .._arrays import Floats, Indices
 
 _FREQUENCIES = np.linspace(0, np.pi, 257)  # of the result
@@ -18,7 +17,7 @@ _BANDS = 128  # of the periodogram, in a likelihood
 _MEDIAN_ERROR = 3.0  # the standard error of ln (median size)², times √n
 
 
-def learn_spectra(y: Floats, weights: Floats | None, penalty: Penalty) -> Floats:
+def learn_spectra(y: Floats, weights: Floats | None) -> Floats:
     """Return the power of the noise, and of noise and signal together, from 0 to Nyquist."""
     from scipy.fft import dct  # SciPy would double the time that importing ws_gpu takes
 
