@@ -1,0 +1,2 @@
+// CuPy's complex numbers ask for this header.
+#define THRUST_VERSION 300000
