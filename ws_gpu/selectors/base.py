@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array, Floats, at_least, beside, clamp, device_of, namespace, pick
+from .._arrays import Array, Floats, as_float64, at_least, beside, clamp, device_of, namespace, pick
+from .._fusion import elementwise
 from ..backends.protocol import Request, Statistics
 
 _NEWTON_STEPS = 4
@@ -56,23 +57,40 @@ def choose(selector: Selector, curves: Curves, grid: Floats) -> Choice:
     """Take the best score; of equal ones, the smallest λ."""
     xp, sign = namespace(curves.lams), -1.0 if selector.maximise else 1.0
     score = selector.score(curves)
-    cost = ranked = xp.where(xp.isnan(score), xp.inf, sign * score)
+    # Both of a pair may lie past the range in which λ changes anything.
+    below, above = (
+        (curves.lams[:, :-1], curves.lams[:, 1:]) if selector.pairs else (0.0, curves.lams)
+    )
+    cost, ranked, shown = _costs(score, sign, below, above)
     if curves.guard and selector.eligible is not None:
-        ranked = xp.where(selector.eligible(curves, score), cost, xp.inf)
-    if selector.pairs:  # both of a pair may lie past the range in which λ changes anything
-        ranked = xp.where(curves.lams[:, 1:] > curves.lams[:, :-1], ranked, xp.inf)
+        ranked = xp.where(selector.eligible(curves, score), ranked, xp.inf)
+        shown = sign * ranked
     options = candidates(selector, grid)
     best = xp.argmin(ranked, axis=1)
     if selector.centred and curves.guard:
         best = _centre(score, np.log(grid), best)
-    at_edge = (best == 0) | (best == options.size - 1)
+    at_edge = _at_edge(best, options.size - 1)
     lam = xp.take(beside(options, best), best, axis=0)
     if selector.window and options.size >= 3:
         shift = _refine(
             cost, beside(np.log(options), best), best, min(selector.window, options.size)
         )
         lam = xp.where(at_edge, lam, lam * xp.exp(shift))
-    return Choice(lam, at_edge, sign * ranked)
+    return Choice(lam, at_edge, shown)
+
+
+@elementwise
+def _costs(score: Array, sign: float, below: Any, above: Array) -> tuple[Array, Array, Array]:
+    """Return the score as a cost, the same without idle candidates, and that as a score again."""
+    xp = namespace(score)
+    cost = xp.where(xp.isnan(score), xp.inf, sign * score)
+    ranked = xp.where(above > below, cost, xp.inf)
+    return cost, ranked, sign * ranked
+
+
+@elementwise
+def _at_edge(index: Array, last: int) -> Array:
+    return (index == 0) | (index == last)
 
 
 def _centre(score: Array, nodes: Floats, peak: Array) -> Array:
@@ -81,11 +99,28 @@ def _centre(score: Array, nodes: Floats, peak: Array) -> Array:
     A peak at an end of the grid stays, since the rest of its hump is out of sight.
     """
     xp = namespace(score)
-    mass = score**2 * beside(np.diff(nodes), score)
-    total = xp.sum(mass, axis=1, keepdims=True)
-    moment = xp.sum(mass * beside((nodes[1:] + nodes[:-1]) / 2, score), axis=1, keepdims=True)
-    centre = xp.sum(xp.astype(moment > total * beside(nodes[1:-1], score), peak.dtype), axis=1)
-    return xp.where((peak == 0) | (peak == nodes.size - 2), peak, centre)
+    middles = (nodes[1:] + nodes[:-1]) / 2
+    mass, moment = _moments(score, beside(np.diff(nodes), score), beside(middles, score))
+    total, moment = xp.sum(mass, axis=1, keepdims=True), xp.sum(moment, axis=1, keepdims=True)
+    passed = _passed(moment, total, beside(np.append(nodes[1:-1], np.inf), score))
+    return _unless_at_edge(peak, nodes.size - 2, xp.sum(passed, axis=1))
+
+
+@elementwise
+def _moments(score: Array, width: Array, middle: Array) -> tuple[Array, Array]:
+    mass = score * score * width
+    return mass, mass * middle
+
+
+@elementwise
+def _passed(moment: Array, total: Array, node: Array) -> Array:
+    return as_float64(moment > total * node)
+
+
+@elementwise
+def _unless_at_edge(peak: Array, last: int, centre: Array) -> Array:
+    xp = namespace(peak)
+    return xp.where(_at_edge(peak, last), peak, xp.astype(centre, peak.dtype))
 
 
 def _refine(cost: Array, nodes: Array, best: Array, window: int) -> Array:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 
-from .._arrays import Array, namespace, running_max
+import numpy as np
+
+from .._arrays import Array, beside
+from .._fusion import running_max
 from ..backends.protocol import Request
 
 MAX_LOSS = 0.9  # nats; past this a sweep may stop
@@ -19,8 +22,11 @@ def entropy_loss(entropy: Array) -> Array:
     return running_max(entropy) - entropy
 
 
+def allowance(like: Array) -> Array:
+    """Return the most loss for each candidate in a row like this. The very first always stays."""
+    return beside(np.where(np.arange(like.shape[1]) == 0, np.inf, MAX_LOSS)[None, :], like)
+
+
 def in_running(loss: Array) -> Array:
-    """Mark the candidates before the first whose loss is too large. The very first always stays."""
-    xp = namespace(loss)
-    later = running_max(loss)[:, 1:] <= MAX_LOSS
-    return xp.concat([xp.ones_like(loss[:, :1], dtype=xp.bool), later], axis=1)
+    """Mark the candidates before the first whose loss is too large."""
+    return running_max(loss) <= allowance(loss)

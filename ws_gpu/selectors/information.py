@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from .._arrays import Array, as_float64, namespace, running_max
+from .._arrays import Array, as_float64, namespace
+from .._fusion import running_max
 from ..backends.protocol import Request
 from .base import Curves, Selector, safe_log
 

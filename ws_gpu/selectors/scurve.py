@@ -11,6 +11,7 @@ import math
 from functools import partial
 
 from .._arrays import Array, as_float64, at_least, namespace
+from .._fusion import elementwise, running_max
 from . import guard
 from .base import Curves, Selector
 
@@ -20,31 +21,59 @@ _LEAST_LAM = 1e-2
 _DISCOUNT = 0.6  # the loss of entropy that divides a score by e; regret is level from 0.4 to 0.7
 
 
-def _log_steps(values: Array, floor: float) -> Array:
-    """Return the differences of ln values, in float32, whose logarithm is several times quicker."""
-    xp = namespace(values)
-    values = at_least(values, floor)
-    return xp.log(at_least(xp.astype(values[:, 1:] / values[:, :-1], xp.float32), 1e-37))
+def _log_step(before: Array, after: Array, floor: float) -> Array:
+    """Return ln (after / before) in float32, whose logarithm is several times quicker."""
+    xp = namespace(before)
+    ratio = xp.astype(at_least(after, floor) / at_least(before, floor), xp.float32)
+    return xp.log(at_least(ratio, 1e-37))
+
+
+@elementwise
+def _length(residual: Array, next_residual: Array, rough: Array, next_rough: Array) -> Array:
+    """Return the length of a step between two pairs of entropies."""
+    across = _log_step(residual, next_residual, _LEAST_ENTROPY)
+    up = _log_step(rough, next_rough, _LEAST_ENTROPY)
+    return as_float64(namespace(across).sqrt(across * across + up * up))
+
+
+@elementwise
+def _per_roughness(
+    length: Array, roughness: Array, next_roughness: Array, lam: Array, next_lam: Array,
+    observed: Array, order: int,
+) -> Array:  # fmt: skip
+    """Measure a step per unit of ln roughness removed, and discount a smooth with few bends."""
+    xp = namespace(length)
+    low, high = xp.log(lam), xp.log(next_lam)
+    least = xp.astype(_LEAST_DECAY * at_least(high - low, 1e-9), xp.float32)
+    removed = xp.maximum(-_log_step(roughness, next_roughness, 1e-300), least)
+    # The shortest half-wave that passes, over the series' length, is about 1 / degrees of freedom.
+    middle = (low + high) / 2
+    half_wave = math.pi * xp.exp(middle / (2 * order))
+    # Below the default grid the score would level off, and drag the centre down.
+    handicap = half_wave / observed + at_least(math.log(_LEAST_LAM) - middle, 0.0)
+    return length * (xp.exp(-xp.astype(handicap, xp.float32)) / removed)
+
+
+@elementwise
+def _discounted(score: Array, loss: Array, worst: Array, allowed: Array) -> Array:
+    xp = namespace(score)
+    return xp.where(worst <= allowed, score * xp.exp(xp.astype(loss, xp.float32) / -_DISCOUNT), 0.0)
+
+
+def _neighbours(values: Array) -> tuple[Array, Array]:
+    return values[:, :-1], values[:, 1:]
 
 
 def _score(curves: Curves) -> Array:
-    xp, found = namespace(curves.lams), curves.statistics
-    residual = _log_steps(found["residual_entropy"], _LEAST_ENTROPY)
-    roughness = _log_steps(found["roughness_entropy"], _LEAST_ENTROPY)
-    step = xp.sqrt(residual * residual + roughness * roughness)
+    found = curves.statistics
+    entropy = found["residual_entropy"]
+    score = _length(*_neighbours(entropy), *_neighbours(found["roughness_entropy"]))
     if not curves.guard:
-        return as_float64(step)
-    log_lam = xp.log(curves.lams)
-    least = xp.astype(_LEAST_DECAY * at_least(log_lam[:, 1:] - log_lam[:, :-1], 1e-9), xp.float32)
-    removed = xp.maximum(-_log_steps(found["roughness"], 1e-300), least)
-    loss = guard.entropy_loss(xp.astype(found["residual_entropy"], xp.float32))[:, 1:]
-    # The shortest half-wave that passes, over the series' length, is about 1 / degrees of freedom.
-    middle = (log_lam[:, 1:] + log_lam[:, :-1]) / 2
-    half_wave = math.pi * xp.exp(middle / (2 * curves.order))
-    # Below the default grid the score would level off, and drag the centre down.
-    handicap = half_wave / curves.observed + at_least(math.log(_LEAST_LAM) - middle, 0.0)
-    discount = xp.exp(loss / -_DISCOUNT - xp.astype(handicap, xp.float32))
-    return as_float64(xp.where(guard.in_running(loss), step / removed * discount, 0.0))
+        return score
+    steps = *_neighbours(found["roughness"]), *_neighbours(curves.lams)
+    score = _per_roughness(score, *steps, curves.observed, curves.order)
+    loss = guard.entropy_loss(entropy)
+    return _discounted(score, loss[:, 1:], running_max(loss)[:, 1:], guard.allowance(score))
 
 
 SELECTOR = Selector(
