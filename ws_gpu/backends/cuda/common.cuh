@@ -3,6 +3,9 @@
 
 typedef long long Index;
 
+#define UNROLL _Pragma("unroll")
+constexpr int D = ORDER;
+
 __device__ inline Index thread_index() { return (Index)blockIdx.x * THREADS + threadIdx.x; }
 
 __device__ inline bool is_finite(double value) { return value - value == 0.0; }
@@ -23,6 +26,21 @@ __device__ inline void reduce(double (&values)[count]) {
     }
     __syncthreads();
     for (int k = 0; k < count; ++k) values[k] = parts[k][THREADS];
+}
+
+// A sweep's results are (statistic, series, grid), with the statistics in this order.
+enum Spectral { RSS, ROUGHNESS, RESIDUAL_ENTROPY, ROUGHNESS_ENTROPY, SPECTRAL_COUNT };
+
+// The early stop. `found` points at a series' first rss, and `done` of its columns are complete.
+__device__ inline bool has_stopped(const double* found, Index pairs, Index done, double max_loss) {
+    const double* entropy = found + RESIDUAL_ENTROPY * pairs;
+    for (Index column = 0; column < done - 1; ++column)
+        if (entropy[column] - entropy[done - 1] > max_loss) return true;
+    return false;
+}
+
+__device__ inline void repeat_last(double* found, Index pairs, Index done, Index column) {
+    for (int k = 0; k < SPECTRAL_COUNT; ++k) found[k * pairs + column] = found[k * pairs + done - 1];
 }
 
 // The entropy from the sums of P and of P log2 P.

@@ -1,25 +1,27 @@
-"""Find CuPy and a device, and load and launch the kernels."""
+"""Find CuPy and a device."""
 
 from __future__ import annotations
 
 import importlib
-import re
-from functools import cache
-from importlib import resources
+import threading
 from typing import Any
 
-import numpy as np
-
-THREADS = 64
 _NO_DEVICE = 100  # cudaErrorNoDevice
-_C_TYPES = {"float32": "float", "float64": "double"}
 _INSTEAD = 'or pass backend="numpy" to compute on the CPU'
+# CuPy loads parts of itself on first use, and a second thread would see them half loaded.
+_importing = threading.Lock()
+
+
+def load_part(name: str) -> Any:
+    """Import a module, in one thread at a time."""
+    with _importing:
+        return importlib.import_module(name)
 
 
 def load_cupy() -> Any:
-    """Return the cupy module once it is known to have a device."""
+    """Return the cupy module, with all that we use of it loaded, if it has a device."""
     try:
-        cupy = importlib.import_module("cupy")
+        cupy = load_part("cupy")
     except ImportError as error:
         raise ImportError(
             f'backend="cupy" needs CuPy, which cannot be imported ({error}). In your clone '
@@ -39,39 +41,8 @@ def load_cupy() -> Any:
             "the NVIDIA driver works, but shows no CUDA device. Check CUDA_VISIBLE_DEVICES and, "
             f"in a container, its --gpus option, {_INSTEAD}"
         )
+    with _importing:
+        _ = cupy.cuda.cufft  # this attribute finds the library; importing the module does not
+    for name in ("cupyx", "array_api_compat.cupy"):
+        load_part(name)
     return cupy
-
-
-def source(file: str) -> str:
-    """Return a file with its includes written out: CuPy's cache would not notice them change."""
-    text = resources.files(__package__).joinpath(file).read_text(encoding="ascii")
-    return re.sub(r'^#include "(.+)"$', lambda match: source(match[1]), text, flags=re.MULTILINE)
-
-
-def options(order: int, value: str, real: str) -> tuple[str, ...]:
-    # Only the written fma is fused, so that shared and private factors round alike.
-    macros = {"ORDER": order, "VALUE": _C_TYPES[value], "REAL": _C_TYPES[real], "THREADS": THREADS}
-    return ("--std=c++17", "--fmad=false", *(f"-D{name}={text}" for name, text in macros.items()))
-
-
-@cache
-def _module(cupy: Any, file: str, flags: tuple[str, ...]) -> Any:
-    return cupy.RawModule(code=source(file), options=flags)
-
-
-class Kernels:
-    """The kernels of one file, compiled on first use for an order and two precisions."""
-
-    def __init__(
-        self, cupy: Any, file: str, order: int = 1, value: Any = "float64", real: Any = "float32"
-    ) -> None:
-        self._module = _module(
-            cupy, file, options(order, np.dtype(value).name, np.dtype(real).name)
-        )
-
-    def per_block(self, name: str, blocks: int, *arguments: Any) -> None:
-        """Launch a kernel. Arrays must be contiguous, and integers arrive as `long long`."""
-        self._module.get_function(name)((blocks,), (THREADS,), arguments)
-
-    def per_thread(self, name: str, threads: int, *arguments: Any) -> None:
-        self.per_block(name, -(-threads // THREADS), *arguments)

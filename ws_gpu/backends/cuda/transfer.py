@@ -5,7 +5,6 @@ Each worker thread has a stream of its own, so one batch's copies overlap anothe
 
 from __future__ import annotations
 
-import importlib
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,46 +13,49 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ..protocol import Task
+from .runtime import load_part
 
 # CuPy's pool keeps freed memory by stream, so a new stream for each call would strand it.
-_idle: defaultdict[tuple[Any, int], list[Any]] = defaultdict(list)
+_idle: defaultdict[int, list[Any]] = defaultdict(list)
+
+
+class Link:
+    """Copies on one stream. What they return is complete once `own_link` ends."""
+
+    def __init__(self, cupy: Any, stream: Any) -> None:
+        self.cupy, self.stream = cupy, stream
+        self._empty_pinned = load_part("cupyx").empty_pinned
+        self._staged: list[Array] = []  # alive until the stream is done with them
+
+    def upload(self, array: Array) -> Array:
+        staged = self._stage(array)
+        np.copyto(staged, array)
+        on_device = self.cupy.empty(array.shape, array.dtype)
+        on_device.set(staged, stream=self.stream)
+        return on_device
+
+    def download(self, array: Array) -> Array:
+        staged = self._stage(array)
+        self.cupy.ascontiguousarray(array).get(stream=self.stream, out=staged, blocking=False)
+        return staged
+
+    def _stage(self, like: Array) -> Array:
+        self._staged.append(staged := self._empty_pinned(like.shape, like.dtype))
+        return staged
 
 
 @contextmanager
-def own_stream(cupy: Any, after: Any) -> Iterator[Any]:
-    """Make an idle stream current. It waits for the event `after`."""
-    idle = _idle[cupy, cupy.cuda.Device().id]
-    try:
-        stream = idle.pop()
-    except IndexError:
-        stream = cupy.cuda.Stream(non_blocking=True)
-    try:
-        with stream:
-            stream.wait_event(after)
-            yield stream
-    finally:
-        idle.append(stream)
-
-
-def round_trip(cupy: Any, stream: Any, task: Task, batch: tuple[Array, ...]) -> tuple[Array, ...]:
-    pinned = importlib.import_module("cupyx").empty_pinned
-    staged = []  # alive until the stream is done with them
-
-    def upload(array: Array) -> Array:
-        staged.append(pinned(array.shape, array.dtype))
-        np.copyto(staged[-1], array)
-        on_device = cupy.empty(array.shape, array.dtype)
-        on_device.set(staged[-1], stream=stream)
-        return on_device
-
-    def download(array: Array) -> Array:
-        staged.append(pinned(array.shape, array.dtype))
-        cupy.ascontiguousarray(array).get(stream=stream, out=staged[-1], blocking=False)
-        return staged[-1]
-
-    try:
-        found = task(*(None if array is None else upload(array) for array in batch), None)
-        return tuple(map(download, found))
-    finally:
-        stream.synchronize()
+def own_link(cupy: Any, device: int) -> Iterator[Link]:
+    """Make the device and one of its idle streams current, and wait for that stream at the end."""
+    with cupy.cuda.Device(device):
+        try:
+            stream = _idle[device].pop()
+        except IndexError:
+            stream = cupy.cuda.Stream(non_blocking=True)
+        link = Link(cupy, stream)
+        try:
+            with stream:
+                yield link
+        finally:
+            stream.synchronize()
+            _idle[device].append(stream)
