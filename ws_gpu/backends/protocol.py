@@ -89,20 +89,32 @@ class Backend(ABC):
     """The arithmetic. A series with too few observed points may give any numbers, but no error."""
 
     batch_points: int  # the size of batch that suits it
+    batch_share = 0.5  # of a thread's budget, for the batch itself; the rest is scratch
 
     def __init__(self, y: Array) -> None:
         """Get ready for one call on `y`, or raise if this back end cannot run."""
         self.scratch = 0  # the bytes that one thread may use; set before the first batch
+        self.most_series = self.batch_points  # in one batch; `make_room` lowers it
 
     def describe(self) -> str:
         """Name the hardware."""
-        return f"{self.default_workers()} thread(s)"
+        return f"{self.workers(None, banded=False)} thread(s)"
 
-    def default_workers(self) -> int:
-        return 1
+    def workers(self, asked: int | None, banded: bool) -> int:
+        """Return the most threads to use. `banded` says that a sweep needs a solve for each λ."""
+        return asked or 1
 
-    def default_memory(self) -> int:
-        return 1 << 30
+    def memory(self, asked: int | None) -> int:
+        """Return the budget in bytes."""
+        return asked or 1 << 30
+
+    def make_room(self, series: int, error: MemoryError) -> None:
+        """Ask for less, after a batch of this many series ran out of memory; or raise."""
+        raise error
+
+    def positions(self, marks: Array) -> Array:
+        """Return the indices of the true marks. This is the one place that waits for a device."""
+        return namespace(marks).nonzero(marks)[0]
 
     def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
         """Return the bytes that it needs for each series of a batch, beyond `scratch`."""

@@ -10,7 +10,6 @@ whose condition number is the square root of that of the normal equations.
 
 from __future__ import annotations
 
-import importlib
 from typing import Any
 
 import array_api_compat as compat
@@ -19,6 +18,7 @@ import scipy.sparse
 
 from .._abscissa import Penalty
 from .._arrays import Array, beside, namespace
+from .cuda.runtime import load_part
 from .fourier import FourierPlan
 from .portable import in_parts, normalise, restore, summarise
 from .protocol import Backend, Request, Stack, Statistics, Survey, Task
@@ -31,11 +31,21 @@ class SparseSolver(Backend):
     """Takes over the solving from another back end, which keeps its other duties."""
 
     def __init__(self, host: Backend) -> None:
-        super().__init__(None)
         self.host, self.batch_points = host, host.batch_points
+        super().__init__(None)
 
-    def default_memory(self) -> int:
-        return self.host.default_memory()
+    def workers(self, asked: int | None, banded: bool) -> int:
+        return self.host.workers(asked or 1, banded)
+
+    def memory(self, asked: int | None) -> int:
+        return self.host.memory(asked)
+
+    def make_room(self, series: int, error: MemoryError) -> None:
+        self.host.make_room(series, error)
+        self.scratch, self.most_series = self.host.scratch, self.host.most_series
+
+    def positions(self, marks: Array) -> Array:
+        return self.host.positions(marks)
 
     def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
         self.host.scratch = self.scratch
@@ -114,12 +124,10 @@ def _solve_blocks(y: Array, weights: Array, lams: Array, penalty: Penalty) -> tu
     right = xp.stack([xp.broadcast_to(weights * y, shape), xp.zeros_like(diagonal)], axis=-1)
 
     package = "cupyx.scipy.sparse" if compat.is_cupy_array(y) else "scipy.sparse"
-    matrix = importlib.import_module(package).csr_matrix(
+    matrix = load_part(package).csr_matrix(
         (values, xp.astype(indices, xp.int32), xp.astype(pointers, xp.int32)),
         shape=(2 * n * systems, 2 * n * systems),
     )
-    solution = importlib.import_module(f"{package}.linalg").spsolve(
-        matrix, xp.reshape(right, (-1,))
-    )
+    solution = load_part(f"{package}.linalg").spsolve(matrix, xp.reshape(right, (-1,)))
     solution = xp.reshape(solution, (*shape, 2))
     return solution[..., 0], solution[..., 1] / root

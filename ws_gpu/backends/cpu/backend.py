@@ -23,9 +23,9 @@ _WORTH_SHARING = 32  # systems from which one common factorisation is quicker th
 class CpuBackend(Backend):
     batch_points = 1 << 20
 
-    def default_workers(self) -> int:
+    def workers(self, asked: int | None, banded: bool) -> int:
         allowed = getattr(os, "sched_getaffinity", None)
-        return len(allowed(0)) if allowed else os.cpu_count() or 1
+        return asked or (len(allowed(0)) if allowed else os.cpu_count() or 1)
 
     def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
         n, d = penalty.length, penalty.order

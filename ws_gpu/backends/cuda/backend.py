@@ -1,48 +1,50 @@
-"""Sizes the device's scratch and launches the kernels."""
+"""Run batches on the device: which thread uses it when, and with how much of its memory."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ..._abscissa import Penalty
-from ..._arrays import Array, namespace
-from ..fourier import CANCELLATION, FourierPlan, plan_bytes
+from ..._arrays import Array
+from ..fourier import FourierPlan, plan_bytes
 from ..portable import in_parts
-from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey, Task
-from .runtime import Kernels, load_cupy
-from .transfer import own_stream, round_trip
+from ..protocol import Backend, Request, Stack, Statistics, Survey, Task
+from . import banded, fourier, rows
+from .runtime import load_cupy
+from .transfer import own_link
+from .workspace import Workspace, even_share, work_bytes
 
-_STREAMS = 4  # copying into and out of pinned memory takes several cores to fill the link
-_MEMORY_SHARE = 0.6  # of the free memory; the pool fragments, and the display wants some
-_GRID_SLICE = 16  # values of λ between two looks at the early stop
-_TILE = 32
-_FFT_POINTS = 1 << 30  # cuFFT's plans count in 32 bits
+# Copying into and out of pinned memory takes several cores to fill the link. A banded sweep does
+# some 50 times the work for each byte, so there two streams hide the copies, and launch more each.
+_STREAMS, _BANDED_STREAMS = 4, 2
+_DEFAULT_SHARE, _MOST_SHARE = 0.6, 0.8  # of the free memory; the pool fragments
+_LEAST_SCRATCH = 1 << 16
 _CUFFT_ALLOC_FAILED = 2
-_SKIP = -1.0
+
+# One thread at a time queues work for a device, or each would compile the same kernels. Queueing
+# holds Python's own lock anyway; copies and waits happen outside this one.
+_turns: dict[int, threading.Lock] = {}
 
 
 class CudaBackend(Backend):
     batch_points = 1 << 25
+    batch_share = 1 / 3
 
     def __init__(self, y: Array) -> None:
         super().__init__(y)
         self.cupy = cupy = load_cupy()
-        self.cufft = (
-            cupy.cuda.cufft
-        )  # this attribute finds the library; importing the module does not
         self.resident = isinstance(y, cupy.ndarray)
         self.device = y.device.id if self.resident else cupy.cuda.Device().id
-        with cupy.cuda.Device(self.device):
-            self.stream = cupy.cuda.get_current_stream()
-            self.ready = self.stream.record()
-        self.most_rows = self.batch_points  # falls when memory runs out
-        self.local = threading.local()
-        self.kept: dict[Any, dict[Any, Any]] = {}  # tables and FFT plans, by stream and thread
+        # Names the variant of rows.cu that the call compiles anyway.
+        self._like = np.empty(0, np.float32 if y.dtype.char == "f" else np.float64)
+        self._turn = _turns.setdefault(self.device, threading.Lock())
+        self._spaces: dict[int, Workspace] = {}  # by stream
+        self._space = Workspace(cupy)  # that of the thread whose turn it is
 
     def describe(self) -> str:
         runtime = self.cupy.cuda.runtime
@@ -52,264 +54,101 @@ class CudaBackend(Backend):
         )
         return f"CuPy {self.cupy.__version__} on {', '.join(names)}; using device {self.device}"
 
-    def default_workers(self) -> int:
-        return 1 if self.resident else _STREAMS
+    def workers(self, asked: int | None, banded: bool) -> int:
+        # A device array's work belongs on the caller's stream, which no other thread has current.
+        return 1 if self.resident else asked or (_BANDED_STREAMS if banded else _STREAMS)
 
-    def default_memory(self) -> int:
-        free = self.cupy.cuda.Device(self.device).mem_info[0]
-        return int(_MEMORY_SHARE * (free + self.cupy.get_default_memory_pool().free_bytes()))
+    def memory(self, asked: int | None) -> int:
+        pool = self.cupy.get_default_memory_pool()
+        with self.cupy.cuda.Device(self.device) as device:
+            free = device.mem_info[0] + pool.free_bytes()
+            if limit := pool.get_limit():
+                free = min(free, limit - pool.used_bytes())
+        return min(asked, int(_MOST_SHARE * free)) if asked else int(_DEFAULT_SHARE * free)
+
+    def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
+        return 16 * penalty.length  # the transposed values and weights
 
     def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
-        n, d = penalty.length, penalty.order
-        tables = 8 * n * (5 * d + 2) + (plan_bytes(n, d) if sweeping else 0) + (1 << 14)
-        return tables + _system_bytes(penalty) + (2 * _fft_bytes(n, 8) if sweeping else 0)
+        n, least = penalty.length, self._table_bytes(penalty, sweeping) + (1 << 12)
+        least += max(banded.system_bytes(penalty), 2 * fourier.series_bytes(n))
+        return least + (2 * work_bytes(n, 8) if sweeping else 0)
 
     def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
-        queue = self.stream if self.resident else own_stream(self.cupy, self.ready)
-        with self.cupy.cuda.Device(self.device), queue as stream:
-            owner = threading.get_ident() if self.resident else stream.ptr
-            self.local.kept = self.kept.setdefault(owner, {})
-            return self._run_in_pieces(task, batch, stream)
+        if self.resident:
+            with self._in_turn(self.cupy.cuda.get_current_stream()):
+                return task(*batch, None)
+        with own_link(self.cupy, self.device) as link:
+            uploaded = [None if array is None else link.upload(array) for array in batch]
+            with self._in_turn(link.stream):
+                return tuple(map(link.download, task(*uploaded, None)))
 
-    def _run_in_pieces(
-        self, task: Task, batch: tuple[Array, ...], stream: Any
-    ) -> tuple[Array, ...]:
-        """Work through a batch, halving the pieces and the scratch whenever memory runs out."""
-        count, done, pieces = batch[0].shape[0], 0, []
-        while done < count:
-            rows, scratch = min(self.most_rows, count - done), self.scratch
-            piece = tuple(
-                a if a is None or a.shape[0] == 1 else a[done : done + rows] for a in batch
-            )
-            try:
-                found = (
-                    task(*piece, None)
-                    if self.resident
-                    else round_trip(self.cupy, stream, task, piece)
-                )
-            except (MemoryError, self.cufft.CuFFTError) as error:
-                if getattr(error, "result", _CUFFT_ALLOC_FAILED) != _CUFFT_ALLOC_FAILED:
-                    raise
-                if rows == 1 and scratch == 0:
-                    raise MemoryError(
-                        f"the GPU has too little free memory for one series of {batch[0].shape[1]} "
-                        'points; free some, or pass backend="numpy"'
-                    ) from error
-                self.most_rows, self.scratch = (
-                    max(1, rows // 2),
-                    scratch // 2 if scratch > 1 << 16 else 0,
-                )
-            else:
-                pieces.append(found)
-                done += rows
-                continue
-            stream.synchronize()
-            self.local.kept.clear()
-            self.cupy.get_default_memory_pool().free_all_blocks()
-        if len(pieces) == 1:
-            return pieces[0]
-        return tuple(namespace(parts[0]).concat(parts) for parts in zip(*pieces, strict=True))
+    def make_room(self, series: int, error: MemoryError) -> None:
+        if series == 1 and self.scratch == 0:
+            raise MemoryError(
+                "the GPU has too little free memory for one series; free some, or pass "
+                'backend="numpy"'
+            ) from error
+        with self._turn:
+            self.most_series = max(1, series // 2)
+            self.scratch = self.scratch // 2 if self.scratch > _LEAST_SCRATCH else 0
+            for space in self._spaces.values():
+                space.clear()
+
+    def positions(self, marks: Array) -> Array:
+        found = self.cupy.empty(marks.size + 1, np.int64)
+        rows.row_kernels(self._like).per_block(
+            "positions", 1, marks=self.cupy.ascontiguousarray(marks), count=marks.size, out=found
+        )
+        space = self._space
+        self._turn.release()
+        try:
+            count = int(found[0])
+        finally:
+            self._turn.acquire()
+            self._space = space
+        return found[1 : 1 + count]
 
     def survey(self, y: Array, weights: Array | None) -> Survey:
-        cupy, (count, n) = self.cupy, y.shape
-        strides = (0, 0) if weights is None else (n if weights.shape[0] > 1 else 0, 1)
-        weights = cupy.ones(1) if weights is None else cupy.ascontiguousarray(weights)
-        found = cupy.empty((5, count))
-        arguments = cupy.ascontiguousarray(y), weights, *strides, found, n, count
-        Kernels(cupy, "rows.cu", value=y.dtype).per_block("survey", count, *arguments)
-        return Survey(*(found[field] for field in range(5)))
+        return rows.survey(self.cupy, y, weights)
 
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
-        def smooth(part: Stack, lams: Array) -> Statistics:
-            out = self.cupy.empty(part.y.shape[::-1], part.y.dtype)
-            self._launch("solve", part, lams, out)
-            return {"z": self._transposed(out)}
-
-        return in_parts(smooth, stack, lam[:, None], self._systems(stack.penalty))["z"]
+        return banded.Systems(self._sized(stack), stack, lam[:, None]).solve()
 
     def variance(self, stack: Stack, lam: Array) -> Array:
-        def diagonal(part: Stack, lams: Array) -> Statistics:
-            table = self._launch("leverages", part, lams, self.cupy.empty((5, lams.size)))
-            return {"variance": self._transposed(table[:, 0, :])}
-
-        return in_parts(diagonal, stack, lam[:, None], self._systems(stack.penalty))["variance"]
+        return banded.Systems(self._sized(stack), stack, lam[:, None]).variance()
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
-        cupy, n = self.cupy, stack.penalty.length
-        real = np.dtype(np.float64 if request.precise else np.float32)
-
-        def leverages(part: Stack, lams: Array) -> Statistics:
-            sums = cupy.empty((5, *lams.shape))
-            self._launch("leverages", part, lams, sums)
-            return _named(LEVERAGE, sums)
-
-        def spectra(part: Stack, lams: Array) -> Statistics:
-            sums, series = cupy.zeros((4, *lams.shape)), cupy.zeros((n, 2 * lams.size), real)
-            self._launch("residuals", part, lams, series, sums, real=real)
-            if request.entropy:
-                rows = cupy.zeros((_power_of_two(2 * lams.size), n), real)
-                self._transposed(series, rows)
-                arguments = self._rfft(rows), sums[2:], n // 2 + 1
-                Kernels(cupy, "rows.cu", value=real).per_block(
-                    "entropies", 2 * lams.size, *arguments
-                )
-            return _named(SPECTRAL, sums)
-
-        found: Statistics = {}
-        lams = cupy.broadcast_to(lams, (stack.y.shape[0], lams.shape[1]))
-        if request.entropy or not request.leverage:
-            systems = self._systems(stack.penalty, 2 * _fft_bytes(n, real.itemsize))
-            found |= _climb(lambda part, _: in_parts(spectra, stack, part, systems), lams, request)
-        if request.leverage:
-            found |= in_parts(leverages, stack, lams, self._systems(stack.penalty))
-        return found
+        spectral = request.entropy or not request.leverage
+        systems = banded.Systems(self._sized(stack), stack, lams, spectral and request.precise)
+        found = systems.spectra(request) if spectral else {}
+        return found | systems.leverages() if request.leverage else found
 
     def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
-        n, tables = plan.length, plan_bytes(plan.length, plan.order)
-        rows = _within_plan((self.scratch - tables) // (_fft_bytes(n, 8) + 16 * n), n)
-        sweep = partial(self._sweep_fourier, plan, request)
-        return in_parts(sweep, stack, stack.survey.unit[:, None], rows)
+        space = self._sized(stack)
+        height = even_share(stack.y.shape[0], space.room // fourier.series_bytes(plan.length) - 1)
 
-    def _sweep_fourier(
-        self, plan: FourierPlan, request: Request, stack: Stack, _: Array
-    ) -> Statistics:
-        cupy, (count, n), bins = self.cupy, stack.y.shape, plan.table.shape[1]
-        turn, table, inverse, grid = (
-            self._table((plan.lams.tobytes(), name), getattr(plan, name))
-            for name in ("turn", "table", "inverse", "lams")
-        )
-        values = cupy.zeros((_power_of_two(count), n))
-        arguments = (
-            cupy.ascontiguousarray(stack.y),
-            stack.survey.centre,
-            stack.survey.scale,
-            values,
-            n,
-        )
-        Kernels(cupy, "rows.cu", value=stack.y.dtype).per_block("standardise", count, *arguments)
-        wide, narrow = cupy.empty((count, 2, bins)), cupy.empty((count, 2, bins), np.float32)
-        sizes = cupy.empty((2, count))
-        Kernels(cupy, "fourier.cu", plan.order).per_block(
-            "prepare", count, self._rfft(values), turn, table, inverse, grid, wide, narrow, sizes,
-            n // 2 + 1, bins, count, grid.size,
-        )  # fmt: skip
-        uniform = stack.survey.uniform > 0
-        routes = [(wide, table, uniform)]
-        if plan.table32 is not None and not request.precise:
-            single, table32 = sizes[1] >= CANCELLATION, self._table("table32", plan.table32)
-            routes = [(narrow, table32, uniform & single), (wide, table, uniform & ~single)]
+        def sweep(part: Stack, _: Array) -> Statistics:
+            return fourier.sweep(space, part, plan, request)
 
-        def sweep(lams: Array, left: int) -> Statistics:
-            found = cupy.zeros((4, *lams.shape))
-            for spectra, rows, served in routes:
-                Kernels(cupy, "fourier.cu", plan.order, real=rows.dtype).per_thread(
-                    "sweep", lams.size, spectra, rows, inverse[left:],
-                    cupy.ascontiguousarray(cupy.where(served[:, None], lams, _SKIP)),
-                    sizes[0], found, n, bins, *lams.shape,
-                )  # fmt: skip
-            return _named(SPECTRAL, found)
+        return in_parts(sweep, stack, stack.survey.unit[:, None], height)
 
-        return _climb(sweep, cupy.broadcast_to(grid, (count, grid.size)), request)
+    @contextmanager
+    def _in_turn(self, stream: Any) -> Iterator[None]:
+        with self._turn:
+            self._space = self._spaces.setdefault(stream.ptr, Workspace(self.cupy))
+            try:
+                yield
+            except self.cupy.cuda.cufft.CuFFTError as error:
+                if error.result != _CUFFT_ALLOC_FAILED:
+                    raise
+                raise MemoryError(str(error)) from error
 
-    def _launch(
-        self, name: str, stack: Stack, lams: Array, *outputs: Array, real: Any = "float32"
-    ) -> Array:
-        """Run a kernel of `banded.cu` on the (series, grid) systems, and return its table."""
-        cupy, penalty, survey = self.cupy, stack.penalty, stack.survey
-        (count, grid), n, d = lams.shape, penalty.length, penalty.order
-        kernels = Kernels(cupy, "banded.cu", d, stack.y.dtype, real)
-        steps = self._table("steps", np.ones(d) if penalty.steps is None else penalty.steps)
-        stride = 0 if penalty.steps is None else d
-        weights = cupy.ones((1, n)) if stack.weights is None else stack.weights
-        lams, common, complete = cupy.ascontiguousarray(lams), steps, survey.uniform
-        # The common factors must fit in the room of the systems that they serve.
-        sharing = weights.shape[0] == 1 and count >= _TILE and name != "leverages"
-        if sharing:
-            weights = cupy.ascontiguousarray(weights)
-            whole = self.survey(cupy.zeros((1, n), stack.y.dtype), weights)
-            complete = (survey.observed == whole.observed).astype(np.float64)
-            common = cupy.empty((1 + 4 * d * n + d * d, grid))
-            first = cupy.ascontiguousarray(cupy.max(lams, axis=0))  # past any that are skipped
-            kernels.per_thread(
-                "tabulate", grid, weights, steps, stride, whole.unit, first, common, n, grid
-            )
-        table = cupy.empty((n, d + 2, lams.size))
-        kernels.per_thread(
-            name, lams.size, self._transposed(stack.y), self._transposed(weights), weights.shape[0],
-            steps, stride, cupy.stack([survey.centre, survey.scale, survey.unit, complete]), lams,
-            common, int(sharing), table, n, count, grid, *outputs,
-        )  # fmt: skip
-        return table
+    def _sized(self, stack: Stack) -> Workspace:
+        self._space.limit_to(max(0, self.scratch - self._table_bytes(stack.penalty, True)))
+        return self._space
 
-    def _transposed(self, matrix: Array, out: Array | None = None) -> Array:
-        height, width = matrix.shape
-        out = self.cupy.empty((width, height), matrix.dtype) if out is None else out
-        tiles = -(-height // _TILE) * -(-width // _TILE)
-        arguments = self.cupy.ascontiguousarray(matrix), out, height, width
-        Kernels(self.cupy, "rows.cu", value=matrix.dtype).per_block("transpose", tiles, *arguments)
-        return out
-
-    def _rfft(self, rows: Array) -> Array:
-        """Return the spectra, seen as real. CuPy's own cache of plans has no limit in bytes."""
-        (count, n), cufft, kept = rows.shape, self.cufft, self.local.kept
-        kind = cufft.CUFFT_R2C if rows.dtype == np.float32 else cufft.CUFFT_D2Z
-        if (kind, count) not in kept:
-            kept[kind, count] = cufft.Plan1d(n, kind, count)
-        out = self.cupy.empty((count, n // 2 + 1), np.result_type(rows.dtype, np.complex64))
-        kept[kind, count].fft(rows, out, cufft.CUFFT_FORWARD)
-        return out.view(rows.dtype)
-
-    def _table(self, key: Any, values: Array) -> Array:
-        if key not in self.local.kept:
-            self.local.kept[key] = self.cupy.asarray(np.ascontiguousarray(values))
-        return self.local.kept[key]
-
-    def _systems(self, penalty: Penalty, fft_bytes: int = 0) -> int:
-        # Half of the scratch is left to the plans that either route keeps.
-        spare = (self.scratch - self.least_scratch(penalty, sweeping=False)) // 2
-        systems = spare // (_system_bytes(penalty) + fft_bytes)
-        return _within_plan(systems, 2 * penalty.length) if fft_bytes else max(1, systems)
-
-
-def _climb(sweep: Callable[[Array, int], Statistics], lams: Array, request: Request) -> Statistics:
-    """Sweep a slice of the grid at a time. The device skips series that have lost enough."""
-    xp, width = namespace(lams), lams.shape[1]
-    stride = width if request.max_loss == np.inf else _GRID_SLICE
-    found = sweep(lams[:, :stride], 0)
-    for left in range(stride, width, stride):
-        entropy = found["residual_entropy"]
-        stopped = xp.max(entropy, axis=1, keepdims=True) - entropy[:, -1:] > request.max_loss
-        more = sweep(xp.where(stopped, _SKIP, lams[:, left : left + stride]), left)
-        for name, values in found.items():
-            found[name] = xp.concat([values, xp.where(stopped, values[:, -1:], more[name])], axis=1)
-    return found
-
-
-def _named(names: tuple[str, ...], sums: Array) -> Statistics:
-    return {name: sums[position] for position, name in enumerate(names)}
-
-
-def _power_of_two(count: int) -> int:
-    """Round up. Plans for these sizes alone have work areas that total twice the largest."""
-    return 1 << (count - 1).bit_length()
-
-
-def _within_plan(rows: int, n: int) -> int:
-    return 1 << max(1, min(rows, _FFT_POINTS // n)).bit_length() - 1
-
-
-def _system_bytes(penalty: Penalty) -> int:
-    return 8 * penalty.length * (penalty.order + 8)
-
-
-def _fft_bytes(n: int, itemsize: int) -> int:
-    """Return the bytes per row of input, output and the kept plans' work areas.
-
-    A work area is estimated at one complex number a point, or at 8 for a length with a prime factor
-    over 7. If that falls short, the batch shrinks.
-    """
-    rest = n
-    for prime in (2, 3, 5, 7):
-        while rest % prime == 0:
-            rest //= prime
-    return itemsize * (n + 2) * (3 + 4 * (1 if rest == 1 else 8))
+    @staticmethod
+    def _table_bytes(penalty: Penalty, sweeping: bool) -> int:
+        n, d = penalty.length, penalty.order
+        return 8 * n * (d + 1) + (plan_bytes(n, d) if sweeping else 0)

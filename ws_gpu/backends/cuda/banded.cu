@@ -1,27 +1,34 @@
-// Solves (W + lambda D'D) z = W y, one thread to a system. Systems are the (series, grid) pairs,
-// grid fastest. Every array has the point as its slowest index, so that a warp's accesses coalesce.
-//
-//   y         (n, series)
-//   weights   (n, weight_rows), where weight_rows is 1 or the number of series
-//   steps     (n, ORDER), or one row if step_stride is 0
-//   settings  (4, series): centre, scale, unit of weight, and 1 if no weighted point is missing
-//   lams      (series, grid); a negative one skips its system
-//   common    (1 + n SLOTS + ORDER^2, grid) from `tabulate`; read only if `sharing`
-//   table     (n, ORDER + 2, systems), scratch
+// Solves (W + lambda D'D) z = W y, one thread to a system. A batch's systems are its (lambda, series)
+// pairs, series fastest, and a launch takes any run of them. Every array has the point as its slowest
+// index, so that a warp's accesses coalesce.
 
 #include "common.cuh"
 #include "recurrence.cuh"
 
-#define STACK_PARAMETERS                                                                     \
-    const VALUE *y, const double *weights, Index weight_rows, const double *steps,           \
-        Index step_stride, const double *settings, const double *lams, const double *common, \
-        Index sharing, double *table, Index n, Index count, Index grid
+// What all systems of a batch are made from.
+struct Batch {
+    const VALUE* y;          // (n, series)
+    const double* weights;   // (n, weight_rows); null for weights of 1
+    Index weight_rows;       // 1 or series
+    const double* steps;     // (n, ORDER); null for even spacing
+    const double* observed;  // (series) each, from the Survey
+    const double* unit;
+    const double* centre;
+    const double* scale;
+    const double* lams;  // each series' grid, `lam_stride` apart
+    Index lam_stride;
+    const double* common;  // (2 + n SLOTS + ORDER^2, grid) from `tabulate`, or null
+    Index n;
+    Index series;
+    Index grid;
+};
 
-#define OPEN_SYSTEM                                                                          \
-    const Index index = thread_index(), systems = count * grid;                              \
-    if (index >= systems || lams[index] < 0.0) return;                                       \
-    System system(y, weights, weight_rows, steps, step_stride, settings, lams, common, sharing, \
-                  table, n, count, grid, index)
+// The systems of one launch.
+struct Run {
+    Index first;
+    Index size;
+    double* table;  // scratch, (n, slots, size)
+};
 
 // Rows of numbers that lie `stride` apart, `width` to a point.
 struct Column {
@@ -33,59 +40,58 @@ struct Column {
     }
 };
 
+__device__ inline void load_step(const double* steps, Index point, double* step) {
+    UNROLL for (int k = 0; k < D; ++k) step[k] = steps ? steps[point * D + k] : 1.0;
+}
+
+// Between the two passes each point keeps `KEPT` slots of its factor, and then its aim.
+template <int KEPT>
 struct System {
-    const VALUE* values;
-    const double *masses, *steps;
-    Index n, count, weight_rows, step_stride;
+    const Batch batch;
+    const Index series, column;
     double centre, gain, per_unit, lam;
-    bool shared;
+    bool shared;  // its factors are in `common`
     Column own, factors;
     Head head = {};
     double step[D], factor[SLOTS], value, weight;
 
-    __device__ System(STACK_PARAMETERS, Index index)
-        : steps(steps), n(n), count(count), weight_rows(weight_rows), step_stride(step_stride) {
-        const Index series = index / grid, column = index % grid;
-        values = y + series;
-        masses = weights + (weight_rows > 1 ? series : 0);
-        centre = settings[series];
-        gain = 1.0 / settings[count + series];
-        per_unit = 1.0 / settings[2 * count + series];
-        lam = lams[index];
-        shared = sharing && settings[3 * count + series] > 0.0 && common[column] == lam;
-        own = Column{table + index, count * grid, D + 2};
-        factors = shared ? Column{const_cast<double*>(common) + grid + column, grid, SLOTS} : own;
-    }
-
-    __device__ void load_step(Index point) {
-        UNROLL for (int k = 0; k < D; ++k) step[k] = steps[point * step_stride + k];
+    __device__ System(const Batch& batch, const Run& run, Index index)
+        : batch(batch), series((run.first + index) % batch.series), column((run.first + index) / batch.series) {
+        centre = batch.centre[series];
+        gain = 1.0 / batch.scale[series];
+        per_unit = 1.0 / batch.unit[series];
+        lam = batch.lams[series * batch.lam_stride + column];
+        double* common = const_cast<double*>(batch.common);
+        shared = common && common[column] == lam && common[batch.grid + column] == batch.observed[series];
+        own = Column{run.table + index, run.size, KEPT + 1};
+        factors = shared ? Column{common + 2 * batch.grid + column, batch.grid, SLOTS} : own;
     }
 
     __device__ void observe(Index point) {
-        value = (values[point * count] - centre) * gain;
-        weight = is_finite(value) ? masses[point * weight_rows] * per_unit : 0.0;
+        const Index at = batch.weight_rows > 1 ? point * batch.series + series : point;
+        value = (batch.y[point * batch.series + series] - centre) * gain;
+        weight = is_finite(value) ? (batch.weights ? batch.weights[at] : 1.0) * per_unit : 0.0;
         value = is_finite(value) ? value : 0.0;
     }
 
-    // Goes backward, keeping `kept` slots of each factor, and leaves the first state in the head.
-    template <int kept>
+    // Goes backward, and leaves the first state in the head.
     __device__ void descend() {
-        for (Index point = n - 1; point >= 0; --point) {
+        for (Index point = batch.n - 1; point >= 0; --point) {
             observe(point);
-            load_step(point);
+            load_step(batch.steps, point, step);
             if (shared) {
                 UNROLL for (int slot = D + 1; slot < SLOTS; ++slot)
                     factor[slot] = factors(point, slot);
             } else {
                 factorise(head, step, weight, lam, factor);
-                UNROLL for (int slot = 0; slot < kept; ++slot) own(point, slot) = factor[slot];
+                UNROLL for (int slot = 0; slot < KEPT; ++slot) own(point, slot) = factor[slot];
             }
-            own(point, D + 1) = head.target[LAST];
+            own(point, KEPT) = head.target[LAST];
             carry(factor, step, value, head.target);
         }
         if (shared) {
             UNROLL for (int k = 0; k < D; ++k)
-                UNROLL for (int j = 0; j < k; ++j) head.lower[k][j] = factors(n, k * D + j);
+                UNROLL for (int j = 0; j < k; ++j) head.lower[k][j] = factors(batch.n, k * D + j);
         }
         start(head, head.target);
     }
@@ -93,87 +99,149 @@ struct System {
     __device__ double smooth() const { return head.target[0]; }
 
     // Moves on from `point` and returns Dz there.
-    template <int kept>
     __device__ double ascend(Index point) {
-        load_step(point);
-        UNROLL for (int slot = 0; slot < kept; ++slot) factor[slot] = factors(point, slot);
-        return advance(factor, step, own(point, D + 1), head.target);
+        load_step(batch.steps, point, step);
+        UNROLL for (int slot = 0; slot < KEPT; ++slot) factor[slot] = factors(point, slot);
+        return advance(factor, step, own(point, KEPT), head.target);
     }
 };
 
-// Factorises the one row of weights, whose mean is unit[0], for each lambda of lams[0].
-extern "C" __global__ void tabulate(const double* weights, const double* steps, Index step_stride,
-                                    const double* unit, const double* lams, double* common,
-                                    Index n, Index grid) {
+// Factorises the one row of weights for each lambda of the first series. `observed` and `unit` are
+// those of a series that misses no weighted point, and only such series may use the factors.
+extern "C" __global__ void tabulate(Batch batch, const double* observed, const double* unit,
+                                    double* common) {
     const Index column = thread_index();
-    if (column >= grid) return;
-    const Column factors{common + grid + column, grid, SLOTS};
-    const double lam = common[column] = lams[column], per_unit = 1.0 / unit[0];
+    if (column >= batch.grid) return;
+    const Column factors{common + 2 * batch.grid + column, batch.grid, SLOTS};
+    const double lam = common[column] = batch.lams[column], per_unit = 1.0 / unit[0];
+    common[batch.grid + column] = observed[0];
     Head head = {};
-    double factor[SLOTS];
-    for (Index point = n - 1; point >= 0; --point) {
-        factorise(head, steps + point * step_stride, weights[point] * per_unit, lam, factor);
+    double step[D], factor[SLOTS];
+    for (Index point = batch.n - 1; point >= 0; --point) {
+        load_step(batch.steps, point, step);
+        factorise(head, step, (batch.weights ? batch.weights[point] : 1.0) * per_unit, lam, factor);
         UNROLL for (int slot = 0; slot < SLOTS; ++slot) factors(point, slot) = factor[slot];
     }
     UNROLL for (int k = 0; k < D; ++k)
-        UNROLL for (int j = 0; j < k; ++j) factors(n, k * D + j) = head.lower[k][j];
+        UNROLL for (int j = 0; j < k; ++j) factors(batch.n, k * D + j) = head.lower[k][j];
 }
 
-// out: (n, systems)
-extern "C" __global__ void solve(STACK_PARAMETERS, VALUE* out) {
-    OPEN_SYSTEM;
-    system.descend<D>();
+// For a grid of one. out: (n, series)
+extern "C" __global__ void solve(Batch batch, Run run, VALUE* out) {
+    if (thread_index() >= run.size) return;
+    System<D> system(batch, run, thread_index());
+    system.descend();
     const double scale = 1.0 / system.gain;
-    for (Index point = 0; point < n; ++point) {
-        out[point * systems + index] = (VALUE)fma(system.smooth(), scale, system.centre);
-        system.ascend<D>(point);
+    for (Index point = 0; point < batch.n; ++point) {
+        out[point * batch.series + system.series] = (VALUE)fma(system.smooth(), scale, system.centre);
+        system.ascend(point);
     }
 }
 
-// series: (n, 2, systems), w (y - z) and a multiple of Dz. sums: (2, systems), rss and roughness.
-extern "C" __global__ void residuals(STACK_PARAMETERS, REAL* series, double* sums) {
-    OPEN_SYSTEM;
-    system.descend<D>();
+// The columns of a series that earlier runs have completed.
+__device__ inline Index columns_done(const Batch& batch, const Run& run, Index series) {
+    return (run.first - series + batch.series - 1) / batch.series;
+}
+
+// Fills the rss and the roughness in `found`. `series` (size, 2, n) gets w (y - z) and a multiple
+// of Dz, or zeros once a series has stopped.
+extern "C" __global__ void residuals(Batch batch, Run run, double max_loss, REAL* series,
+                                     double* found) {
+    // The FFT wants a row for each system, so a block gathers a few points and writes them together.
+    constexpr int POINTS = 16;
+    __shared__ REAL tile[2 * THREADS][POINTS + 1];
+    const Index n = batch.n, pairs = batch.series * batch.grid, top = (Index)blockIdx.x * 2 * THREADS;
+    bool live = thread_index() < run.size;
+    System<D> system(batch, run, live ? thread_index() : 0);
+    found += system.series * batch.grid;
+    live = live && !has_stopped(found, pairs, columns_done(batch, run, system.series), max_loss);
+    if (live) system.descend();
     const double boost = sqrt(1.0 + system.lam);  // keeps Dz in the range of float
     double rss = 0.0, roughness = 0.0;
-    for (Index point = 0; point < n; ++point) {
-        system.observe(point);
-        const double residual = system.value - system.smooth(), weighted = system.weight * residual;
-        const double u = system.ascend<D>(point);
-        series[2 * point * systems + index] = (REAL)weighted;
-        series[(2 * point + 1) * systems + index] = (REAL)(u * boost);
-        rss = fma(weighted, residual, rss);
-        roughness = fma(u, u, roughness);
+    for (Index left = 0; left < n; left += POINTS) {
+        for (int k = 0; k < POINTS && left + k < n; ++k) {
+            double weighted = 0.0, u = 0.0;
+            if (live) {
+                system.observe(left + k);
+                const double residual = system.value - system.smooth();
+                weighted = system.weight * residual;
+                u = system.ascend(left + k);
+                rss = fma(weighted, residual, rss);
+                roughness = fma(u, u, roughness);
+            }
+            tile[2 * threadIdx.x][k] = (REAL)weighted;
+            tile[2 * threadIdx.x + 1][k] = (REAL)(u * boost);
+        }
+        __syncthreads();
+        const int k = threadIdx.x % POINTS;
+        for (int row = threadIdx.x / POINTS; row < 2 * THREADS; row += THREADS / POINTS)
+            if (top + row < 2 * run.size && left + k < n) series[(top + row) * n + left + k] = tile[row][k];
+        __syncthreads();
     }
-    sums[index] = rss;
-    sums[systems + index] = roughness;
+    if (!live) return;
+    found[RSS * pairs + system.column] = rss;
+    found[ROUGHNESS * pairs + system.column] = roughness;
 }
 
-// sums: (5, systems), rss, roughness, edof, press and log_det. The diagonal of the inverse is left
-// in slot 0 of the table. `sharing` must be 0.
-extern "C" __global__ void leverages(STACK_PARAMETERS, double* sums) {
-    OPEN_SYSTEM;
-    system.descend<D + 1>();
+// One block to a system: reduces its two spectra, which are complex and seen as real, into `found`.
+extern "C" __global__ void entropies(Batch batch, Run run, double max_loss, const REAL* spectra,
+                                     double* found) {
+    const Index series = (run.first + blockIdx.x) % batch.series, bins = batch.n / 2 + 1;
+    const Index column = (run.first + blockIdx.x) / batch.series, pairs = batch.series * batch.grid;
+    const Index done = columns_done(batch, run, series);
+    found += series * batch.grid;
+    if (has_stopped(found, pairs, done, max_loss)) {
+        if (threadIdx.x == 0) repeat_last(found, pairs, done, column);
+        return;
+    }
+    spectra += (Index)blockIdx.x * 4 * bins;
+    double peaks[2] = {1e-35, 1e-35}, sums[4] = {};
+    UNROLL for (int which = 0; which < 2; ++which)
+        for (Index k = threadIdx.x; k < 2 * bins; k += THREADS)
+            peaks[which] = fmax(peaks[which], fabs((double)spectra[2 * which * bins + k]));
+    reduce<2, 0>(peaks);
+    UNROLL for (int which = 0; which < 2; ++which) {
+        const REAL *row = spectra + 2 * which * bins, gain = (REAL)(1.0 / peaks[which]);
+        for (Index k = threadIdx.x; k < bins; k += THREADS) {
+            const REAL real = row[2 * k] * gain, imag = row[2 * k + 1] * gain;
+            const REAL power = real * real + imag * imag;
+            sums[2 * which] += power;
+            sums[2 * which + 1] += power * safe_log2(power);
+        }
+    }
+    reduce(sums);
+    if (threadIdx.x > 0) return;
+    found[RESIDUAL_ENTROPY * pairs + column] = entropy_of(sums[0], sums[1]);
+    found[ROUGHNESS_ENTROPY * pairs + column] = entropy_of(sums[2], sums[3]);
+}
+
+// found: (5, series, grid), rss, roughness, edof, press and log_det. `variance` (n, series), unless it
+// is null, gets the diagonal of the inverse. The batch must have no common factors.
+extern "C" __global__ void leverages(Batch batch, Run run, double* found, double* variance) {
+    if (thread_index() >= run.size) return;
+    System<D + 1> system(batch, run, thread_index());
+    system.descend();
     double spread[D][D] = {}, totals[5] = {}, product = 1.0;
     start_spread(system.head, spread);
-    for (Index point = 0; point < n; ++point) {
+    for (Index point = 0; point < batch.n; ++point) {
         system.observe(point);
         const double weight = system.weight, residual = system.value - system.smooth();
         const double leverage = weight * spread[0][0];
         const double left_out = residual / (leverage < 1.0 ? 1.0 - leverage : 1.0);
-        const double u = system.ascend<D + 1>(point);
-        system.own(point, 0) = spread[0][0];
+        const double u = system.ascend(point);
+        if (variance) variance[point * batch.series + system.series] = spread[0][0];
         advance_spread(system.factor, system.step, spread);
         totals[0] = fma(weight * residual, residual, totals[0]);
         totals[1] = fma(u, u, totals[1]);
         totals[2] += leverage;
         totals[3] = fma(weight * left_out, left_out, totals[3]);
         product *= system.factor[D] * system.lam;
-        if (product < 1e-100 || point == n - 1) {  // a logarithm at every point would cost the most
+        if (product < 1e-100 || point == batch.n - 1) {  // a logarithm at each point would cost most
             totals[4] -= log(product);
             product = 1.0;
         }
     }
     UNROLL for (int k = 0; k < D; ++k) totals[4] += log(system.head.mass[k]);
-    UNROLL for (int k = 0; k < 5; ++k) sums[k * systems + index] = totals[k];
+    UNROLL for (int k = 0; k < 5; ++k)
+        found[(k * batch.series + system.series) * batch.grid + system.column] = totals[k];
 }

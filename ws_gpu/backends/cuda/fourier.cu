@@ -1,14 +1,29 @@
 // The closed-form sweep that backends/fourier.py derives, fused with its reductions.
-//
-//   table    (3 + 2 ORDER, bins): mu, log2 mu, count, Q, Q count
-//   inverse  (grid, ORDER, ORDER)
-//   V        (series, 2, bins): the imaginary and the real part
 
 #include "common.cuh"
 
-#define UNROLL _Pragma("unroll")
-constexpr int D = ORDER;
-constexpr int RUN = 64;  // terms that REAL adds up before double takes over
+constexpr int RUN = 64;  // terms that float adds up before double takes over
+
+// A FourierPlan.
+struct Tables {
+    const double* lams;     // (grid)
+    const double* turn;     // (2, bins)
+    const double* table;    // (3 + 2 ORDER, bins): mu, log2 mu, count, Q, Q count
+    const float* table32;   // null where float does not serve
+    const double* inverse;  // (grid, ORDER, ORDER)
+    Index n;
+    Index bins;
+    Index grid;
+};
+
+// What `prepare` leaves for `sweep`.
+struct Prepared {
+    double* wide;   // (series, 2, bins): the imaginary and the real part of V, with a power of 1
+    float* narrow;  // the same in float
+    double* power;  // (series): V's true power
+    double* kept;   // (series): the share of it that the first lambda keeps
+    Index series;
+};
 
 template <class T>
 __device__ inline void add_dots(const T* V, const T* table, Index bins, Index k, T lam, T* dots) {
@@ -43,15 +58,12 @@ __device__ inline void pin_by_block(const double* V, const double* table, Index 
     coefficients(inverse, dots, b);
 }
 
-// One block to a series: turns its spectrum (`used` complex bins) into V, without its trend and with
-// a power of 1, in `wide` and `narrow`. sizes: (2, series), the true power and the share of it that
-// the first lambda keeps.
-extern "C" __global__ void prepare(const double* spectra, const double* turn, const double* table,
-                                   const double* inverse, const double* lams, double* wide,
-                                   float* narrow, double* sizes, Index used, Index bins, Index count,
-                                   Index grid) {
-    const Index row = blockIdx.x;
-    double* V = wide + row * 2 * bins;
+// One block to a series: turns its spectrum, which is complex and seen as real, into V without its
+// trend.
+extern "C" __global__ void prepare(Tables plan, Prepared ready, const double* spectra) {
+    const double *turn = plan.turn, *table = plan.table, *inverse = plan.inverse, *lams = plan.lams;
+    const Index row = blockIdx.x, used = plan.n / 2 + 1, bins = plan.bins, grid = plan.grid;
+    double* V = ready.wide + row * 2 * bins;
     for (Index k = threadIdx.x; k < bins; k += THREADS) {
         const double real = k < used ? spectra[2 * (row * used + k)] : 0.0;
         const double imag = k < used ? spectra[2 * (row * used + k) + 1] : 0.0;
@@ -71,37 +83,31 @@ extern "C" __global__ void prepare(const double* spectra, const double* turn, co
     for (Index k = threadIdx.x; k < bins; k += THREADS) {
         pinned(V, table, bins, k, top, parts);
         UNROLL for (int part = 0; part < 2; ++part)
-            narrow[(2 * row + part) * bins + k] = (float)(V[part * bins + k] = parts[part] * gain);
+            ready.narrow[(2 * row + part) * bins + k] = (float)(V[part * bins + k] = parts[part] * gain);
     }
     if (threadIdx.x > 0) return;
-    sizes[row] = power;
-    sizes[count + row] = powers[1] / power;
+    ready.power[row] = power;
+    ready.kept[row] = powers[1] / power;
 }
 
-// One thread to a (series, lambda) pair, so that a warp reads each number once and nothing is stored
-// per bin. lams: (series, grid); a negative one skips its pair. found: (4, pairs), rss, roughness
-// and both entropies.
-extern "C" __global__ void sweep(const REAL* spectra, const REAL* table, const double* inverse,
-                                 const double* lams, const double* power, double* found, Index n,
-                                 Index bins, Index count, Index grid) {
-    const Index index = thread_index(), pairs = count * grid;
-    if (index >= pairs || lams[index] < 0.0) return;
-    const REAL* V = spectra + index / grid * 2 * bins;
-    const double lam = lams[index];
-    double dots[D] = {}, totals[6] = {};
+// Adds up P, P log2 P and P count over the bins, for the roughness and then for the residual.
+template <class T>
+__device__ inline void add_powers(const T* V, const T* table, const double* inverse, double lam,
+                                  Index bins, double* totals) {
+    double dots[D] = {};
     for (Index left = 0; left < bins; left += RUN) {
-        REAL run[D] = {};
-        for (Index k = left; k < left + RUN && k < bins; ++k) add_dots(V, table, bins, k, (REAL)lam, run);
+        T run[D] = {};
+        for (Index k = left; k < left + RUN && k < bins; ++k) add_dots(V, table, bins, k, (T)lam, run);
         UNROLL for (int j = 0; j < D; ++j) dots[j] += run[j];
     }
-    REAL b[D], parts[2];
-    coefficients(inverse + index % grid * D * D, dots, b);
-    const REAL narrow_lam = (REAL)lam, boost = (REAL)sqrt(1.0 + lam);  // keeps P in float's range
+    T b[D], parts[2];
+    coefficients(inverse, dots, b);
+    const T narrow_lam = (T)lam, boost = (T)sqrt(1.0 + lam);  // keeps P in float's range
     for (Index left = 0; left < bins; left += RUN) {
-        REAL run[6] = {};
+        T run[6] = {};
         for (Index k = left; k < left + RUN && k < bins; ++k) {
-            const REAL gain = boost / fma(narrow_lam, table[k], REAL(1));
-            REAL term = pinned(V, table, bins, k, b, parts) * (gain * gain), log = safe_log2(term);
+            const T gain = boost / fma(narrow_lam, table[k], T(1));
+            T term = pinned(V, table, bins, k, b, parts) * (gain * gain), log = safe_log2(term);
             UNROLL for (int first = 0; first < 6; first += 3) {  // the roughness, then the residual
                 run[first] += term;
                 run[first + 1] = fma(term, log, run[first + 1]);
@@ -112,9 +118,30 @@ extern "C" __global__ void sweep(const REAL* spectra, const REAL* table, const d
         }
         UNROLL for (int j = 0; j < 6; ++j) totals[j] += run[j];
     }
-    const double unit = power[index / grid] / (n * (1.0 + lam));
-    found[index] = totals[5] * unit * lam * lam;
-    found[pairs + index] = totals[2] * unit;
-    found[2 * pairs + index] = entropy_of(totals[3], totals[4]);
-    found[3 * pairs + index] = entropy_of(totals[0], totals[1]);
+}
+
+// One thread to a (series, lambda) pair, so that a warp reads each number once and nothing is stored
+// per bin. Fills `width` columns of `found` from `first` on, for the series that are `uniform`.
+// A series that keeps less than `cancellation` of its power needs double.
+extern "C" __global__ void sweep(Tables plan, Prepared ready, const double* uniform, double cancellation,
+                                 Index first, Index width, double max_loss, double* found) {
+    const Index series = thread_index() / width, column = first + thread_index() % width;
+    if (series >= ready.series) return;
+    const Index pairs = ready.series * plan.grid, start = series * 2 * plan.bins;
+    found += series * plan.grid;
+    if (has_stopped(found, pairs, first, max_loss)) return repeat_last(found, pairs, first, column);
+
+    const double lam = plan.lams[column], *inverse = plan.inverse + column * D * D;
+    double totals[6] = {};
+    if (uniform[series] > 0.0) {
+        if (plan.table32 && ready.kept[series] >= cancellation)
+            add_powers(ready.narrow + start, plan.table32, inverse, lam, plan.bins, totals);
+        else
+            add_powers(ready.wide + start, plan.table, inverse, lam, plan.bins, totals);
+    }
+    const double unit = ready.power[series] / (plan.n * (1.0 + lam));
+    found[RSS * pairs + column] = totals[5] * unit * lam * lam;
+    found[ROUGHNESS * pairs + column] = totals[2] * unit;
+    found[RESIDUAL_ENTROPY * pairs + column] = entropy_of(totals[3], totals[4]);
+    found[ROUGHNESS_ENTROPY * pairs + column] = entropy_of(totals[0], totals[1]);
 }

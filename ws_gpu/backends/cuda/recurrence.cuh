@@ -1,7 +1,6 @@
 // One point's worth of the banded solver. backends/recurrence.py explains it, under the same names.
 
-#define UNROLL _Pragma("unroll")
-constexpr int D = ORDER, LAST = ORDER - 1, SLOTS = 4 * ORDER;
+constexpr int LAST = ORDER - 1, SLOTS = 4 * ORDER;
 constexpr double TINY = 1e-300;
 
 struct Head {

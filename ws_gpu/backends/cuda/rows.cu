@@ -4,30 +4,31 @@
 
 constexpr int TILE = 32;
 
-// out (width, height) = in (height, width) transposed, one block to a tile. Both sides coalesce.
-extern "C" __global__ void transpose(const VALUE* in, VALUE* out, Index height, Index width) {
+// out (width, height) = matrix (height, width) transposed, one block to a tile. Both sides coalesce.
+extern "C" __global__ void transpose(const VALUE* matrix, VALUE* out, Index height, Index width) {
     __shared__ VALUE tile[TILE][TILE + 1];
     const Index across = (width + TILE - 1) / TILE;
     const Index top = blockIdx.x / across * TILE, left = blockIdx.x % across * TILE;
     const int lane = threadIdx.x % TILE;
     for (int line = threadIdx.x / TILE; line < TILE; line += THREADS / TILE)
         if (top + line < height && left + lane < width)
-            tile[line][lane] = in[(top + line) * width + left + lane];
+            tile[line][lane] = matrix[(top + line) * width + left + lane];
     __syncthreads();
     for (int line = threadIdx.x / TILE; line < TILE; line += THREADS / TILE)
         if (left + line < width && top + lane < height)
             out[(left + line) * height + top + lane] = tile[lane][line];
 }
 
-// out: (5, count), the fields of a Survey. Weights go by the two strides, which may be 0.
-extern "C" __global__ void survey(const VALUE* y, const double* weights, Index row_stride,
-                                  Index point_stride, double* out, Index n, Index count) {
+// out: (5, count), the fields of a Survey. Rows of `weights`, which may be null, lie `weight_stride`
+// apart.
+extern "C" __global__ void survey(const VALUE* y, const double* weights, Index weight_stride,
+                                  double* out, Index n, Index count) {
     const Index row = blockIdx.x;
     const double least = -1.7976931348623157e308;
     double found[6] = {0.0, 0.0, least, least, least, least};
     for (Index point = threadIdx.x; point < n; point += THREADS) {
         const double value = y[row * n + point];
-        const double weight = weights[row * row_stride + point * point_stride];
+        const double weight = weights ? weights[row * weight_stride + point] : 1.0;
         if (!is_finite(value) || weight <= 0.0) continue;
         found[0] += 1.0;
         found[1] += weight;
@@ -47,31 +48,28 @@ extern "C" __global__ void survey(const VALUE* y, const double* weights, Index r
     out[4 * count + row] = high > low ? fmax(high - low, 1e-300) : 1.0;
 }
 
-// out = (y - centre) / scale, with zeros where y is missing.
+// out = (y - centre) / scale, with zeros where y is missing and in any rows from `count` on.
 extern "C" __global__ void standardise(const VALUE* y, const double* centre, const double* scale,
-                                       double* out, Index n) {
+                                       double* out, Index n, Index count) {
     const Index row = blockIdx.x;
-    const double middle = centre[row], gain = 1.0 / scale[row];
+    const double middle = row < count ? centre[row] : 0.0, gain = row < count ? 1.0 / scale[row] : 0.0;
     for (Index point = threadIdx.x; point < n; point += THREADS) {
-        const double value = (y[row * n + point] - middle) * gain;
+        const double value = row < count ? (y[row * n + point] - middle) * gain : 0.0;
         out[row * n + point] = is_finite(value) ? value : 0.0;
     }
 }
 
-// spectra: (rows, bins) complex, seen as real.
-extern "C" __global__ void entropies(const VALUE* spectra, double* out, Index bins) {
-    const VALUE* row = spectra + (Index)blockIdx.x * 2 * bins;
-    double peak[1] = {1e-35};
-    for (Index k = threadIdx.x; k < 2 * bins; k += THREADS) peak[0] = fmax(peak[0], fabs((double)row[k]));
-    reduce<1, 0>(peak);
-    const VALUE gain = (VALUE)(1.0 / peak[0]);
-    double sums[2] = {};
-    for (Index k = threadIdx.x; k < bins; k += THREADS) {
-        const VALUE real = row[2 * k] * gain, imag = row[2 * k + 1] * gain;
-        const VALUE power = real * real + imag * imag;
-        sums[0] += power;
-        sums[1] += power * safe_log2(power);
-    }
-    reduce(sums);
-    if (threadIdx.x == 0) out[blockIdx.x] = entropy_of(sums[0], sums[1]);
+// A single block: out[0] gets the number of true marks, and the rest their positions, in order.
+extern "C" __global__ void positions(const bool* marks, Index count, Index* out) {
+    __shared__ Index found[THREADS];
+    const Index share = (count + THREADS - 1) / THREADS, begin = threadIdx.x * share;
+    const Index end = begin + share < count ? begin + share : count;
+    Index own = 0, before = 0;
+    for (Index k = begin; k < end; ++k) own += marks[k];
+    found[threadIdx.x] = own;
+    __syncthreads();
+    for (unsigned t = 0; t < threadIdx.x; ++t) before += found[t];
+    if (threadIdx.x == THREADS - 1) out[0] = before + own;
+    for (Index k = begin; k < end; ++k)
+        if (marks[k]) out[++before] = k;
 }
