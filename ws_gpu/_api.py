@@ -8,9 +8,10 @@ from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import array_api_compat as compat
+import numpy as np
 
 from . import _operations
-from ._arrays import Array, beside, namespace, on_device_of
+from ._arrays import Array, beside, namespace, on_device_of, to_host
 from ._checks import check, flag
 from ._job import Job
 from ._optional import is_instance
@@ -162,10 +163,10 @@ def sweep(
         return wrap.curves(namespace(values).moveaxis(values, job.axis, -1), name)
 
     def grid(values: Array, name: str) -> Array:
-        values = values if compat.is_dask_array(unit) else beside(values, unit)
         if job.weights is None or job.recipe.lams is not None:
-            return wrap.curves(values, name)
-        return wrap.curves(namespace(unit).moveaxis(unit, job.axis, -1) * values, name)
+            return wrap.curves(values if compat.is_dask_array(unit) else beside(values, unit), name)
+        units = namespace(unit).moveaxis(unit, job.axis, -1)
+        return wrap.curves(_operations.times(units, values), name)
 
     return Sweep(
         grid(job.recipe.grid.copy(), "lams"),
@@ -260,7 +261,7 @@ def _drop_axis(job: Job, values: Array) -> Array:
 def _warn_of_failures(job: Job, status: Array) -> None:
     if compat.is_dask_array(status):
         return
-    if failed := int(namespace(status).count_nonzero(status == int(Status.TOO_FEW_POINTS))):
+    if failed := int(np.count_nonzero(to_host(status) == Status.TOO_FEW_POINTS)):
         order = job.recipe.abscissa.penalty.order
         warnings.warn(
             f"{failed} of {compat.size(status)} series could not be smoothed: order {order} needs "

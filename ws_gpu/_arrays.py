@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
@@ -32,6 +33,8 @@ def namespace(array: Array) -> Namespace:
     """Return the array's namespace. NumPy conforms as it is, and is quicker unwrapped."""
     if isinstance(array, _NUMPY) or is_store(array):
         return np
+    if type(array).__module__.startswith("cupy._core"):  # what stands for an array in `cupy.fuse`
+        return importlib.import_module("array_api_compat.cupy")
     return compat.array_namespace(array)
 
 
@@ -41,7 +44,24 @@ def device_of(array: Array) -> Any:
 
 def on_device_of(array: Array) -> AbstractContextManager[object]:
     """Return a context in which new CuPy arrays land beside this one."""
-    return array.device if compat.is_cupy_array(array) else nullcontext()
+    if not compat.is_cupy_array(array):
+        return nullcontext()
+    # A Device remembers the one before it, so threads must not share one.
+    context: AbstractContextManager[object] = type(array.device)(array.device.id)
+    return context
+
+
+def finish(array: Array) -> None:
+    """Wait for this thread's work on the array's GPU, if it is on one."""
+    if compat.is_cupy_array(array):
+        importlib.import_module("cupy").cuda.get_current_stream(array.device.id).synchronize()
+
+
+def within_reach(values: Array, y: Array) -> Array:
+    """Return `values` where any thread that works on y can read them: on its GPU, or the host."""
+    if compat.is_cupy_array(values) and not (compat.is_cupy_array(y) and y.device == values.device):
+        return to_host(values)
+    return values
 
 
 def to_host(array: Array) -> NDArray[Any]:
@@ -49,7 +69,8 @@ def to_host(array: Array) -> NDArray[Any]:
     if compat.is_dask_array(array):
         return to_host(array.compute())
     if compat.is_cupy_array(array):
-        return np.asarray(array.get())
+        with on_device_of(array):
+            return np.asarray(array.get())
     if compat.is_torch_array(array):
         return np.from_dlpack(array.detach().cpu())
     if compat.is_jax_array(array) or not compat.is_array_api_obj(array) or namespace(array) is np:
@@ -77,7 +98,7 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDAr
 
 def as_float64(array: Array) -> Array:
     xp = namespace(array)
-    return xp.astype(array, xp.float64, copy=False)
+    return array if array.dtype == xp.float64 else xp.astype(array, xp.float64)
 
 
 def at_least(values: Array, floor: float) -> Array:
@@ -85,23 +106,10 @@ def at_least(values: Array, floor: float) -> Array:
     return np.fmax(values, floor) if xp is np else xp.where(values > floor, values, floor)
 
 
-def clamp(values: Array, low: float, high: float) -> Array:
+def clamp(values: Array, low: Array | float, high: Array | float) -> Array:
     """Clip. array-api-compat's own version uses masks, which synchronise a GPU."""
     xp = namespace(values)
     return xp.where(values < low, low, xp.where(values > high, high, values))
-
-
-def running_max(values: Array) -> Array:
-    """Return the cumulative maximum along the last axis, in log2(length) steps."""
-    xp = namespace(values)
-    if xp is np:
-        return np.maximum.accumulate(values, axis=-1)
-    reach = 1
-    while reach < values.shape[-1]:
-        later = xp.maximum(values[..., reach:], values[..., :-reach])
-        values = xp.concat([values[..., :reach], later], axis=-1)
-        reach *= 2
-    return values
 
 
 def pick(values: Array, columns: Array) -> Array:
@@ -113,11 +121,17 @@ def pick(values: Array, columns: Array) -> Array:
 
 
 def replace_rows(values: Array, chosen: Array, rows: Array) -> Array:
-    """Return `values` with its `chosen` rows (a mask) replaced by `rows`, in order."""
+    """Return `values` with `rows` at the ascending indices `chosen`."""
     xp = namespace(values)
-    flags = xp.astype(chosen, xp.int64)
-    spread = xp.take(rows, (xp.cumulative_sum(flags) - 1) * flags, axis=0)
-    return xp.where(xp.reshape(chosen, (-1,) + (1,) * (values.ndim - 1)), spread, values)
+    if xp is np or compat.is_cupy_array(values):
+        values = values.copy()
+        values[chosen] = rows
+        return values
+    # The standard has no assignment by indices.
+    every = xp.arange(values.shape[0], dtype=chosen.dtype, device=device_of(values))
+    source = clamp(xp.searchsorted(chosen, every), 0, chosen.shape[0] - 1)
+    hit = xp.reshape(xp.take(chosen, source, axis=0) == every, (-1,) + (1,) * (values.ndim - 1))
+    return xp.where(hit, xp.take(rows, source, axis=0), values)
 
 
 def median(values: Array, valid: Array) -> Array:

@@ -36,6 +36,20 @@ def blocks(array: Array, axis: int | None, limit: int) -> Iterator[Block]:
         yield tuple(block)
 
 
+def series_in(block: Block) -> int:
+    return math.prod(part.stop - part.start for part in block if part.stop is not None)
+
+
+def halves(block: Block) -> list[Block]:
+    """Split a block's series in two. A block of one series stays as it is."""
+    for dim, part in enumerate(block):
+        if part.stop is not None and part.stop - part.start > 1:
+            middle = (part.start + part.stop) // 2
+            sides = slice(part.start, middle), slice(middle, part.stop)
+            return [(*block[:dim], side, *block[dim + 1 :]) for side in sides]
+    return [block]
+
+
 def cut(array: Array, block: Block) -> Array:
     """Return a block of an array whose dimensions of size 1 broadcast."""
     pairs = zip(block, array.shape, strict=True)
@@ -67,8 +81,9 @@ def companion_rows(values: Array, y: Array, axis: int, length: int) -> Array:
 
 
 def as_block(rows: Array, shape: tuple[int, ...], axis: int) -> Array:
-    """Undo `as_rows` for a block of this shape, whatever the rows' length."""
-    moved = namespace(rows).reshape(rows, (*shape[:axis], *shape[axis + 1 :], rows.shape[1]))
+    """Undo `as_rows` for a block of this shape. Rows may have any length, or be single values."""
+    width = rows.shape[1] if rows.ndim == 2 else 1
+    moved = namespace(rows).reshape(rows, (*shape[:axis], *shape[axis + 1 :], width))
     return _move(moved, len(shape) - 1, axis)
 
 

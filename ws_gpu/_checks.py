@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._abscissa import locate
-from ._arrays import Array, Floats, is_store, namespace, to_host
+from ._arrays import Array, Floats, device_of, is_store, namespace, to_host, within_reach
 from ._batches import blocks
 from ._job import Job, Recipe
 from ._overlap import overlaps, same_view
@@ -59,6 +59,7 @@ def check(
         raise ValueError("lam fixes λ and lams is a grid to choose it from; pass only one of them")
     if not compat.is_dask_array(y):
         weights, lam = (to_host(a) if compat.is_dask_array(a) else a for a in (weights, lam))
+    weights = within_reach(weights, y)
     weights = None if weights is None else _weights(weights, shape, axis)
     recipe = Recipe(
         locate(None if x is None else _positions(x, shape[axis]), shape[axis], order),
@@ -136,9 +137,10 @@ def common_weight(weights: Array | None) -> float:
     xp = namespace(weights)
     seen: set[float] = set()
     points = _SCAN_POINTS if isinstance(weights, np.ndarray) else 64 * _SCAN_POINTS
-    for index in blocks(weights, None, points):
+    whole = compat.is_cupy_array(weights)  # it needs no conversion, and each look is a wait
+    for index in blocks(weights, None, weights.size if whole else points):
         block = np.ma.filled(weights[index], 0) if xp is np else weights[index]
-        block = xp.astype(block, xp.float64, copy=False)
+        block = block if whole else xp.astype(block, xp.float64, copy=False)
         for value in (float(xp.min(block)), float(xp.max(block))):
             if not 0 <= value < math.inf:
                 raise ValueError(
@@ -261,6 +263,8 @@ def _check_out(job: Job) -> None:
     if not (compat.is_array_api_obj(out) or is_store(out)) or namespace(out) is not namespace(y):
         raise TypeError(f"out is a {type(out).__name__}; pass the same kind of array as y")
     assert out is not None
+    if device_of(out) != device_of(y):
+        raise ValueError(f"out is on {device_of(out)}, but y is on {device_of(y)}; move one")
     if tuple(out.shape) != tuple(y.shape):
         raise ValueError(f"out has shape {tuple(out.shape)}; it must have y's, {tuple(y.shape)}")
     if not str(out.dtype).endswith(("float64", "f8", job.dtype, f"f{int(job.dtype[5:]) // 8}")):

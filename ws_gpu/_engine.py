@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arrays import Array, device_of, is_store, namespace
-from ._batches import Block, as_block, as_rows, blocks, companion_rows, cut
+from ._batches import Block, as_block, as_rows, blocks, companion_rows, cut, halves, series_in
 from ._job import Job
 from .backends import open_backend
 from .backends.protocol import Backend
@@ -46,11 +46,11 @@ class Step:
 def run(job: Job, step: Step) -> list[Array]:
     """Return the step's fields, shaped like y but for `axis`. The first goes into `job.out`."""
     backend = open_backend(job.backend, job.recipe.solver, job.y)
-    workers, rows = _plan(job, step, backend)
     results = [
         job.out if position == 0 and job.out is not None else _allocate(job, field)
         for position, field in enumerate(step.fields)
     ]
+    workers, rows = _plan(job, step, backend)  # from the memory that the results leave
     task = partial(step.compute, backend, job.recipe)
     # Stores rewrite whole chunks, which two batches may share.
     writing = threading.Lock() if is_store(results[0]) else nullcontext()
@@ -68,16 +68,32 @@ def run(job: Job, step: Step) -> list[Array]:
             )
             target = _direct_target(results[0], block, job.axis, y)
             found = backend.run(task, y, weights, lam, target=target)
+            # All that can run out of memory comes before the first write, as `out` may be y.
+            parts = [
+                (result, as_block(part, tuple(values.shape), job.axis))
+                for result, part in zip(results, found, strict=True)
+                if part is not target
+            ]
             with writing:
-                for result, part in zip(results, found, strict=True):
-                    if part is not target:
-                        part = part if part.ndim == 2 else part[:, None]
-                        result[block] = as_block(part, tuple(values.shape), job.axis)
+                for result, part in parts:
+                    result[block] = part
             advance(y.shape[0])
 
         layout = job.out if is_store(job.out) and not is_store(job.y) else job.y
-        _distribute(work, blocks(layout, job.axis, rows), workers)
+        _distribute(partial(_in_pieces, backend, work), blocks(layout, job.axis, rows), workers)
     return results
+
+
+def _in_pieces(backend: Backend, work: Callable[[Block], None], block: Block) -> None:
+    """Work on a block, and on its halves in turn if memory runs out."""
+    if series_in(block) <= backend.most_series:
+        try:
+            work(block)
+            return
+        except MemoryError as error:
+            backend.make_room(series_in(block), error)
+    for half in halves(block):
+        _in_pieces(backend, work, half)
 
 
 def _plan(job: Job, step: Step, backend: Backend) -> tuple[int, int]:
@@ -89,18 +105,19 @@ def _plan(job: Job, step: Step, backend: Backend) -> tuple[int, int]:
     row = 8 * (copies * job.length + 48 + (32 * recipe.grid.size if step.sweeps else 0))
     row += backend.row_bytes(recipe.abscissa.penalty, step.sweeps)
     least = backend.least_scratch(recipe.abscissa.penalty, step.sweeps)
-    memory = job.memory or max(backend.default_memory(), 2 * (least + row))
-    if memory < least + row:
+    if job.memory is not None and job.memory < least + row:
         raise ValueError(
-            f"memory is {memory} bytes, but one series of {job.length} points needs "
+            f"memory is {job.memory} bytes, but one series of {job.length} points needs "
             f"{least + row}; raise memory to at least that"
         )
+    memory = max(backend.memory(job.memory), (least + row) * (1 if job.memory else 2))
+    banded = step.sweeps and (job.weights is not None or recipe.abscissa.penalty.steps is not None)
     effort = count * job.length * (8 if step.sweeps else 1) // (8 * _THREAD_POINTS)
-    workers = min(job.workers or backend.default_workers(), memory // (least + row), count, effort)
+    workers = min(backend.workers(job.workers, banded), memory // (least + row), count, effort)
     workers = max(1, workers)
     share = memory // workers
     points = max(backend.batch_points, _STORE_POINTS * is_store(job.y))
-    rows = max(1, min((share - least) // (2 * row), points // job.length))
+    rows = max(1, min(int((share - least) * backend.batch_share) // row, points // job.length))
     rounds = -(-count // (rows * workers))
     rows = -(-count // (rounds * workers)) if rounds < 4 and not is_store(job.y) else rows
     backend.scratch = share - rows * row

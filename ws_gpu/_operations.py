@@ -113,7 +113,11 @@ def _pool(job: Job, lam: Array, status: Array) -> tuple[Array, Array]:
     if compat.is_dask_array(lam):
         from .adapters import dask
 
-        return dask.as_arrays(dask.later(_median_choice, lam, status, shape), shape, _CHOICE)
+        return dask.as_arrays(
+            dask.later(_median_choice, dask.on_host(lam), dask.on_host(status), shape),
+            shape,
+            _CHOICE,
+        )
     return _median_choice(lam, status, shape)
 
 
@@ -126,6 +130,15 @@ def _median_choice(lam: Array, status: Array, shape: tuple[int, ...]) -> tuple[A
         return np.ones(shape), np.zeros(shape, np.uint8)
     winner = voters[np.argsort(lam[voters], kind="stable")[(voters.size - 1) // 2]]
     return lam[winner].reshape(shape), status[winner].reshape(shape)
+
+
+def times(values: Array, factors: Array) -> Array:
+    """Multiply by a host array that broadcasts, wherever the values are."""
+    if compat.is_dask_array(values):
+        from .adapters import dask
+
+        return dask.spread(times, values, factors)
+    return values * beside(factors, values)
 
 
 def _unless_too_few(status: Array, value: Array, otherwise: Array) -> Array:

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ._arrays import Floats, Indices, is_store, to_host
-from ._batches import as_rows, blocks, companion_rows, cut
+from ._arrays import Array, Floats, Indices, as_float64, is_store, namespace, to_host
+from ._batches import Block, blocks, cut
 from ._job import Job
 
 _SERIES, _POINTS = 512, 1 << 20  # the sample's limits; one series is always taken
@@ -38,12 +38,22 @@ def sample_rows(job: Job, positions: Indices | None = None) -> tuple[Floats, Flo
         if not inside.size:
             continue
         values, masses = job.y[block], None if job.weights is None else cut(job.weights, block)
-        for row in inside:
-            one = [slice(start, start + 1) for start in (positions[row] - low).tolist()]
-            one[job.axis] = slice(None)
-            series = values[tuple(one)]
-            y[row] = to_host(as_rows(series, job.axis, "float64", math.nan))
-            if masses is not None:
-                mass = companion_rows(cut(masses, tuple(one)), series, job.axis, job.length)
-                weights[row] = to_host(mass)
+        ones = [_series_at(position, job.axis) for position in positions[inside] - low]
+        y[inside] = _gathered([values[one] for one in ones], math.nan)
+        if masses is not None:
+            weights[inside] = _gathered([cut(masses, one) for one in ones], 0.0)
     return y, weights
+
+
+def _series_at(position: Indices, axis: int) -> Block:
+    starts = enumerate(position.tolist())
+    return tuple(slice(None) if dim == axis else slice(start, start + 1) for dim, start in starts)
+
+
+def _gathered(series: list[Array], missing: float) -> Floats:
+    """Return single series as rows on the host, in one transfer."""
+    xp = namespace(series[0])
+    if xp is np:
+        return np.array([np.ma.filled(one.astype(np.float64), missing).ravel() for one in series])
+    rows = xp.concat([xp.reshape(one, (1, -1)) for one in series], axis=0)
+    return to_host(as_float64(rows))

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ._arrays import Array, as_float64, beside, clamp, device_of, namespace, replace_rows
 from ._entropy import entropy_of_series
+from ._fusion import elementwise
 from ._job import CONDITION_LIMIT, Recipe
 from ._results import Status
 from ._spikes import find_spikes
@@ -35,7 +38,7 @@ def smooth(
     if lam is None:
         lam, status, _, _ = _select(backend, recipe, stack, y.dtype, whole=False)
     else:
-        lam, status = _settle(stack, lam[:, 0], xp.zeros_like(stack.survey.unit, dtype=xp.uint8))
+        lam, status = _as_given(stack.survey.observed, stack.penalty.order, lam[:, 0])
     direct = target if recipe.abscissa.group is None else None
     z = recipe.abscissa.expand(backend.solve(stack, _relative(recipe, stack, lam), direct))
     return xp.astype(_blank(stack, z), y.dtype, copy=False), lam, status
@@ -109,54 +112,78 @@ def _stack(backend: Backend, recipe: Recipe, y: Array, weights: Array | None) ->
 
 def _relative(recipe: Recipe, stack: Stack, lam: Array) -> Array:
     """Return λ in units of each series' mean weight, and 1 where it cannot be smoothed."""
-    relative = namespace(lam).where(stack.solvable, lam / stack.survey.unit, 1.0)
-    return _within(recipe, relative, _SOLVED)
+    survey = stack.survey
+    return _checked(recipe, _over_unit(lam, survey.unit, survey.observed, stack.penalty.order))
 
 
-def _within(recipe: Recipe, relative: Array, bounds: tuple[float, float]) -> Array:
+@elementwise
+def _over_unit(lam: Array, unit: Array, observed: Array, order: int) -> Array:
+    return clamp(namespace(lam).where(observed >= order, lam / unit, 1.0), *_SOLVED)
+
+
+def _checked(recipe: Recipe, relative: Array) -> Array:
     xp, limit = namespace(relative), CONDITION_LIMIT / 4**recipe.abscissa.penalty.order
     if recipe.solver == "sparse" and (highest := float(xp.max(relative))) > limit * (1 + 1e-9):
         raise ValueError(
             f'λ over the mean weight is {highest:.3g}, but solver="sparse" is only accurate up to '
             f'{limit:.3g} at this order; use solver="auto"'
         )
-    return clamp(relative, *bounds)
+    return relative
 
 
-def _settle(stack: Stack, lam: Array, status: Array) -> tuple[Array, Array]:
-    xp, solvable = namespace(lam), stack.solvable
-    status = xp.where(solvable, status, int(Status.TOO_FEW_POINTS))
-    return xp.where(solvable, lam, xp.nan), xp.astype(status, xp.uint8)
+@elementwise
+def _as_given(observed: Array, order: int, lam: Array) -> tuple[Array, Array]:
+    """Return λ and the status, for a λ that leaves nothing to report."""
+    xp, solvable = namespace(lam), observed >= order
+    return xp.where(solvable, lam, xp.nan), xp.astype(~solvable, xp.uint8)
+
+
+@elementwise
+def _as_chosen(
+    observed: Array, order: int, lam: Array, at_edge: Array, exact: Array, lowest: float, unit: Any
+) -> tuple[Array, Array]:
+    """Return λ and the status. `exact` marks polynomials, and `unit` is that of the grid."""
+    xp, trivial = namespace(lam), exact | (observed <= order + 1)
+    status = as_float64(at_edge) * float(Status.GRID_EDGE)
+    status = xp.where(trivial, float(Status.NOTHING_TO_CHOOSE), status)
+    status = xp.where(observed >= order, status, float(Status.TOO_FEW_POINTS))
+    lam = xp.where(observed >= order, xp.where(trivial, lowest, lam) * unit, xp.nan)
+    return lam, xp.astype(status, xp.uint8)
 
 
 def _blank(stack: Stack, rows: Array) -> Array:
     """Return the rows, with NaN for the series that have too few points."""
-    xp, too_few = namespace(rows), ~stack.solvable
     on_host = device_of(rows) == "cpu"  # where looking first costs no synchronisation
-    return rows if on_host and not xp.any(too_few) else xp.where(too_few[:, None], xp.nan, rows)
+    if on_host and namespace(rows).all(stack.solvable):
+        return rows
+    return _nan_if_too_few(rows, stack.survey.observed[:, None], stack.penalty.order)
+
+
+@elementwise
+def _nan_if_too_few(rows: Array, observed: Array, order: int) -> Array:
+    return namespace(rows).where(observed < order, math.nan, rows)
 
 
 def _select(
     backend: Backend, recipe: Recipe, stack: Stack, dtype: object, whole: bool
 ) -> _Selection:
-    xp, survey, order = namespace(stack.y), stack.survey, stack.penalty.order
+    survey, order = stack.survey, stack.penalty.order
     selector = SELECTORS[recipe.method]
     request = selector.request(recipe.guard)
     if whole:
         request = replace(request, entropy=True, max_loss=math.inf)
     grid = relative = beside(recipe.grid, stack.y)[None, :]
     if recipe.lams is not None:
-        relative = _within(recipe, grid / survey.unit[:, None], _SWEPT)
+        relative = _checked(recipe, clamp(grid / survey.unit[:, None], *_SWEPT))
     found = _sweep(backend, recipe, stack, relative, request)
     curves = Curves(relative, found, survey.observed[:, None], order, recipe.guard, recipe.noise)
     choice = choose(selector, curves, recipe.grid)
 
-    trivial = _is_polynomial(backend, stack, found["rss"][:, 0], dtype)
-    trivial = trivial | (survey.observed <= order + 1)
-    lam = xp.where(trivial, float(recipe.grid[0]), choice.lam)
-    status = xp.astype(choice.at_edge, xp.uint8) * int(Status.GRID_EDGE)
-    status = xp.where(trivial, int(Status.NOTHING_TO_CHOOSE), status)
-    lam, status = _settle(stack, lam * survey.unit if recipe.lams is None else lam, status)
+    exact = _is_polynomial(backend, stack, found["rss"][:, 0], dtype)
+    unit, lowest = survey.unit if recipe.lams is None else 1.0, float(recipe.grid[0])
+    lam, status = _as_chosen(
+        survey.observed, order, choice.lam, choice.at_edge, exact, lowest, unit
+    )
     return _Selection(lam, status, choice, found)
 
 
@@ -167,14 +194,14 @@ def _sweep(
     xp, penalty = namespace(stack.y), stack.penalty
     grid = recipe.grid if recipe.lams is None else recipe.grid / recipe.common_weight
     eligible = recipe.solver == "auto" and penalty.steps is None and not request.press
-    closed = stack.survey.uniform > 0
+    uniform = stack.survey.uniform
     if recipe.lams is not None:
-        closed = closed & (stack.survey.unit == recipe.common_weight)
+        uniform = xp.where(stack.survey.unit == recipe.common_weight, uniform, 0.0)
         eligible &= _SWEPT[0] <= grid[0] and grid[-1] <= CONDITION_LIMIT / 4**penalty.order
     if not eligible or penalty.length <= 2 * penalty.order + 1:
         return backend.sweep_banded(stack, lams, request)
-    banded = ~closed & stack.solvable
-    others = xp.nonzero(banded)[0]
+    banded = _needs_solves(uniform, stack.survey.observed, penalty.order)
+    others = backend.positions(banded)
     if others.shape[0] == stack.y.shape[0]:
         return backend.sweep_banded(stack, lams, request)
 
@@ -191,21 +218,39 @@ def _sweep(
         lams = lams if lams.shape[0] == 1 else xp.take(lams, others, axis=0)
         rest = backend.sweep_banded(stack.rows(others), lams, request)
         found = {
-            name: replace_rows(found[name], banded, rest[name]) for name in found if name in rest
+            name: replace_rows(found[name], others, rest[name]) for name in found if name in rest
         }
     return found
+
+
+@elementwise
+def _needs_solves(uniform: Array, observed: Array, order: int) -> Array:
+    return (uniform == 0) & (observed >= order)
 
 
 def _is_polynomial(backend: Backend, stack: Stack, least_rss: Array, dtype: object) -> Array:
     """Mark the series that a polynomial below the order fits to within their rounding."""
     xp, survey = namespace(stack.y), stack.survey
     rounding = 2.0**-24 if dtype == xp.float32 else 4 * _EPSILON
-    slack = rounding * (xp.abs(survey.centre) / survey.scale + 1) + stack.penalty.length * _EPSILON
-    allowed = survey.observed * slack**2
-    suspect = (least_rss <= allowed) & (survey.observed > stack.penalty.order + 1)
-    rows = xp.nonzero(suspect)[0]
+
+    def fits(rss: Array) -> Array:
+        n, order = stack.penalty.length, stack.penalty.order
+        return _within_rounding(
+            rss, survey.observed, survey.centre, survey.scale, rounding, n, order
+        )
+
+    suspect = fits(least_rss)
+    rows = backend.positions(suspect)
     if not rows.shape[0]:
         return suspect
-    stiffest = xp.full_like(survey.unit[:1, None], _SOLVED[1])
+    stiffest = beside(np.full((1, 1), _SOLVED[1]), least_rss)
     rss = backend.sweep_banded(stack.rows(rows), stiffest, Request(leverage=True))["rss"][:, 0]
-    return suspect & (replace_rows(least_rss, suspect, rss) <= allowed)
+    return fits(replace_rows(least_rss, rows, rss))
+
+
+@elementwise
+def _within_rounding(
+    rss: Array, observed: Array, centre: Array, scale: Array, rounding: float, n: int, order: int
+) -> Array:
+    slack = rounding * (namespace(rss).abs(centre) / scale + 1) + n * _EPSILON
+    return (rss <= observed * slack**2) & (observed > order + 1)
