@@ -128,9 +128,17 @@ def test_demo(capsys):
     assert Path("ws-gpu-demo.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_info_checks_each_back_end(cupy, capsys):
-    assert main(["info"]) == 0
+def test_info_checks_each_back_end_on_several_streams(emulator, capsys):
+    with emulator.ledger() as used:
+        assert main(["info"]) == 0
     assert capsys.readouterr().out.count("self-check passed") == 2
+    assert len(emulator.named(used, "stream")) > 1
+
+
+def test_info_reports_a_back_end_that_crashes(cupy, capsys, monkeypatch):
+    monkeypatch.delattr("cupyx.empty_pinned")
+    assert main(["info"]) == 1
+    assert "self-check FAILED (AttributeError" in capsys.readouterr().out
 
 
 def test_pictures_show_the_result():

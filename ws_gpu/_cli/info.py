@@ -13,6 +13,7 @@ from .._api import smooth
 from ..backends import BACKENDS, open_backend
 
 _TOLERANCE = 1e-9
+_COPIES = 128  # 102,400 points, which is work enough for all four of a GPU's streams
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +34,12 @@ def run(options: argparse.Namespace) -> int:
         except (ImportError, RuntimeError) as error:
             print(f"{name}: not available: {' '.join(str(error).split())}")
             continue
-        difference = _disagreement(name)
+        try:
+            difference = _disagreement(name)
+        except Exception as error:  # whatever goes wrong in a back end is this check's finding
+            print(f"{name}: {devices}; self-check FAILED ({type(error).__name__}: {error})")
+            failed = True
+            continue
         failed |= not difference < _TOLERANCE
         verdict = "passed" if difference < _TOLERANCE else "FAILED"
         print(f"{name}: {devices}; self-check {verdict} (differs by {difference:.0e})")
@@ -41,15 +47,10 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _disagreement(backend: str) -> float:
-    """Compare both routes with the sparse solver on the CPU."""
+    """Compare both routes with the CPU's sparse solver, in a call that takes several threads."""
     y = np.sin(np.arange(200) / 9) + 0.1 * np.random.default_rng(0).normal(size=(4, 200))
     y[0, 50:60] = np.nan
-    found, expected = smooth(y, backend=backend), smooth(y, solver="sparse")
-    return float(
-        np.max(
-            [
-                np.abs(found.smoothed - expected.smoothed).max(),
-                np.abs(found.lam / expected.lam - 1).max(),
-            ]
-        )
-    )
+    expected = smooth(y, solver="sparse")
+    found = smooth(np.broadcast_to(y, (_COPIES, *y.shape)), backend=backend)
+    differences = np.abs(found.smoothed - expected.smoothed), np.abs(found.lam / expected.lam - 1)
+    return float(np.max([values.max() for values in differences]))
