@@ -1,9 +1,11 @@
-"""One fixture runs a test on every back end; without a GPU, CuPy's is a strict stand-in."""
+"""One fixture runs a test on every back end; without a GPU, CuPy runs on an emulator."""
 
 import importlib
 import importlib.util
 import os
-import shutil
+import subprocess
+import sys
+import textwrap
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-import gpu_stand_in
+import cuda_on_cpu
 import ws_gpu as ws
 from ws_gpu._arrays import to_host
 
@@ -32,16 +34,8 @@ def pytest_configure(config):
             load_cupy()
         except (ImportError, RuntimeError) as error:
             raise pytest.UsageError(f"--gpu: {error}") from error
-    elif not _stand_in_problem():
-        gpu_stand_in.install()
-
-
-def _stand_in_problem():
-    if not shutil.which("g++"):
-        return "g++ is needed to run the CUDA kernels on the CPU"
-    if not importlib.util.find_spec("cupy"):
-        return "CuPy is not installed"
-    return None
+    elif not cuda_on_cpu.problem():
+        cuda_on_cpu.install()
 
 
 def _unavailable(reason):
@@ -56,18 +50,34 @@ def need(module):
 
 @pytest.fixture
 def cupy(request):
-    if not request.config.getoption("--gpu"):
-        if problem := _stand_in_problem():
-            _unavailable(problem)
-        gpu_stand_in.new_ledger()
+    if not request.config.getoption("--gpu") and (problem := cuda_on_cpu.problem()):
+        _unavailable(problem)
     return importlib.import_module("cupy")
 
 
 @pytest.fixture
-def stand_in(request, cupy):
+def emulator(request, cupy):
     if request.config.getoption("--gpu"):
-        pytest.skip("this test reads the stand-in's ledger")
-    return gpu_stand_in
+        pytest.skip("this test needs the emulator's ledger or its two devices")
+    return cuda_on_cpu
+
+
+@pytest.fixture
+def fresh_process(request, cupy, tmp_path):
+    """Run `python -m MODULE ...` with a GPU or the emulator; or a script, given as its text."""
+    prefix = [] if request.config.getoption("--gpu") else ["cuda_on_cpu"]
+    here = Path(__file__).resolve().parent
+    paths = os.pathsep.join(map(str, (tmp_path, here, here.parent)))
+
+    def run(module, *arguments):
+        if "\n" in module:
+            (tmp_path / "script.py").write_text(textwrap.dedent(module))
+            module = "script"
+        command = [sys.executable, "-m", *prefix, module, *map(str, arguments)]
+        settings = {"env": os.environ | {"PYTHONPATH": paths}, "cwd": tmp_path, "text": True}
+        return subprocess.run(command, capture_output=True, check=False, **settings)
+
+    return run
 
 
 @pytest.fixture(scope="session")

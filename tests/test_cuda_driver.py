@@ -1,8 +1,8 @@
 """The CuPy driver: its traffic, its memory, its streams and its errors."""
 
-import inspect
-import re
+import gc
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -13,85 +13,161 @@ from reference import noisy
 from ws_gpu.backends.cuda.backend import CudaBackend
 
 
-def check_traffic(stand_in, monkeypatch, y, waits, **options):
+def check_traffic(emulator, monkeypatch, y, waits, **options):
     monkeypatch.setattr(CudaBackend, "batch_points", 20 * y.shape[1])
-    ledger, batches = stand_in.new_ledger(), len(y) // 20
-    ws.smooth(y, backend="cupy", workers=1, **options)
-    assert ledger.to_host == y.nbytes + 9 * len(y)
-    assert y.nbytes <= ledger.to_device < y.nbytes + 16 * len(y) + 40_000  # and the tables
-    assert ledger.synchronisations == waits * batches
-    assert ledger.unpinned_copies == 0
+    batches = len(y) // 20
+    with emulator.ledger() as used:
+        ws.smooth(y, backend="cupy", workers=1, **options)
+    counts = 8 * (waits - 1) * batches  # of the series that need another route
+    assert used["bytes_to_host"] == y.nbytes + 9 * len(y) + counts
+    assert y.nbytes <= used["bytes_to_device"] < y.nbytes + 16 * len(y) + 40_000  # and the tables
+    assert used["waits"] == waits * batches
+    assert used["unpinned_bytes"] == counts
 
 
 @pytest.mark.parametrize(
     ("options", "waits"),
     [({}, 3), ({"method": "reml"}, 3), ({"lam": 3}, 1), ({"method": "cv", "robust": True}, 2)],
 )
-def test_only_the_result_comes_back(stand_in, monkeypatch, options, waits):
-    check_traffic(stand_in, monkeypatch, noisy(200, 100).astype(np.float32), waits, **options)
+def test_only_the_result_comes_back(emulator, monkeypatch, options, waits):
+    check_traffic(emulator, monkeypatch, noisy(200, 100).astype(np.float32), waits, **options)
 
 
-def test_a_stray_copy_to_the_host_is_caught(stand_in, monkeypatch):
+def test_a_stray_copy_to_the_host_is_caught(emulator, monkeypatch):
     solve = CudaBackend.solve
     monkeypatch.setattr(CudaBackend, "solve", lambda *a: (a[2].get(), solve(*a))[1])
     with pytest.raises(AssertionError):
-        check_traffic(stand_in, monkeypatch, noisy(200, 100), 3)
+        check_traffic(emulator, monkeypatch, noisy(200, 100), 3)
 
 
-def test_device_arrays_stay_on_their_device_and_stream(stand_in, cupy):
+@pytest.mark.parametrize("weighted", [False, True])
+def test_risk_on_a_device_array_seldom_waits(emulator, cupy, weighted):
+    y = cupy.asarray(noisy(60, 600))
+    weights = cupy.asarray(1 + np.abs(noisy(60, 600, seed=1))) if weighted else None
+    with emulator.ledger() as used:
+        ws.smooth(y, weights=weights, method="risk")
+    assert 0 < used["waits"] < 10
+
+
+@pytest.mark.parametrize("dtype", ["f8", "i2"])
+@pytest.mark.parametrize("lam", [None, 100])
+@pytest.mark.parametrize("device", [0, 1])
+def test_device_arrays_stay_on_their_device_and_stream(emulator, cupy, device, lam, dtype):
+    values = (100 * noisy(256, 1100)).astype(dtype)
+    with cupy.cuda.Device(device), cupy.cuda.Stream(non_blocking=True) as stream:
+        y = cupy.asarray(values) + 0  # still queued when the call begins
+        with cupy.cuda.Device(0), emulator.ledger() as used:
+            fit = ws.smooth(y, lam, workers=2)
+            assert cupy.cuda.Device().id == 0
+        assert_allclose(fit.smoothed.get(), ws.smooth(values, lam).smoothed, atol=1e-9)
+    assert {fit.smoothed.device.id, fit.lam.device.id, fit.status.device.id} == {device}
+    assert list(emulator.named(used, "device")) == [str(device)]
+    assert list(emulator.named(used, "stream")) == [str(stream.ptr)]
+    assert used["bytes_to_host"] < len(values) + 32  # the statuses, to warn of failed series
+
+
+def test_host_batches_use_the_current_device_and_streams_of_their_own(emulator, cupy):
+    y = noisy(500, 400)
+    with cupy.cuda.Device(1), emulator.ledger() as used:
+        fit = ws.smooth(y, backend="cupy")
+    assert_allclose(fit.smoothed, ws.smooth(y).smoothed, atol=1e-12)
+    assert list(emulator.named(used, "device")) == ["1"]
+    assert len(emulator.named(used, "stream")) > 1
+    assert "0" not in emulator.named(used, "stream")
+
+
+@pytest.mark.parametrize("place", ["host", 1])
+@pytest.mark.parametrize("options", [{}, {"method": "risk"}])
+def test_arguments_may_be_on_another_device_and_still_queued(emulator, cupy, place, options):
+    y, x = noisy(128, 300), np.arange(128.0) ** 1.1
+    weights = np.random.default_rng(0).uniform(1, 2, y.shape)
+    expected = ws.smooth(y, weights=weights, x=x, **options)
     with cupy.cuda.Device(1):
-        y = cupy.asarray(noisy(100, 30))
-    ledger = stand_in.new_ledger()
-    with cupy.cuda.Stream() as stream:
-        fit = ws.smooth(y, workers=2)
-    assert {fit.smoothed.device.id, fit.lam.device.id, fit.status.device.id} == {1}
-    assert {launch[1:] for launch in ledger.launches} == {(1, stream)}
-    assert ledger.to_host == 8  # the count of failed series
-    assert cupy.cuda.Device().id == 0
+        y = y if place == "host" else cupy.asarray(y)
+    with cupy.cuda.Stream(non_blocking=True):
+        others = {"weights": cupy.asarray(weights) + 0, "x": cupy.asarray(x) + 0}
+        fit = ws.smooth(y, backend="cupy", **others, **options)
+    assert_allclose(cupy.asnumpy(fit.smoothed), expected.smoothed, atol=1e-7)
 
 
-def test_host_batches_use_the_current_device_and_streams_of_their_own(stand_in, cupy):
-    ledger = stand_in.new_ledger()
+def test_out_on_another_device_is_refused(emulator, cupy):
     with cupy.cuda.Device(1):
-        ws.smooth(noisy(500, 200), backend="cupy")
-    assert {device for _, device, _ in ledger.launches} == {1}
-    streams = {stream for *_, stream in ledger.launches}
-    assert len(streams) > 1
-    assert cupy.cuda.get_current_stream() not in streams
+        y = cupy.asarray(noisy(20))
+    with pytest.raises(ValueError, match="out is on <CUDA Device 0>, but y is on <CUDA Device 1>"):
+        ws.smooth(y, out=cupy.empty(20))
+
+
+@pytest.mark.parametrize("mode", ["eager", "flush"])
+def test_eager_streams_and_flushed_subnormals_change_nothing(emulator, mode):
+    y = (1e-20 * noisy(256, 300)).astype(np.float32)
+    y[::30, 9] = np.nan
+    with emulator.settings(**{mode: True}):
+        assert_allclose(ws.smooth(y, backend="cupy").smoothed, ws.smooth(y).smoothed, atol=1e-26)
 
 
 @pytest.mark.parametrize("solver", ["auto", "banded"])
-def test_launches_do_not_grow_with_the_length(stand_in, solver):
+def test_launches_do_not_grow_with_the_length(emulator, solver):
     counts = []
     for n in (50, 2000):
-        ledger = stand_in.new_ledger()
-        ws.smooth(noisy(n, 2), lams=np.logspace(0, 5, 20), solver=solver, backend="cupy")
-        counts.append(len(ledger.launches))
+        with emulator.ledger() as used:
+            ws.smooth(noisy(n, 2), lams=np.logspace(0, 5, 20), solver=solver, backend="cupy")
+        counts.append(used["launches"])
     assert counts[0] == counts[1]
+
+
+def test_a_weighted_sweep_fills_an_8_gb_card(emulator, cupy):
+    rng = np.random.default_rng(0)
+    y, weights = 1 + rng.random((2, 10_000, 1000), np.float32)
+    card = free_memory(emulator, cupy, 8 << 30)
+    with card, emulator.settings(dry=True), emulator.ledger() as used:
+        ws.smooth(y, weights=weights, backend="cupy")
+    assert used["threads:residuals"] >= 30_000 * used["launches:residuals"] > 0
+    assert used["launches"] <= 300
+    assert not used["refused_allocations"]
+
+
+@contextmanager
+def free_memory(emulator, cupy, size):
+    """Leave this many bytes free on the device, and yield those in use."""
+    pool = cupy.get_default_memory_pool()
+    gc.collect()
+    pool.free_all_blocks()
+    with emulator.settings(capacity=pool.total_bytes() + int(size)):
+        yield pool.total_bytes()
+    pool.free_all_blocks()
 
 
 @pytest.mark.parametrize(
     "options", [{}, {"solver": "banded"}, {"lam": 2}, {"method": "reml", "order": 4}]
 )
-def test_a_cube_larger_than_the_budget_streams_through(stand_in, options):
+def test_a_cube_larger_than_the_budget_streams_through(emulator, cupy, options):
     y = noisy(256, 16 if {"solver", "method"} & set(options) else 600)
-    ledger, before = stand_in.new_ledger(), stand_in.state.allocated
-    fit = ws.smooth(y, backend="cupy", memory=1_000_000, **options)
-    assert ledger.peak - before < 1_000_000
+    with free_memory(emulator, cupy, 1e9) as before, emulator.ledger() as used:
+        fit = ws.smooth(y, backend="cupy", memory=1_000_000, **options)
+    assert 0 < used["peak_bytes"] - before < 1_000_000
     assert_allclose(fit.smoothed, ws.smooth(y, **options).smoothed, atol=1e-7)
 
 
-def test_running_out_of_memory_shrinks_the_batch(stand_in):
-    y = noisy(128, 150)
-    y[::40, 7] = np.nan
-    expected = ws.smooth(y, backend="cupy")
-    ledger = stand_in.leave_free(400_000)
-    fit = ws.smooth(y, backend="cupy", memory="1GB", out=y)
-    assert ledger.refusals > 0
-    assert_array_equal(fit.smoothed, expected.smoothed)
-    stand_in.leave_free(2000)
-    with pytest.raises(MemoryError, match="too little free memory for one series"):
-        ws.smooth(y, backend="cupy", memory="1GB")
+@pytest.mark.parametrize("dtype", ["f8", "i2"])
+@pytest.mark.parametrize("where", ["host", "device"])
+@pytest.mark.parametrize("foreseen", [True, False])
+def test_an_overstated_budget_still_works(emulator, cupy, monkeypatch, where, dtype, foreseen):
+    y = (100 * noisy(128, 400)).astype(dtype)
+    weights = np.where(np.arange(400)[:, None] % 40 + np.arange(128) == 7, 0.0, 1.0)
+    expected = ws.smooth(y, weights=weights)
+    y, out = (cupy.asarray(y), cupy.empty(y.shape)) if where == "device" else (y, np.empty(y.shape))
+    if not foreseen:  # as when another program takes the memory meanwhile
+        monkeypatch.setattr(CudaBackend, "memory", lambda self, asked: asked)
+    with free_memory(emulator, cupy, 400_000), emulator.ledger() as used:
+        ws.smooth(y, weights=weights, backend="cupy", memory="1GB", out=out)
+    assert foreseen or used["refused_allocations"]
+    assert_allclose(cupy.asnumpy(out), expected.smoothed, atol=1e-9)
+
+
+def test_a_full_card_is_named_as_the_cause(emulator, cupy):
+    cause = "too little free memory for one series"
+    with free_memory(emulator, cupy, 2000), pytest.raises(MemoryError, match=cause):
+        ws.smooth(noisy(128, 150), backend="cupy")
 
 
 def test_a_real_cube_gives_what_the_cpu_gives(cupy, data):
@@ -122,35 +198,3 @@ def test_no_cupy(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[cuda12\]"'):
         ws.smooth(noisy(20), backend="cupy")
-
-
-def test_the_stand_in_refuses_to_mix_host_and_device(stand_in, cupy):
-    for mix in (np.asarray, lambda on_device: on_device + np.ones(3)):
-        with pytest.raises(TypeError):
-            mix(cupy.ones(3))
-
-
-def test_the_stand_in_offers_only_what_cupy_has(stand_in):
-    def compare(fake, real):
-        try:
-            accepted = str(inspect.signature(real))
-        except ValueError:  # Cython puts the signature in the docstring
-            accepted = real.__doc__.split("\n")[0]
-        if isinstance(real, type) and "**kwargs" in accepted:  # the keywords belong to a base class
-            accepted += "".join(str(inspect.signature(base.__init__)) for base in real.__mro__)
-        for name, parameter in inspect.signature(fake).parameters.items():
-            if parameter.default is not parameter.empty:
-                assert re.search(rf"\b{name}\b", accepted), (real, name)
-
-    own = {"values", "device"}  # the stand-in's storage
-    for module, offered in stand_in.install().items():
-        for name, fake in offered.items():
-            real = getattr(stand_in.REAL[module], name)
-            if not getattr(fake, "__module__", "").startswith("gpu_stand_in") and name != "ndarray":
-                continue
-            compare(fake, real)
-            for member in vars(fake).keys() - own if isinstance(fake, type) else ():
-                if not member.startswith("_"):
-                    assert hasattr(real, member), (name, member)
-                    if inspect.isfunction(getattr(fake, member)):
-                        compare(getattr(fake, member), getattr(real, member))

@@ -1,15 +1,14 @@
 """The shipped CUDA source: NVRTC builds it, and sanitizers find only planted faults."""
 
 import re
-import subprocess
 
 import numpy as np
 import pytest
 
 import ws_gpu as ws
-from gpu_stand_in import compiler
+from cuda_on_cpu import build, sanitizers
 from reference import noisy
-from ws_gpu.backends.cuda import runtime
+from ws_gpu.backends.cuda.kernels import Kernels, Variant, kernels, source
 
 FILES = ["banded.cu", "fourier.cu", "rows.cu"]
 
@@ -17,8 +16,8 @@ FILES = ["banded.cu", "fourier.cu", "rows.cu"]
 def nvrtc_log(file, target, *variant):
     from cupy_backends.cuda.libs import nvrtc
 
-    program = nvrtc.createProgram(runtime.source(file), file, [], [])
-    flags = [*runtime.options(*variant), "-ftz=true", f"-arch=sm_{target}", "--ptxas-options=-v"]
+    program = nvrtc.createProgram(source(file), file, [], [])
+    flags = [*Variant(*variant).options(), "-ftz=true", f"-arch=sm_{target}", "--ptxas-options=-v"]
     try:
         nvrtc.compileProgram(program, flags)
     except nvrtc.NVRTCError:
@@ -50,43 +49,45 @@ def test_nvrtc_builds_high_orders(cupy, order):
 
 
 @pytest.fixture
-def launches(stand_in):
+def launches(emulator, monkeypatch):
     """One recorded launch of each kernel in each variant, at sizes that fill no block."""
-    ledger = stand_in.new_ledger(recordings=[])
+    recorded, launch = {}, Kernels.per_block
+
+    def recording(self, name, blocks, **arguments):
+        recorded[self, name] = sanitizers.record(self, name, blocks, arguments)
+        launch(self, name, blocks, **arguments)
+
+    monkeypatch.setattr(Kernels, "per_block", recording)
     y = noisy(37, 35)
     ws.smooth(y[:3], backend="cupy")
     y[:, 4] = np.nan
     ws.smooth(y, lams=[1, 10], backend="cupy")
-    ws.standard_error(y[:3], 1.0, x=np.arange(37) ** 1.5, backend="cupy")
-    return {(module, name): record for module, name, record in ledger.recordings}
+    ws.standard_error(
+        y[:3], 1.0, x=np.arange(37) ** 1.5, weights=np.abs(noisy(37, 3)), backend="cupy"
+    )
+    return recorded
 
 
 def replay(launches, sanitizer, folder, fault=("", "")):
     reports = []
     for module in {module for module, _ in launches if fault[0] in module.code}:
-        command = [compiler.build(module.code.replace(*fault), module.options, sanitizer)]
-        for (owner, name), record in launches.items():
-            if owner is module:
-                (folder / name).write_bytes(record)
-                command += [name, folder / name]
-        settings = {"ASAN_OPTIONS": "detect_leaks=0", "TSAN_OPTIONS": "halt_on_error=1"}
-        done = subprocess.run(command, capture_output=True, text=True, env=settings, check=False)
-        reports.append(done.stderr or ("failed" if done.returncode else ""))
-        if reports[-1]:
-            break
+        files = [(name, folder / name) for owner, name in launches if owner is module]
+        for name, path in files:
+            path.write_bytes(launches[module, name])
+        code, options = module.code.replace(*fault), module.variant.options()
+        reports.append(sanitizers.replay(code, options, sanitizer, files))
     assert reports
     return "".join(reports)
 
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
 def test_sanitizers_find_nothing(launches, sanitizer, tmp_path):
-    shipped = re.findall(r"__global__ void (\w+)", "".join(map(runtime.source, FILES)))
-    assert {name for _, name in launches} == set(shipped)
+    assert {name for _, name in launches} == set(build.kernel_names("".join(map(source, FILES))))
     assert not replay(launches, sanitizer, tmp_path)
 
 
 def test_a_dropped_bounds_check_is_caught(launches, tmp_path):
-    fault = ("index >= systems || ", "")
+    fault = ("if (thread_index() >= run.size) return;", "")
     assert "heap-buffer-overflow" in replay(launches, "address", tmp_path, fault)
 
 
@@ -95,8 +96,42 @@ def test_a_missing_barrier_is_caught(launches, tmp_path):
     assert "data race" in replay(launches, "thread", tmp_path, fault)
 
 
-def test_a_wrong_argument_type_is_caught(stand_in, monkeypatch):
-    launch = runtime.Kernels.per_block
-    monkeypatch.setattr(runtime.Kernels, "per_block", lambda *a: launch(*a[:-1], np.int32(a[-1])))
-    with pytest.raises(TypeError, match="survey takes"):
-        ws.smooth(noisy(20), backend="cupy")
+@pytest.mark.parametrize("file", FILES)
+def test_launches_read_the_declarations_as_the_compiler_does(emulator, file):
+    module = kernels(file, Variant(2, "float32", "float64"))
+    types = {"float32": "float", "float64": "double", "int64": "long long"}
+    claims = """
+        template <class T> struct Plain { using type = T; };
+        template <class T> struct Plain<const T*> { using type = T*; };
+        template <class... T> auto plain(void (*)(T...)) -> void (*)(typename Plain<T>::type...);
+    """
+
+    def spelt(parameter):
+        return types.get(parameter.kind, parameter.kind) + "*" * parameter.is_pointer
+
+    for name in build.kernel_names(module.code):
+        wanted = f"void (*)({', '.join(map(spelt, module.parameters(name)))})"
+        claims += f"static_assert(std::is_same_v<decltype(plain({name})), {wanted}>);\n"
+        for _, struct, _ in (p for p in module.parameters(name) if p.kind[0].isupper()):
+            fields = module.parameters(struct)
+            claims += f"static_assert(sizeof({struct}) == {8 * len(fields)});\n"
+            for position, field in enumerate(fields):
+                found = f"Plain<decltype({struct}::{field.name})>::type"
+                claims += f"static_assert(std::is_same_v<{found}, {spelt(field)}>);\n"
+                claims += f"static_assert(offsetof({struct}, {field.name}) == {8 * position});\n"
+    assert build.module(module.code + claims, module.variant.options()).exists()
+
+
+def test_a_wrong_argument_is_caught(cupy):
+    matrix, module = cupy.zeros((4, 6)), kernels("rows.cu", Variant())
+    right = {"matrix": matrix, "out": matrix.copy(), "height": 4, "width": 6}
+    module.per_block("transpose", 1, **right)
+    for wrong in (
+        {"width": 6.0},
+        {"matrix": matrix.T},
+        {"matrix": matrix.get()},
+        {"out": cupy.zeros((6, 4), np.float32)},
+        {"depth": 1},
+    ):
+        with pytest.raises(TypeError, match="transpose takes"):
+            module.per_block("transpose", 1, **right | wrong)
