@@ -48,9 +48,8 @@ def plan(task: str, arguments: list[str], cuda: list[str]) -> list[list[str | Pa
         and arguments
         and (script := ROOT / "benchmarks" / f"{arguments[0]}.py").exists()
     ):
-        python = (
-            environment(["bench", *cuda]) if arguments[0] == "gpu" else environment(["bench"], True)
-        )
+        extras = {"gpu": ["bench", *cuda], "launches": ["test", *cuda]}.get(arguments[0], ["bench"])
+        python = environment(extras, with_vam=arguments[0] != "gpu")
         return [[python, script, *arguments[1:]]]
     tools = {
         "test": [
