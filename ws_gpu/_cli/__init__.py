@@ -6,7 +6,9 @@ import argparse
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from .. import __version__
 from . import demo, info, smooth
@@ -32,13 +34,30 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console has no λ
         sys.stdout.reconfigure(errors="replace")
     options = parser.parse_args(arguments)
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
     try:
-        return int(options.run(options))
+        with _cleaning_up_when_terminated(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(options.run(options))
     except KeyboardInterrupt:
         print("ws-gpu: interrupted", file=sys.stderr)
         return _INTERRUPTED
     except (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError) as error:
         print("ws-gpu: error:", *(str(error) or type(error).__name__).split(), file=sys.stderr)
         return 1
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"ws-gpu: warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def _cleaning_up_when_terminated() -> Iterator[None]:
+    """Treat SIGTERM as Ctrl-C, but not in a program that goes on after calling `main`."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
