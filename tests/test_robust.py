@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import reference
@@ -44,3 +45,46 @@ def test_a_step_and_a_narrow_peak_are_no_spikes():
     t = np.arange(200)
     y = noisy(200, noise=0.01) + 50 * (t > 150) + 80 * np.exp(-(((t - 40.3) / 1.3) ** 2) / 2)
     assert_array_equal(ws.smooth(y, 1.0, robust=True).smoothed, ws.smooth(y, 1.0).smoothed)
+
+
+@pytest.mark.parametrize("rate", [0.002, 0.02, 0.1, 0.5, 2, 20, 1000])
+@pytest.mark.parametrize(("gain", "dark"), [(1, 0), (37.3, 500)])
+def test_counts_are_kept_at_any_rate(rate, gain, dark):
+    y = dark + gain * np.random.default_rng(0).poisson(rate, (10, 8000))
+    assert_array_equal(ws.smooth(y, 9, robust=True).smoothed, ws.smooth(y, 9).smoothed)
+
+
+def test_counts_are_kept_and_a_ray_among_them_is_not(every):
+    y = np.random.default_rng(0).poisson(0.2, (2, 90)).astype(float)
+    hit = np.arange(180).reshape(2, 90) == 40
+    expected = [reference.smooth(row, 3.0) for row in np.where(hit, np.nan, y)]
+    assert_allclose(every.smooth(y + 40 * hit, 3.0, robust=True).smoothed, expected, atol=1e-10)
+
+
+def test_counts_under_a_little_read_noise_are_kept():
+    rng = np.random.default_rng(0)
+    y = rng.poisson(0.1, (20, 1000)) + rng.normal(0, 0.02, (20, 1000))
+    assert_array_equal(ws.smooth(y, 9, robust=True).smoothed, ws.smooth(y, 9).smoothed)
+
+
+@pytest.mark.parametrize("height", [2, 10, 100, 1e4])
+@pytest.mark.parametrize("width", [3, 10, 50])
+def test_a_peak_on_a_dark_background_is_kept(height, width):
+    mean = 0.02 + height * np.exp(-4 * np.log(2) * ((np.arange(1000) - 400) / width) ** 2)
+    y = np.random.default_rng(0).poisson(mean, (30, 1000))
+    assert_array_equal(ws.smooth(y, 9, robust=True).smoothed, ws.smooth(y, 9).smoothed)
+
+
+def test_noise_that_the_weights_declare_is_no_spike(every):
+    y, weights = noisy(80, noise=0.05), np.ones(80)
+    y[[20, 60]] += 2.5
+    weights[20] = 1e-3
+    expected = reference.smooth(np.where(np.arange(80) == 60, np.nan, y), 3.0, w=weights)
+    fit = every.smooth(y, 3.0, weights=weights, robust=True)
+    assert_allclose(fit.smoothed, expected, atol=1e-10)
+
+
+def test_a_lone_event_on_a_constant_is_a_spike_from_13_counts():
+    y = np.zeros((2, 100))
+    y[:, 50] = 12, 13
+    assert_allclose(ws.smooth(y, 9, robust=True).smoothed.sum(axis=1), [12, 0])
