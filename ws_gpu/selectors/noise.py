@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,10 @@ from .._arrays import Floats, Indices
 _FREQUENCIES = np.linspace(0, np.pi, 257)  # of the result
 _CUBE = 16  # series from which principal components tell signal from noise
 _ROUNDS = 4  # of whitening
+# A channel's level is averaged over 5 neighbours on each side, and taken for the typical one unless
+# it differs by a factor of e^0.2. Otherwise leftover signal passes for loud channels, and the
+# regret on the airborne cube of benchmarks/shapes.py rises from 1.03 to 1.06.
+_CHANNEL_SPAN, _CHANNEL_DOUBT = 5, 0.2
 _MARGIN = 1.15  # by which a component must pass the largest that noise would give
 _REDDEST = 15.0  # low-frequency over mean power; AR(1) at 0.8 has 9. More is left-over signal
 _BANDS = 128  # of the periodogram, in a likelihood
@@ -25,8 +30,16 @@ def learn_spectra(y: Floats, weights: Floats | None) -> Floats:
     if not len(rows) or rows.shape[1] < 16:
         return np.ones((2, _FREQUENCIES.size))
     coefficients = dct(rows, norm="ortho")[:, 1:]  # each series has its own offset
-    noise = _from_cube(coefficients) if len(rows) >= _CUBE else None
-    noise = _from_model(rows[:_CUBE], coefficients[:_CUBE]) if noise is None else noise
+    noise, is_noise = _from_cube(rows) if len(rows) >= _CUBE else (np.inf, False)
+    if not is_noise and len(rows) >= _CUBE:
+        warnings.warn(
+            'the series have too little in common for method="risk" to learn the noise from them, '
+            "so it fitted a model of the noise instead; compare the result with the default method",
+            RuntimeWarning,
+            stacklevel=1,  # under Dask there is no caller to point at
+        )
+    if not is_noise:
+        noise = np.minimum(noise, _from_model(rows[:_CUBE], coefficients[:_CUBE]))
     return np.array([noise, _resample((coefficients**2).mean(axis=0))])
 
 
@@ -55,26 +68,56 @@ def _resample(power: Floats) -> Floats:
     return np.interp(_FREQUENCIES, angle, _pooled(power, power.size // _FREQUENCIES.size))
 
 
-def _from_cube(coefficients: Floats) -> Floats | None:
+def _from_cube(rows: Floats) -> tuple[Floats, bool]:
     """Remove the principal components that stand out from the noise, and see what is left.
 
-    Coloured noise has large components of its own, so the spectrum found is used to whiten
-    the rows, and the components are counted again.
+    Noise that is coloured, or louder in some channels, has large components of its own. So the
+    spectrum and the channels' levels found are used to whiten the rows, and the components are
+    counted again. Also say whether what is left looks like noise.
     """
-    count, n = coefficients.shape
-    span, power, rank, most = max(1, n // 80), np.ones(n), 0, min(count, n) // 3
+    from scipy.fft import dct, idct
+
+    def to_channels(coefficients: Floats) -> Floats:
+        values: Floats = idct(np.pad(coefficients, ((0, 0), (1, 0))), norm="ortho")
+        return values
+
+    count, n = rows.shape[0], rows.shape[1] - 1
+    span, most = max(1, n // 80), min(count, n) // 3
+    power, level = np.ones(n), np.ones(n + 1)
     for _ in range(_ROUNDS):
-        whitened = coefficients / np.sqrt(power)
-        left, values, right = np.linalg.svd(whitened, full_matrices=False)
-        rank = min(int((values > _MARGIN * _noise_edge(values, count, n)).sum()), most)
-        residual = whitened - (left[:, :rank] * values[:rank]) @ right[:rank]
+        # The first coefficient is dropped, as each series has its own offset.
+        whitened = dct(rows / np.sqrt(level), norm="ortho")[:, 1:] / np.sqrt(power)
+        components = _components(whitened, most)
+        residual = (whitened - (whitened @ components.T) @ components) * np.sqrt(power)
         # Whatever the components span has lost its noise along with the signal.
-        kept = (1 - (right[:rank] ** 2).sum(axis=0)) * (count - rank)
-        power = _pooled((residual**2).sum(axis=0) * power, span) / _pooled(kept + 1e-9, span)
-        power = np.maximum(power, 1e-4 * power.mean()) + 1e-300
-    if rank == most or power[: 2 * span].mean() > _REDDEST * power.mean():
-        return None  # the series have too little in common
-    return _resample(power)
+        spare, lost = count - len(components), components * np.sqrt(power)
+        found = (to_channels(residual) ** 2).sum(axis=0) / spare
+        expected = power.mean() - (to_channels(lost) ** 2).sum(axis=0)
+        change = _ratio(found, np.maximum(expected, 0.01 * power.mean()), _CHANNEL_SPAN)
+        power = _ratio((residual**2).sum(axis=0) / spare, 1 - (components**2).sum(axis=0), span)
+        level = _shrunk(level * change)
+    is_noise = power[: 2 * span].mean() <= _REDDEST * power.mean()
+    return _resample(power), bool(is_noise)
+
+
+def _shrunk(level: Floats) -> Floats:
+    """Draw the channels' levels towards their median, and scale them to a mean of 1."""
+    excess = np.log(level / np.median(level))
+    shrunk: Floats = np.exp(excess - np.clip(excess, -_CHANNEL_DOUBT, _CHANNEL_DOUBT))
+    shrunk /= shrunk.mean()
+    return shrunk
+
+
+def _components(whitened: Floats, most: int) -> Floats:
+    """Return, as rows, the principal components that noise cannot explain."""
+    _, values, right = np.linalg.svd(whitened, full_matrices=False)
+    return right[: min(int((values > _MARGIN * _noise_edge(values, *whitened.shape)).sum()), most)]
+
+
+def _ratio(found: Floats, expected: Floats, span: int) -> Floats:
+    ratio = _pooled(found, span) / _pooled(expected + 1e-9, span)
+    floored: Floats = np.maximum(ratio, 1e-4 * ratio.mean()) + 1e-300
+    return floored
 
 
 def _noise_edge(values: Floats, count: int, n: int) -> float:
