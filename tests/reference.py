@@ -110,3 +110,24 @@ def exact_smooth(y, lam, order):
 
 def relative_error(found, expected):
     return np.abs(found - expected).max() / np.abs(expected).max()
+
+
+def jitter(y, lag, w=None, x=None):
+    """Return the clipped mean square of the third differences, and their number, point by point."""
+    y, w = _observed(y, w)
+    y = y / (np.ptp(y[w > 0]) / 2)
+    w = w / w[w > 0].mean()
+    x = np.arange(len(y), dtype=float) if x is None else x
+    squares = np.full(len(y) - 3 * lag, np.nan)
+    for i in range(len(squares)):
+        at = i + lag * np.arange(4)
+        if (w[at] > 0).all():
+            c = np.linalg.svd(np.vander(x[at] - x[i], 3).T)[2][-1]  # it annihilates parabolas
+            squares[i] = 20 * (c @ y[at]) ** 2 * (c**2 @ w[at])
+    width = max(64, 8 * math.ceil(len(y) / 128))
+    segment = np.minimum(np.arange(len(squares)) // width, max(0, len(squares) // width - 1))
+    octaves = np.log2(squares)
+    levels = [np.nanmean(octaves[segment == k]) for k in range(segment[-1] + 1)]
+    local = np.array([min(levels[max(0, k - 1) : k + 2]) for k in segment])
+    kept = np.maximum(0, 1 - squares / (32 * 2 ** np.maximum(local, np.nanmean(octaves))))
+    return np.nansum(kept * squares) / np.nansum(kept), np.isfinite(squares).sum()

@@ -13,7 +13,7 @@ from typing import Any
 from .._abscissa import Penalty, observed
 from .._arrays import Array, as_float64, beside, namespace
 from .._entropy import entropy_of_power, entropy_of_series
-from . import recurrence
+from . import jitter, recurrence
 from .fourier import FourierPlan, plan_bytes
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
 
@@ -24,7 +24,7 @@ class PortableBackend(Backend):
     batch_points = 1 << 23
 
     def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
-        return 40 * penalty.length
+        return (120 if sweeping else 40) * penalty.length
 
     def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
         tables = plan_bytes(penalty.length, penalty.order) if sweeping else 0
@@ -43,6 +43,11 @@ class PortableBackend(Backend):
         high = xp.where(count > 0, xp.max(xp.where(present, y, -xp.inf), axis=1), 0.0) / 2
         scale = xp.where(high > low, xp.clip(high - low, LEAST_SCALE, None), 1.0)
         return Survey(count, unit, as_float64(uniform), low + high, scale)
+
+    def jitter(self, stack: Stack) -> jitter.Jitter:
+        y, weights = (values[:, 0, :] for values in normalise(stack))
+        least = jitter.least_square(stack.y, stack.survey.centre, stack.survey.scale)
+        return jitter.measure(y, weights, least, stack.penalty)
 
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         def smooth(part: Stack, lams: Array) -> Statistics:

@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeAlias
 from .._abscissa import Penalty
 from .._arrays import Array, namespace
 from .fourier import FourierPlan
+from .jitter import Jitter
 
 LEAST_SCALE = 1e-300  # its reciprocal is finite
 
@@ -130,6 +131,9 @@ class Backend(ABC):
 
     @abstractmethod
     def survey(self, y: Array, weights: Array | None) -> Survey: ...
+
+    @abstractmethod
+    def jitter(self, stack: Stack) -> Jitter: ...
 
     @abstractmethod
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:

@@ -20,6 +20,7 @@ from .._abscissa import Penalty
 from .._arrays import Array, beside, namespace
 from .cuda.runtime import load_part
 from .fourier import FourierPlan
+from .jitter import Jitter
 from .portable import in_parts, normalise, restore, summarise
 from .protocol import Backend, Request, Stack, Statistics, Survey, Task
 
@@ -53,6 +54,9 @@ class SparseSolver(Backend):
 
     def survey(self, y: Array, weights: Array | None) -> Survey:
         return self.host.survey(y, weights)
+
+    def jitter(self, stack: Stack) -> Jitter:
+        return self.host.jitter(stack)
 
     def variance(self, stack: Stack, lam: Array) -> Array:
         return self.host.variance(stack, lam)

@@ -103,7 +103,8 @@ void run_grid(const Entry& entry, Dimensions grid, Dimensions block, std::vector
 }
 
 // What a dry run skips. Their results steer no launch.
-const std::set<std::string> HEAVY{"residuals", "entropies", "leverages", "solve", "prepare", "sweep"};
+const std::set<std::string> HEAVY{"residuals", "entropies", "leverages", "solve", "prepare", "sweep",
+                                  "jitter"};
 
 }  // namespace
 

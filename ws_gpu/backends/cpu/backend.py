@@ -12,8 +12,9 @@ import scipy.fft
 from ..._abscissa import Penalty
 from ..._arrays import Array, Floats, Indices, aligned_empty
 from ..fourier import FourierPlan, plan_bytes
+from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
-from . import banded, spectra, survey
+from . import banded, jitter, spectra, survey
 
 _LANES = 8  # two AVX2 registers of float64, which hides half of a recurrence's latency
 _TILE_POINTS = 1 << 15  # points that go from kernel to FFT to kernel within a 512 KB cache
@@ -21,7 +22,7 @@ _WORTH_SHARING = 32  # systems from which one common factorisation is quicker th
 
 
 class CpuBackend(Backend):
-    batch_points = 1 << 20
+    batch_points = 1 << 21  # a batch costs a millisecond of Python, which this makes 2% of its time
 
     def workers(self, asked: int | None, banded: bool) -> int:
         allowed = getattr(os, "sched_getaffinity", None)
@@ -35,6 +36,23 @@ class CpuBackend(Backend):
         found = np.empty((5, y.shape[0]))
         survey.survey(_frozen(y), None if weights is None else _frozen(weights), found)
         return Survey(*found)
+
+    def jitter(self, stack: Stack) -> Jitter:
+        _, unit, _, centre, scale = stack.survey
+        settings = np.array([1 / scale, 1 / unit, least_square(stack.y, centre, scale)])
+        weights = None if stack.weights is None else _frozen(stack.weights)
+        found = np.empty((len(Jitter._fields), unit.size))
+        jitter.measure(
+            y=_frozen(stack.y),
+            weights=weights,
+            table=stencils(stack.penalty),
+            settings=settings,
+            width=segment_width(stack.penalty.length),
+            squares=aligned_empty((stack.penalty.length + jitter.LANES,), np.float32),
+            levels=np.empty(MOST_SEGMENTS),
+            out=found,
+        )
+        return Jitter(*found)
 
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         out = np.empty(stack.y.shape, stack.y.dtype) if target is None else target

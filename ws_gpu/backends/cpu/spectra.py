@@ -7,17 +7,16 @@ from typing import Any
 
 from ..fourier import CANCELLATION, PADDING
 from ..recurrence import fma
+from .logarithm import log2
 from .simd import (
     cast,
     constant,
     inlined,
-    is_single,
     kernel,
     lane_of,
     load,
     load_pairs,
     registers,
-    split_exponent,
     store,
     total,
     zeros,
@@ -26,34 +25,7 @@ from .simd import (
 
 _WIDTH = (0,) * PADDING
 _LN2 = math.log(2)
-# log2(1 + f) / f for 1 + f in [√½, √2), highest power first: a minimax fit, good to 3e-7.
-_SINGLE = (
-    0.170634435,
-    -0.27269802,
-    0.297262639,
-    -0.358961841,
-    0.480465029,
-    -0.721375872,
-    1.44269973,
-)
-_DOUBLE = tuple(2 / _LN2 / power for power in range(19, 0, -2))  # the series of artanh
 _RUN = 512  # terms that float32 adds up before float64 takes over
-
-
-@inlined
-def _log2(value: Any) -> Any:
-    mantissa, exponent = split_exponent(value)
-    argument = mantissa - 1.0
-    if is_single(value):
-        series = cast(_SINGLE[0], value)
-        for term in range(1, len(_SINGLE)):
-            series = fma(series, argument, cast(_SINGLE[term], value))
-    else:
-        argument = argument / (mantissa + 1.0)
-        series = cast(_DOUBLE[0], value)
-        for term in range(1, len(_DOUBLE)):
-            series = fma(series, argument * argument, cast(_DOUBLE[term], value))
-    return fma(series, argument, exponent)
 
 
 @inlined
@@ -79,7 +51,7 @@ def entropies(width: Any, spectra: Any, energy: Any, begin: int, sums: Any) -> N
                 real, imag = load_pairs(spectra, 2 * (block * bins + k) * lanes, zero)
                 real, imag = real * gain, imag * gain
                 term = fma(real, real, imag * imag)
-                part, part_log = part + term, fma(term, _log2(term), part_log)
+                part, part_log = part + term, fma(term, log2(term), part_log)
             power, power_log = power + part, power_log + part_log
         for lane in range(lanes):
             found = _entropy(lane_of(power, lane), lane_of(power_log, lane))
@@ -186,7 +158,7 @@ def sweep(
                 store(work, 3 * bins + k, _power(d, work, table, b, k, zero))
             for k in range(0, bins, PADDING):
                 term = load(work, 3 * bins + k, zero)
-                log = _log2(term)
+                log = log2(term)
                 rough, rough_log = rough + term, fma(term, log, rough_log)
                 term, log = term * load(table, k, zero), log + load(table, bins + k, zero)
                 rest, rest_log = rest + term, fma(term, log, rest_log)

@@ -12,6 +12,7 @@ import numpy as np
 from ..._abscissa import Penalty
 from ..._arrays import Array
 from ..fourier import FourierPlan, plan_bytes
+from ..jitter import Jitter
 from ..portable import in_parts
 from ..protocol import Backend, Request, Stack, Statistics, Survey, Task
 from . import banded, fourier, rows
@@ -112,6 +113,9 @@ class CudaBackend(Backend):
     def survey(self, y: Array, weights: Array | None) -> Survey:
         return rows.survey(self.cupy, y, weights)
 
+    def jitter(self, stack: Stack) -> Jitter:
+        return rows.measure_jitter(self._sized(stack), stack)
+
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         return banded.Systems(self._sized(stack), stack, lam[:, None]).solve()
 
@@ -151,4 +155,5 @@ class CudaBackend(Backend):
     @staticmethod
     def _table_bytes(penalty: Penalty, sweeping: bool) -> int:
         n, d = penalty.length, penalty.order
-        return 8 * n * (d + 1) + (plan_bytes(n, d) if sweeping else 0)
+        stencils = 0 if penalty.steps is None else 8  # the jitter's coefficients
+        return 8 * n * (d + 1 + stencils) + (plan_bytes(n, d) if sweeping else 0)

@@ -17,7 +17,7 @@ struct Batch {
     const double* scale;
     const double* lams;  // each series' grid, `lam_stride` apart
     Index lam_stride;
-    const double* common;  // (2 + n SLOTS + ORDER^2, grid) from `tabulate`, or null
+    const double* common;  // (3 + n SLOTS + ORDER^2, grid) from `tabulate`, or null
     Index n;
     Index series;
     Index grid;
@@ -62,9 +62,10 @@ struct System {
         per_unit = 1.0 / batch.unit[series];
         lam = batch.lams[series * batch.lam_stride + column];
         double* common = const_cast<double*>(batch.common);
-        shared = common && common[column] == lam && common[batch.grid + column] == batch.observed[series];
+        shared = common && common[column] == lam && common[batch.grid + column] == batch.observed[series]
+                 && common[2 * batch.grid + column] == batch.unit[series];
         own = Column{run.table + index, run.size, KEPT + 1};
-        factors = shared ? Column{common + 2 * batch.grid + column, batch.grid, SLOTS} : own;
+        factors = shared ? Column{common + 3 * batch.grid + column, batch.grid, SLOTS} : own;
     }
 
     __device__ void observe(Index point) {
@@ -112,9 +113,10 @@ extern "C" __global__ void tabulate(Batch batch, const double* observed, const d
                                     double* common) {
     const Index column = thread_index();
     if (column >= batch.grid) return;
-    const Column factors{common + 2 * batch.grid + column, batch.grid, SLOTS};
+    const Column factors{common + 3 * batch.grid + column, batch.grid, SLOTS};
     const double lam = common[column] = batch.lams[column], per_unit = 1.0 / unit[0];
     common[batch.grid + column] = observed[0];
+    common[2 * batch.grid + column] = unit[0];
     Head head = {};
     double step[D], factor[SLOTS];
     for (Index point = batch.n - 1; point >= 0; --point) {

@@ -125,7 +125,7 @@ class Systems:
     def _with_common_factors(self) -> Batch:
         """Factorise once for each λ, if the series share their weights and there is room."""
         batch, d = self.batch, self.order
-        shape = (2 + 4 * d * batch.n + d * d, batch.grid)
+        shape = (3 + 4 * d * batch.n + d * d, batch.grid)
         size = 8 * shape[0] * shape[1]
         if batch.weight_rows > 1 or batch.series < _WORTH_SHARING or size > self.room // 2:
             return batch

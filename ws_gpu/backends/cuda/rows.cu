@@ -73,3 +73,101 @@ extern "C" __global__ void positions(const bool* marks, Index count, Index* out)
     for (Index k = begin; k < end; ++k)
         if (marks[k]) out[++before] = k;
 }
+
+// A batch for `jitter`; backends/jitter.py states what that computes, and supplies the constants.
+struct Stencils {
+    const VALUE* y;
+    const double* weights;  // may be null
+    Index weight_stride;
+    const double* table;  // null for even x
+    const double* centre;
+    const double* scale;
+    const double* unit;
+    Index n;
+    Index width;  // of a segment
+    Index far_lag;
+    double rounding;
+    double reach;
+    double most_zeros;
+};
+
+// Returns s for the stencil that starts at `point`, or -1 if it lacks a point.
+__device__ inline double squared_bend(const Stencils& batch, Index row, int far, Index point) {
+    const Index n = batch.n, lag = far ? batch.far_lag : 1;
+    const double even[4] = {-1.0, 3.0, -3.0, 1.0}, centre = batch.centre[row];
+    const double gain = 1.0 / batch.scale[row], per_unit = 1.0 / batch.unit[row];
+    const double first = batch.y[row * n + point] - centre;
+    double bend = 0.0, mass = 0.0, sum = 0.0;
+    UNROLL for (int k = 0; k < 4; ++k) {
+        const Index at = point + k * lag;
+        const double c = batch.table ? batch.table[(4 * far + k) * n + point] : even[k];
+        const double weight = batch.weights ? batch.weights[row * batch.weight_stride + at] * per_unit : 1.0;
+        if (!(weight > 0.0)) return -1.0;
+        bend += c * ((batch.y[row * n + at] - centre - first) * gain);
+        mass += c * c * weight;
+        sum += c * c;
+    }
+    const double square = bend * bend * (mass / sum);
+    return is_finite(square) ? square : -1.0;
+}
+
+// sums: the number of stencils; and of those over `least` the number, the sum of log2 s, and -min s.
+__device__ inline double level_of(const double* sums, double least, double most_zeros) {
+    if (sums[1] == 0.0) return log2(least);
+    const double zeros = fmin(sums[0] - sums[1], most_zeros);
+    return (sums[2] + zeros * log2(-sums[3])) / (sums[1] + zeros);
+}
+
+// A team of threads takes each segment; SEGMENTS is MOST_SEGMENTS of backends/jitter.py.
+constexpr int SEGMENTS = 16, TEAM = THREADS / SEGMENTS;
+
+// out: (4, count), the fields of a Jitter. Two blocks to a row, one for each lag.
+extern "C" __global__ void jitter(Stencils batch, double* out, Index count) {
+    __shared__ double parts[THREADS][4], levels[SEGMENTS];
+    const Index row = blockIdx.x / 2;
+    const int far = blockIdx.x % 2, segment = threadIdx.x / TEAM;
+    const Index end = batch.n - 3 * (far ? batch.far_lag : 1);
+    const int last = end < batch.width ? 0 : end / batch.width - 1;
+    const Index start = segment * batch.width + threadIdx.x % TEAM;
+    const Index stop = segment < last ? (segment + 1) * batch.width : segment == last ? end : 0;
+    const double blur = batch.rounding * (fabs(batch.centre[row]) / batch.scale[row] + 1.0);
+    const double least = blur * blur;
+
+    double sums[4] = {0.0, 0.0, 0.0, -1.7976931348623157e308};
+    for (Index point = start; point < stop; point += TEAM) {
+        const double square = squared_bend(batch, row, far, point);
+        sums[0] += square >= 0.0;
+        if (square <= least) continue;
+        sums[1] += 1.0;
+        sums[2] += log2(square);
+        sums[3] = fmax(sums[3], -square);
+    }
+    for (int k = 0; k < 4; ++k) parts[threadIdx.x][k] = sums[k];
+    __syncthreads();
+    if (threadIdx.x % TEAM == 0) {
+        double* own = parts[threadIdx.x];
+        for (int mate = 1; mate < TEAM; ++mate) {
+            const double* other = parts[threadIdx.x + mate];
+            for (int k = 0; k < 3; ++k) own[k] += other[k];
+            own[3] = fmax(own[3], other[3]);
+        }
+        levels[segment] = level_of(own, least, batch.most_zeros);
+    }
+    reduce<4, 3>(sums);  // its barriers also publish the levels
+
+    double local = levels[segment];
+    if (segment > 0) local = fmin(local, levels[segment - 1]);
+    if (segment < last) local = fmin(local, levels[segment + 1]);
+    const double cut = batch.reach * exp2(fmax(local, level_of(sums, least, batch.most_zeros)));
+    double kept[2] = {0.0, 0.0};
+    for (Index point = start; point < stop; point += TEAM) {
+        const double square = squared_bend(batch, row, far, point);
+        if (square < 0.0 || square >= cut) continue;
+        kept[0] += 1.0 - square / cut;
+        kept[1] += (1.0 - square / cut) * square;
+    }
+    reduce<2>(kept);
+    if (threadIdx.x > 0) return;
+    out[2 * far * count + row] = sums[0] > 0.0 ? kept[1] / kept[0] : 0.0;
+    out[(2 * far + 1) * count + row] = sums[0];
+}

@@ -2,13 +2,33 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._arrays import Array
-from ..protocol import Survey
+from .. import jitter
+from ..protocol import Stack, Survey
 from .kernels import Kernels, Variant, kernels
+from .workspace import Workspace
 
 _TILE = 32
+
+
+class Stencils(NamedTuple):
+    """The struct of this name in rows.cu."""
+
+    y: Array
+    weights: Array | None
+    weight_stride: int
+    table: Array | None
+    centre: Array
+    scale: Array
+    unit: Array
+    n: int
+    width: int
+    rounding: float
+    far_lag: int = jitter.LAGS[1]
+    reach: float = jitter.REACH
+    most_zeros: float = jitter.MOST_ZEROS
 
 
 def row_kernels(like: Array) -> Kernels:
@@ -29,6 +49,25 @@ def survey(cupy: Any, y: Array, weights: Array | None) -> Survey:
         count=count,
     )
     return Survey(*found)
+
+
+def measure_jitter(space: Workspace, stack: Stack) -> jitter.Jitter:
+    dense, weights, (count, n) = space.cupy.ascontiguousarray, stack.weights, stack.y.shape
+    batch = Stencils(
+        y=dense(stack.y),
+        weights=None if weights is None else dense(weights),
+        weight_stride=n if weights is not None and weights.shape[0] > 1 else 0,
+        table=space.table(jitter.stencils(stack.penalty)),
+        centre=dense(stack.survey.centre),
+        scale=dense(stack.survey.scale),
+        unit=dense(stack.survey.unit),
+        n=n,
+        width=jitter.segment_width(n),
+        rounding=jitter.rounding_of(stack.y),
+    )
+    found = space.cupy.empty((len(jitter.Jitter._fields), count))
+    row_kernels(stack.y).per_block("jitter", 2 * count, batch=batch, out=found, count=count)
+    return jitter.Jitter(*found)
 
 
 def transposed(cupy: Any, matrix: Array) -> Array:
