@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from functools import cache, wraps
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import array_api_compat as compat
@@ -40,7 +41,12 @@ def running_max(values: Array) -> Array:
     """Return the cumulative maximum along the rows. A NaN stays to the end of its row."""
     xp = namespace(values)
     if xp is np:
-        return np.maximum.accumulate(values, axis=-1)
+        if values.shape[0] < 2 * values.shape[1]:
+            return np.maximum.accumulate(values, axis=1)
+        columns = values.T.copy()  # `accumulate` takes three times as long over many short rows
+        for before, column in pairwise(columns):
+            np.maximum(before, column, out=column)
+        return columns.T.copy()
     if compat.is_cupy_array(values):
         out = xp.empty(values.shape, dtype=values.dtype)
         return _running_max_kernel()(values, values.shape[1], out, size=values.shape[0])

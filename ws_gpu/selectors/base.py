@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import Array, Floats, as_float64, at_least, beside, clamp, device_of, namespace, pick
 from .._fusion import elementwise
 from ..backends.protocol import Request, Statistics
+from .guard import Loss
 
 _NEWTON_STEPS = 4
 
@@ -24,6 +25,7 @@ class Curves(NamedTuple):
     order: int
     guard: bool
     noise: Floats | None  # from `Selector.learn`
+    loss: Loss | None  # with the guard, if the statistics hold the entropies
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Selector:
     centred: bool = False  # with the guard, take the centre of the squared score, not its peak
     window: int = 0  # the scores through which a polynomial refines the choice
     eligible: Callable[[Curves, Array], Array] | None = None  # the candidates that the guard allows
+    capped: bool = True  # with the guard, λ stays under the ceiling of `cap`
+    headroom: float = 1.0  # the factor by which the cap lets the noise exceed its own estimate
     is_sum_of_squares: bool = False
     learn: Callable[[Floats, Floats | None], Floats] | None = None  # from a sample
 

@@ -17,8 +17,13 @@ LEAVE_ONE_OUT = Selector(
     lambda curves: curves.statistics["press"],
     lambda _: Request(leverage=True, press=True, precise=True),
     window=9,
+    capped=False,
     is_sum_of_squares=True,
 )
 GENERALISED = Selector(
-    _generalised, lambda _: Request(leverage=True, precise=True), window=9, is_sum_of_squares=True
+    _generalised,
+    lambda _: Request(leverage=True, precise=True),
+    window=9,
+    capped=False,
+    is_sum_of_squares=True,
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +18,19 @@ def request(guard: bool, *, entropy: bool = False) -> Request:
     return Request(entropy or guard, max_loss=MAX_LOSS if guard else math.inf)
 
 
-def entropy_loss(entropy: Array) -> Array:
-    """Return how far the residual entropy is below its maximum so far."""
-    return running_max(entropy) - entropy
+class Loss(NamedTuple):
+    """Both are (series, grid)."""
+
+    nats: Array  # how far the residual entropy is below its maximum so far
+    in_running: Array  # marks the λ before the first whose loss is too large
 
 
-def allowance(like: Array) -> Array:
-    """Return the most loss for each candidate in a row like this. The very first always stays."""
-    return beside(np.where(np.arange(like.shape[1]) == 0, np.inf, MAX_LOSS)[None, :], like)
+def loss_of(entropy: Array) -> Loss:
+    nats = running_max(entropy) - entropy
+    return Loss(nats, running_max(nats) <= MAX_LOSS)
 
 
-def in_running(loss: Array) -> Array:
-    """Mark the candidates before the first whose loss is too large."""
-    return running_max(loss) <= allowance(loss)
+def pairs_in_running(loss: Loss) -> Array:
+    """Mark the pairs of neighbours that are both in the running. The very first always is."""
+    marks = loss.in_running[:, 1:]
+    return marks | beside(np.arange(marks.shape[1])[None, :] == 0, marks)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from .._arrays import Array, namespace
 from ..backends.protocol import Request
-from . import guard
 from .base import Curves, Selector, safe_log
 
 
@@ -27,7 +26,8 @@ def _score(curves: Curves) -> Array:
 
 
 def _eligible(curves: Curves, score: Array) -> Array:
-    return guard.in_running(guard.entropy_loss(curves.statistics["residual_entropy"]))
+    assert curves.loss is not None
+    return curves.loss.in_running
 
 
 def _request(guarded: bool) -> Request:

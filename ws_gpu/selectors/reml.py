@@ -14,4 +14,4 @@ def _score(curves: Curves) -> Array:
     return (curves.observed - curves.order) * safe_log(penalised) + found["log_det"]
 
 
-SELECTOR = Selector(_score, lambda _: Request(leverage=True, precise=True), window=9)
+SELECTOR = Selector(_score, lambda _: Request(leverage=True, precise=True), window=9, capped=False)

@@ -70,6 +70,9 @@ SELECTOR = Selector(
     _score,
     lambda _: Request(leverage=True, precise=True),
     window=3,
+    # It knows the noise better than the cap, which misses a few loud channels. With 1 the regret
+    # under such noise is 1.13 instead of 1.07; with 2 the worst line is still within 2.3.
+    headroom=2.0,
     is_sum_of_squares=True,
     learn=learn_spectra,
 )

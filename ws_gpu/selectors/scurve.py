@@ -11,7 +11,7 @@ import math
 from functools import partial
 
 from .._arrays import Array, as_float64, at_least, namespace
-from .._fusion import elementwise, running_max
+from .._fusion import elementwise
 from . import guard
 from .base import Curves, Selector
 
@@ -55,9 +55,9 @@ def _per_roughness(
 
 
 @elementwise
-def _discounted(score: Array, loss: Array, worst: Array, allowed: Array) -> Array:
+def _discounted(score: Array, loss: Array, in_running: Array) -> Array:
     xp = namespace(score)
-    return xp.where(worst <= allowed, score * xp.exp(xp.astype(loss, xp.float32) / -_DISCOUNT), 0.0)
+    return xp.where(in_running, score * xp.exp(xp.astype(loss, xp.float32) / -_DISCOUNT), 0.0)
 
 
 def _neighbours(values: Array) -> tuple[Array, Array]:
@@ -68,12 +68,11 @@ def _score(curves: Curves) -> Array:
     found = curves.statistics
     entropy = found["residual_entropy"]
     score = _length(*_neighbours(entropy), *_neighbours(found["roughness_entropy"]))
-    if not curves.guard:
+    if curves.loss is None:
         return score
     steps = *_neighbours(found["roughness"]), *_neighbours(curves.lams)
     score = _per_roughness(score, *steps, curves.observed, curves.order)
-    loss = guard.entropy_loss(entropy)
-    return _discounted(score, loss[:, 1:], running_max(loss)[:, 1:], guard.allowance(score))
+    return _discounted(score, curves.loss.nats[:, 1:], guard.pairs_in_running(curves.loss))
 
 
 SELECTOR = Selector(

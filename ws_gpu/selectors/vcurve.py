@@ -13,10 +13,10 @@ def _score(curves: Curves) -> Array:
     xp, found = namespace(curves.lams), curves.statistics
     misfit, roughness = (xp.diff(safe_log(found[name]), axis=1) for name in ("rss", "roughness"))
     step = xp.sqrt(misfit**2 + roughness**2)
-    if not curves.guard:
+    if curves.loss is None:
         return step
-    loss = guard.entropy_loss(found["residual_entropy"])[:, 1:]
-    return xp.where(guard.in_running(loss), step * xp.exp(loss / _PENALTY), xp.inf)
+    penalised = step * xp.exp(curves.loss.nats[:, 1:] / _PENALTY)
+    return xp.where(guard.pairs_in_running(curves.loss), penalised, xp.inf)
 
 
 SELECTOR = Selector(_score, guard.request, pairs=True)
