@@ -169,3 +169,28 @@ def test_sklearn(shared):
     assert smoother.lam_ == lam
     assert list(smoother.transform(test).columns) == list(test.columns)
     assert_array_equal(smoother.transform(test), ws.smooth(CUBE[1], lam).smoothed)
+
+
+@pytest.mark.parametrize("backend", [None, "numpy"])
+@pytest.mark.parametrize("kind", ["negated view", "needs a gradient", "bfloat16"])
+def test_every_tensor_argument_gives_its_values(kind, backend):
+    torch = need("torch")
+    given = {"y": np.round(CUBE[1] * 8), "lam": np.arange(1.0, 7), "weights": np.arange(60.0) % 3}
+    given["x"] = np.cumsum(np.arange(60.0) % 2 + 1)
+    convert = {
+        "negated view": lambda values: torch.complex(values, -values).conj().imag,
+        "needs a gradient": lambda values: 1 * values.requires_grad_(),
+        "bfloat16": lambda values: values.bfloat16(),
+    }[kind]
+    tensors = {name: convert(torch.tensor(values)) for name, values in given.items()}
+    expected = ws.smooth(**given).smoothed
+    assert_allclose(ws.smooth(**tensors, backend=backend).smoothed, expected, atol=1e-10)
+    assert_allclose(ws.smooth(**tensors | {"y": given["y"]}).smoothed, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("transform", ["jit", "grad", "vmap"])
+@pytest.mark.parametrize("name", ["y", "weights"])
+def test_tracing_by_jax_is_explained(transform, name):
+    traced = getattr(need("jax"), transform)(lambda v: ws.smooth(**{"y": CUBE[1], name: v}).lam)
+    with pytest.raises(TypeError, match=f"{name} is being traced by JAX"):
+        traced(np.ones((6, 60), np.float32))

@@ -8,7 +8,6 @@ from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import array_api_compat as compat
-import numpy as np
 
 from . import _operations
 from ._arrays import Array, beside, namespace, on_device_of, to_host
@@ -206,7 +205,7 @@ def standard_error(
         y, lam=_required(lam), order=order, axis=axis, weights=weights, x=x, robust=robust,
         backend=backend, workers=workers, memory=memory, progress=progress,
     )  # fmt: skip
-    return wrap.points(_operations.standard_error(job))
+    return wrap.errors(_operations.standard_error(job))
 
 
 @_on_own_device
@@ -261,7 +260,8 @@ def _drop_axis(job: Job, values: Array) -> Array:
 def _warn_of_failures(job: Job, status: Array) -> None:
     if compat.is_dask_array(status):
         return
-    if failed := int(np.count_nonzero(to_host(status) == Status.TOO_FEW_POINTS)):
+    codes = to_host(status) if compat.is_cupy_array(status) else status  # a copy needs no kernel
+    if failed := int(namespace(codes).count_nonzero(codes == int(Status.TOO_FEW_POINTS))):
         order = job.recipe.abscissa.penalty.order
         warnings.warn(
             f"{failed} of {compat.size(status)} series could not be smoothed: order {order} needs "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
+import operator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeAlias
 
@@ -17,6 +18,16 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 _CACHE_LINE = 64
 _NUMPY = (np.ndarray, np.generic)
+
+
+def as_integer(value: Any) -> int | None:
+    """Return any library's integer as Python's, or None for anything else, True and False too."""
+    if isinstance(value, bool) or "bool" in str(getattr(value, "dtype", "")):
+        return None
+    try:
+        return operator.index(value)
+    except TypeError:
+        return None
 
 
 def is_store(array: object) -> bool:
@@ -64,6 +75,16 @@ def within_reach(values: Array, y: Array) -> Array:
     return values
 
 
+def computed(array: Array) -> Array:
+    """Return a lazy array's values now, with any mask."""
+    return array.compute() if compat.is_dask_array(array) else array
+
+
+def filled(array: Array, missing: float) -> Array:
+    """Return the array with `missing` wherever it has NumPy's mask."""
+    return np.ma.filled(array.astype(float), missing) if np.ma.isMaskedArray(array) else array
+
+
 def to_host(array: Array) -> NDArray[Any]:
     """Return the values as a NumPy array, without a copy where they already are in host memory."""
     if compat.is_dask_array(array):
@@ -72,7 +93,8 @@ def to_host(array: Array) -> NDArray[Any]:
         with on_device_of(array):
             return np.asarray(array.get())
     if compat.is_torch_array(array):
-        return np.from_dlpack(array.detach().cpu())
+        tensor = array.detach().cpu().resolve_conj().resolve_neg()
+        return np.from_dlpack(tensor.float() if "bfloat16" in str(tensor.dtype) else tensor)
     if compat.is_jax_array(array) or not compat.is_array_api_obj(array) or namespace(array) is np:
         return np.asarray(array)
     default = namespace(array).__array_namespace_info__().default_device()

@@ -24,7 +24,7 @@ def blocks(array: Array, axis: int | None, limit: int) -> Iterator[Block]:
         dims.sort(key=lambda dim: abs(array.strides[dim]))
     chunks = (array.chunks if is_store(array) else None) or (1,) * len(shape)
     sizes = dict.fromkeys(dims, 1)
-    for goal in (chunks, shape):
+    for goal in (chunks, getattr(array, "shards", None) or chunks, shape):
         for dim in dims:
             room = limit // math.prod(sizes.values()) * sizes[dim]
             sizes[dim] = min(goal[dim], shape[dim], max(room, sizes[dim]))

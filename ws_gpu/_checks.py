@@ -13,10 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._abscissa import locate
-from ._arrays import Array, Floats, device_of, is_store, namespace, to_host, within_reach
+from ._arrays import (
+    Array,
+    Floats,
+    as_integer,
+    computed,
+    device_of,
+    filled,
+    is_store,
+    namespace,
+    to_host,
+    within_reach,
+)
 from ._batches import blocks
 from ._job import Job, Recipe
-from ._overlap import overlaps, same_view
+from ._overlap import is_broadcast, overlaps, same_view
 from .backends import BACKENDS, SOLVERS
 from .selectors import SELECTORS
 
@@ -58,7 +69,7 @@ def check(
     if lam is not None and lams is not None:
         raise ValueError("lam fixes λ and lams is a grid to choose it from; pass only one of them")
     if not compat.is_dask_array(y):
-        weights, lam = (to_host(a) if compat.is_dask_array(a) else a for a in (weights, lam))
+        weights, lam = computed(weights), computed(lam)
     weights = within_reach(weights, y)
     weights = None if weights is None else _weights(weights, shape, axis)
     recipe = Recipe(
@@ -81,7 +92,7 @@ def check(
         None if memory is None else byte_count(memory),
         flag("progress", progress),
         out,
-        x,
+        None if x is None else to_host(x),
     )
     if out is not None:
         _check_out(job)
@@ -152,7 +163,7 @@ def common_weight(weights: Array | None) -> float:
 
 
 def lam_values(lam: Array) -> Floats:
-    values: Floats = to_host(lam).astype(np.float64, copy=False)
+    values: Floats = to_host(filled(lam, math.nan)).astype(np.float64, copy=False)
     wrong = values[(values < 0) | np.isinf(values)]
     if wrong.size:
         raise ValueError(
@@ -164,11 +175,11 @@ def lam_values(lam: Array) -> Floats:
 def _integer(name: str, value: Any, low: int, high: int | None) -> int:
     allowed = f"at least {low}" if high is None else f"from {low} to {high}"
     problem = f"{name} must be an integer {allowed}, not {value!r}"
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if (number := as_integer(value)) is None:
         raise TypeError(problem)
-    if int(value) < low or (high is not None and int(value) > high):
+    if number < low or (high is not None and number > high):
         raise ValueError(problem)
-    return int(value)
+    return number
 
 
 def _choice(name: str, value: Any, options: Collection[str]) -> str:
@@ -215,13 +226,12 @@ def _lam(lam: Any, shape: tuple[int, ...], axis: int) -> Array:
 
 
 def _positions(x: Any, length: int) -> NDArray[Any]:
-    given, x = x, to_host(x)
+    given = computed(x)
+    x = to_host(given)
     if x.shape != (length,):
         raise ValueError(
             f"x has shape {x.shape}; pass one position for each of the {length} points"
         )
-    if x.dtype == object and hasattr(x[0], "timetuple"):
-        x = np.array([_naive_time(moment) for moment in x], "datetime64[us]")
     x = x if x.dtype.kind in "mM" else real_array("x", x.tolist() if x.dtype == object else x)
     missing = np.flatnonzero(~np.isfinite(x) | np.ma.getmask(given))
     if missing.size:
@@ -232,13 +242,8 @@ def _positions(x: Any, length: int) -> NDArray[Any]:
     return np.asarray(x)
 
 
-def _naive_time(moment: Any) -> Any:
-    offset = moment.utcoffset() if hasattr(moment, "utcoffset") else None
-    return moment if offset is None else moment.replace(tzinfo=None) - offset
-
-
 def _grid(lams: Any) -> Floats:
-    grid: Floats = to_host(real_array("lams", lams)).astype(np.float64)
+    grid: Floats = to_host(filled(computed(real_array("lams", lams)), math.nan)).astype(np.float64)
     if grid.ndim != 1 or grid.size < 2:
         raise ValueError(
             f"lams must be a 1-D grid of at least 2 values, but has shape {grid.shape}; "
@@ -270,12 +275,8 @@ def _check_out(job: Job) -> None:
     if not str(out.dtype).endswith(("float64", "f8", job.dtype, f"f{int(job.dtype[5:]) // 8}")):
         kind = str(out.dtype).rpartition(".")[2]
         raise TypeError(f"out has dtype {kind}, which cannot hold the smooth; use {job.dtype}")
-    if isinstance(out, np.ndarray) and (not out.flags.writeable or (out.size and 0 in _steps(out))):
+    if is_broadcast(out) or (isinstance(out, np.ndarray) and not out.flags.writeable):
         raise ValueError("out is read-only or broadcast; pass an array that can be written")
     for name, array in {"y": y, "weights": job.weights, "lam": job.lam}.items():
         if array is not None and overlaps(out, array) and not (name == "y" and same_view(out, y)):
             raise ValueError(f"out overlaps {name} in memory; pass y itself or a separate array")
-
-
-def _steps(array: NDArray[Any]) -> list[int]:
-    return [stride for stride, size in zip(array.strides, array.shape, strict=True) if size > 1]

@@ -16,6 +16,7 @@ import numpy as np
 from ._arrays import Array, device_of, is_store, namespace
 from ._batches import Block, as_block, as_rows, blocks, companion_rows, cut, halves, series_in
 from ._job import Job
+from ._overlap import may_share_files
 from .backends import open_backend
 from .backends.protocol import Backend
 
@@ -54,11 +55,14 @@ def run(job: Job, step: Step) -> list[Array]:
     task = partial(step.compute, backend, job.recipe)
     # Stores rewrite whole chunks, which two batches may share.
     writing = threading.Lock() if is_store(results[0]) else nullcontext()
+    in_place = may_share_files(job.y, results[0])
+    reading = writing if in_place else nullcontext()  # a file being rewritten cannot be read
 
     with _progress(job) as advance:
 
         def work(block: Block) -> None:
-            values = job.y[block]
+            with reading:
+                values = job.y[block]
             y = as_rows(values, job.axis, job.dtype, math.nan)
             weights, lam = (
                 None
@@ -99,7 +103,7 @@ def _in_pieces(backend: Backend, work: Callable[[Block], None], block: Block) ->
 def _plan(job: Job, step: Step, backend: Backend) -> tuple[int, int]:
     """Share out the budget. Return the number of threads and the series per batch."""
     recipe, count = job.recipe, max(1, math.prod(job.series_shape))
-    copies = 2 + step.temporaries + (job.weights is not None) + step.sweeps * 2 + recipe.robust * 24
+    copies = 2 + step.temporaries + (job.weights is not None) + step.sweeps * 2 + recipe.robust * 30
     copies += 2 * (is_store(job.y) or np.ma.isMaskedArray(job.y)) + 2 * is_store(job.weights)
     copies += 0 if recipe.abscissa.sorter is None else 10
     row = 8 * (copies * job.length + 48 + (32 * recipe.grid.size if step.sweeps else 0))

@@ -10,25 +10,57 @@ import array_api_compat as compat
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Array
+from ._arrays import Array, is_store
+from ._optional import is_instance
 
 
 def overlaps(first: Array, second: Array) -> bool:
     (place, one), (other_place, other) = _addresses(first), _addresses(second)
     if one is None or other is None:
-        return first is second
+        return _same_store(first, second)
     return place == other_place and np.shares_memory(one, other)
 
 
 def same_view(first: Array, second: Array) -> bool:
     one, other = _addresses(first)[1], _addresses(second)[1]
     if one is None or other is None:
-        return first is second
+        return _same_store(first, second)
     return (one.ctypes.data, one.strides, one.itemsize) == (
         other.ctypes.data,
         other.strides,
         other.itemsize,
     )
+
+
+def is_broadcast(array: Array) -> bool:
+    """Tell whether several of the array's elements are one in memory."""
+    view = _addresses(array)[1]
+    if view is None or not view.size:
+        return False
+    return any(
+        size > 1 and not stride for size, stride in zip(view.shape, view.strides, strict=True)
+    )
+
+
+def may_share_files(first: Array, second: Array) -> bool:
+    """Tell whether writing one store could disturb a read of the other."""
+    if not (is_store(first) and is_store(second)):
+        return False
+    folders = _folder_of(first), _folder_of(second)
+    return type(first) is type(second) if None in folders else folders[0] == folders[1]
+
+
+def _same_store(first: Array, second: Array) -> bool:
+    if is_instance(first, "h5py", "Dataset") and type(first) is type(second):
+        return bool(first.id == second.id)
+    folder = _folder_of(first)
+    return first is second or (folder is not None and folder == _folder_of(second))
+
+
+def _folder_of(array: Array) -> str | None:
+    """Return the real path of a Zarr array, if it is in a local folder."""
+    root = getattr(getattr(array, "store", None), "root", None)
+    return None if root is None else os.path.realpath(os.path.join(root, array.path))
 
 
 def _addresses(array: Array) -> tuple[object, NDArray[Any] | None]:

@@ -11,27 +11,91 @@ import numpy as np
 from .._arrays import Array
 from .._optional import is_instance
 from ..backends import BACKENDS, native_backend
-from .base import Arguments, MaskedWrapping, Wrapping
+from .base import Arguments, Wrapping
+from .carriers import Peeled, in_unit, peel, unit_of_differences
+from .times import as_numpy_times
 
 __all__ = ["Wrapping", "unwrap"]
 
 
 def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
-    """Return a plain array, arguments that fit it, and the way back."""
-    if (adapter := _adapter(y, arguments.get("backend"))) is None:
-        return y, arguments, MaskedWrapping() if np.ma.isMaskedArray(y) else Wrapping()
-    y, arguments, wrap = importlib.import_module(adapter, __name__).unwrap(y, dict(arguments))
-    y, arguments, wrap.inner = unwrap(y, arguments)
-    return y, arguments, wrap
+    """Return a plain array, plain arguments that fit it, and the way back.
+
+    Containers come off from the outside in: labels, then masks and units, then a foreign library.
+    """
+    arguments, labels = dict(arguments), None
+    if adapter := _labelled_adapter(y):
+        y, arguments, labels = importlib.import_module(adapter, __name__).unwrap(y, arguments)
+    peeled, native = peel("y", y), Wrapping()
+    y, arguments = peeled.values, _plain_companions(arguments, peeled.unit)
+    if _is_lent(y, arguments.get("backend")):
+        y, arguments, native = importlib.import_module(".dlpack", __name__).unwrap(y, arguments)
+    wrap = _Dressed(peeled)
+    wrap.inner = native
+    if labels is None:
+        return y, arguments, wrap
+    labels.inner = wrap
+    return y, arguments, labels
 
 
-def _adapter(y: Any, backend: object) -> str | None:
+def _labelled_adapter(y: Any) -> str | None:
     if is_instance(y, "xarray", "DataArray", "Dataset"):
         return ".xarray"
-    if is_instance(y, "pandas", "Series", "DataFrame"):
-        return ".pandas"
+    return ".pandas" if is_instance(y, "pandas", "Series", "DataFrame") else None
+
+
+def _is_lent(y: Any, backend: object) -> bool:
     if not compat.is_array_api_obj(y) or compat.is_dask_array(y):
-        return None
+        return False
     elsewhere = backend in tuple(BACKENDS) and native_backend(y) not in ("numpy", backend)
-    tracked = compat.is_torch_array(y) and y.requires_grad
-    return ".dlpack" if elsewhere or tracked or compat.is_jax_array(y) else None
+    return elsewhere or compat.is_jax_array(y)
+
+
+def _plain_companions(arguments: Arguments, unit: Any) -> Arguments:
+    """Peel the other arrays. The units of weights and x do not change the smooth."""
+    plain, weight_unit = dict(arguments), None
+    if (weights := arguments.get("weights")) is not None:
+        plain["weights"], weight_unit, _ = peel("weights", weights)
+    for name in ("lam", "lams"):
+        if (given := arguments.get(name)) is not None:
+            plain[name] = in_unit(name, peel(name, given), weight_unit)
+    if (x := arguments.get("x")) is not None:
+        plain["x"] = as_numpy_times(peel("x", x).values)
+    if (out := arguments.get("out")) is not None:
+        plain["out"] = _plain_out(out, unit)
+    return plain
+
+
+def _plain_out(out: Any, unit: Any) -> Any:
+    """Return a view of `out`, so that what is written there reaches it."""
+    if compat.is_torch_array(out):
+        if out.is_neg() or is_instance(out, "torch.masked", "MaskedTensor"):
+            raise ValueError("out is a negated view or a masked tensor; pass a plain tensor")
+    elif not (isinstance(out, np.ndarray) or is_instance(out, "pint", "Quantity")):
+        return out  # peeling would copy it; the checks refuse what cannot be written
+    if getattr(out, "hardmask", False):
+        raise ValueError("out has a hard mask, which blocks writing; call out.soften_mask()")
+    view, own_unit, _ = peel("out", out)
+    if own_unit is not None and own_unit != unit:
+        wanted = "has no unit" if unit is None else f"is in {unit}"
+        raise ValueError(f"out is in {own_unit}, but y {wanted}; give them the same unit")
+    return view
+
+
+class _Dressed(Wrapping):
+    """Gives results y's mask and unit. λ and the status have neither."""
+
+    def __init__(self, y: Peeled) -> None:
+        self.dress, self.unit = y.dress, y.unit
+
+    def points(self, values: Array) -> Any:
+        return self.dress(self.inner.points(values), self.unit)
+
+    def errors(self, values: Array) -> Any:
+        return self.dress(self.inner.points(values), unit_of_differences(self.unit))
+
+    def series(self, values: Array, name: str) -> Any:
+        return self.inner.series(values, name)
+
+    def curves(self, values: Array, grid: str) -> Any:
+        return self.inner.curves(values, grid)

@@ -20,6 +20,10 @@ class Wrapping:
         """Wrap an array shaped like y."""
         return values
 
+    def errors(self, values: Array) -> Any:
+        """Wrap an array shaped like y, which holds differences of its values."""
+        return self.points(values)
+
     def series(self, values: Array, name: str) -> Any:
         """Wrap one value per series."""
         return values[()] if isinstance(values, np.ndarray) else values
@@ -27,8 +31,3 @@ class Wrapping:
     def curves(self, values: Array, grid: str) -> Any:
         """Wrap a 1-D grid, or one curve per series with the grid last."""
         return values
-
-
-class MaskedWrapping(Wrapping):
-    def points(self, values: Array) -> Any:
-        return np.ma.MaskedArray(values, mask=np.isnan(values))

@@ -141,6 +141,9 @@ def _aligned(job: Job) -> tuple[Array, Array | None, Array | None]:
     if len(y.chunks[job.axis]) > 1:
         y = _rechunked(y, {dim: -1 if dim == job.axis else "auto" for dim in range(y.ndim)})
 
+    def readable(array: Array) -> Array:
+        return array if namespace(array) is np or compat.is_cupy_array(array) else to_host(array)
+
     def alike(array: Array | None) -> Array | None:
         if array is None:
             return None
@@ -148,7 +151,7 @@ def _aligned(job: Job) -> tuple[Array, Array | None, Array | None]:
             (1,) if size == 1 else c for size, c in zip(array.shape, y.chunks, strict=True)
         )
         lazy = compat.is_dask_array(array)
-        return _rechunked(array, chunks) if lazy else _da.from_array(array, chunks)
+        return _rechunked(array, chunks) if lazy else _da.from_array(readable(array), chunks)
 
     return y, alike(job.weights), alike(job.lam)
 

@@ -18,10 +18,6 @@ def unwrap(y: Array, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
     backend, out = arguments.get("backend"), arguments.get("out")
     if compat.is_jax_array(y) and out is not None:
         raise TypeError("out cannot be used with JAX, whose arrays are immutable; leave it out")
-    if compat.is_torch_array(y):
-        y = y.detach()
-        if backend is None:
-            return y, arguments, Wrapping()
     on_gpu = compat.is_cupy_array(y) or y.__dlpack_device__()[0] == _CUDA
     if on_gpu and backend != "numpy":
         lend = (

@@ -7,40 +7,66 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array
+from .._arrays import Array, Indices, as_integer, filled, to_host
+from .._optional import is_instance
 from .base import Arguments, Wrapping
+from .carriers import peel
 
 
 def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
     if arguments.get("out") is not None:
         raise TypeError("out cannot be used with pandas; assign the result instead")
     axis = arguments["axis"]
-    if axis in ("index", "columns"):
+    if isinstance(axis, str) and axis in ("index", "columns"):
         axis = arguments["axis"] = int(axis == "columns")
-    if axis not in range(-y.ndim, y.ndim):
-        return _values("y", y), arguments, Wrapping()  # the checks word the error
+    if (axis := as_integer(axis)) not in range(-y.ndim, y.ndim):
+        return values_of("y", y), arguments, Wrapping()  # the checks word the error
+    assert axis is not None
     along, across = y.axes[axis], y.axes[(axis + 1) % 2] if y.ndim == 2 else None
     for name, labels in {"weights": along, "lam": across, "x": along}.items():
-        given = arguments.get(name)
-        if isinstance(given, pd.DataFrame) and y.ndim == 2:
-            arguments[name] = _values(name, _aligned(name, given, y.axes))
-        elif isinstance(given, pd.Series) and labels is not None:
-            positional = name == "x" and isinstance(given.index, pd.RangeIndex)
-            given = given if positional else _aligned(name, given, [labels])
-            arguments[name] = given.to_numpy() if name == "x" else _values(name, given)
-    return _values("y", y), arguments, _Labels(y, across)
+        if name in arguments:
+            arguments[name] = by_label(name, arguments[name], y.axes, labels, lenient=name == "x")
+    return values_of("y", y), arguments, _Labels(y, across)
 
 
-def _aligned(name: str, values: Any, axes: list[Any]) -> Any:
+def by_label(name: str, given: Any, axes: list[Any], labels: Any, lenient: bool) -> Any:
+    """Put a labelled argument in the order of `axes`, or of `labels` if it has one dimension.
+
+    `lenient` lets an index of 0, 1, 2, ... that does not match count as no labels at all.
+    """
+    if is_instance(given, "xarray", "DataArray") and given.ndim in (1, 2) and given.indexes:
+        names, lenient = tuple(index.name for index in axes), True
+        given = given.transpose(*names) if set(names) == set(given.dims) else given
+        given = given.copy(data=to_host(filled(peel(name, given).values, 0))).to_pandas()
+    if isinstance(given, pd.DataFrame) and len(axes) == 2:
+        return values_of(name, _aligned(name, given, axes, lenient))
+    if isinstance(given, pd.Series) and labels is not None:
+        given = _aligned(name, given, [labels], lenient)
+        return given.to_numpy() if name == "x" else values_of(name, given)
+    return given
+
+
+def _aligned(name: str, values: Any, axes: list[Any], lenient: bool) -> Any:
     for axis, (own, wanted) in enumerate(zip(values.axes, axes, strict=True)):
-        if not own.equals(wanted):
-            if not (own.is_unique and wanted.isin(own).all()):
-                raise ValueError(f"the labels of {name} differ from y's; pass {name}.to_numpy()")
-            values = values.reindex(wanted, axis=axis)
+        if (order := positions_of(name, own, wanted, lenient)) is not None:
+            values = values.take(order, axis=axis)
     return values
 
 
-def _values(name: str, table: Any) -> Array:
+def positions_of(name: str, own: Any, wanted: Any, lenient: bool) -> Indices | None:
+    """Return where each of y's labels is among an argument's, or None if they go by position."""
+    if own.equals(wanted):
+        return None
+    if own.is_unique and own.nlevels == wanted.nlevels:
+        order: Indices = own.get_indexer(wanted)
+        if (order >= 0).all():
+            return order
+    if lenient and own.equals(pd.RangeIndex(len(wanted))):
+        return None
+    raise ValueError(f"the labels of {name} differ from y's; reindex it, or pass {name}.to_numpy()")
+
+
+def values_of(name: str, table: Any) -> Array:
     dtypes = table.dtypes.items() if table.ndim == 2 else [(table.name, table.dtype)]
     single = True
     for label, dtype in dtypes:

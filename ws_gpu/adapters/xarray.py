@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from .._arrays import Array
+from .._arrays import Array, as_integer
+from .._optional import is_instance
 from .base import Arguments, Wrapping
+from .carriers import data_of
+from .pandas import positions_of, values_of
 
 
 def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
@@ -18,7 +22,7 @@ def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
         if axis not in y.dims:
             raise ValueError(f"axis is {axis!r}, which y lacks; pass one of {y.dims}")
         axis = arguments["axis"] = y.dims.index(axis)
-    if not isinstance(axis, int) or not -y.ndim <= axis < y.ndim:
+    if (axis := as_integer(axis)) is None or not -y.ndim <= axis < y.ndim:
         return y.data, arguments, Wrapping()  # the checks word the error
     dim = y.dims[axis]
     if isinstance(name := arguments.get("x"), str):
@@ -27,23 +31,54 @@ def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
         arguments["x"] = y.coords[name]
     others = tuple(other for other in y.dims if other != dim)
     for name, dims in {"x": (dim,), "weights": y.dims, "lam": others, "out": y.dims}.items():
-        if isinstance(arguments.get(name), xr.DataArray):
-            arguments[name] = _aligned(name, arguments[name], y, dims)
-    return y.data, arguments, _Labels(y, dim)
+        given = arguments.get(name)
+        if name != "out" and is_instance(given, "pandas", "Series", "DataFrame"):
+            given = _from_pandas(name, given, y, dim, dims)
+        if isinstance(given, xr.DataArray):
+            arguments[name] = _aligned(name, given, y, dims)
+    return data_of("y", y), arguments, _Labels(y, dim)
+
+
+def _from_pandas(name: str, table: Any, y: xr.DataArray, dim: Any, dims: tuple[Any, ...]) -> Any:
+    """Name a table's axes: by their own names, or else as a plain array's would lie."""
+    own = tuple(index.name for index in table.axes)
+    if table.ndim == 1 and table.index.nlevels > 1 and set(table.index.names) <= set(dims):
+        return table.to_xarray()
+    if not set(own) <= set(dims):
+        own = (dim,) if table.ndim == 1 and dim in dims else dims[-table.ndim :]
+    if len(own) != table.ndim:
+        return table  # the checks word the error
+    for axis, (each, index) in enumerate(zip(own, table.axes, strict=True)):
+        order = positions_of(name, index, y.indexes[each], True) if each in y.indexes else None
+        table = table if order is None else table.take(order, axis=axis)
+    return xr.DataArray(table.to_numpy() if name == "x" else values_of(name, table), dims=own)
 
 
 def _aligned(name: str, values: xr.DataArray, y: xr.DataArray, dims: tuple[Any, ...]) -> Array:
     if not set(values.dims) <= set(dims):
         raise ValueError(f"{name} has dimensions {values.dims}; it may only have {dims}")
-    try:
-        xr.align(y, values, join="exact", copy=False)
-    except ValueError as error:
-        raise ValueError(
-            f"the coordinates of {name} differ from y's; reindex it: {error}"
-        ) from error
+    if name == "out":
+        _check_in_memory(values)
+    for dim in set(values.dims) & set(values.indexes) & set(y.indexes):
+        order = positions_of(name, values.indexes[dim], y.indexes[dim], lenient=False)
+        if order is not None and name == "out":
+            raise ValueError(f"out has {dim!r} in another order than y; reindex it first")
+        values = values if order is None else values.isel({dim: order})
+    if any(size != y.sizes[dim] for dim, size in values.sizes.items()):
+        raise ValueError(f"{name} has sizes {dict(values.sizes)}, but y has {dict(y.sizes)}")
     index = tuple(slice(None) if dim in values.dims else None for dim in dims)
-    data = values.transpose(*(dim for dim in dims if dim in values.dims)).data
+    data = data_of(name, values.transpose(*(dim for dim in dims if dim in values.dims)))
     return data[(*index, ...)]
+
+
+def _check_in_memory(out: xr.DataArray) -> None:
+    """Refuse a DataArray that reads its file anew each time, as what is written would be lost."""
+    first, second = out.data, out.data
+    if isinstance(first, np.ndarray) and first.size and not np.may_share_memory(first, second):
+        raise ValueError(
+            "out is loaded lazily from a file, so the smooth would not reach it; call out.load() "
+            "first, or pass the file's own Zarr or HDF5 array"
+        )
 
 
 class _Labels(Wrapping):
@@ -54,7 +89,13 @@ class _Labels(Wrapping):
         self.coords = y.drop_vars(along).coords
 
     def points(self, values: Array) -> Any:
-        labelled = self.y.copy(deep=False, data=self.inner.points(values))
+        return self._like_y(self.inner.points(values))
+
+    def errors(self, values: Array) -> Any:
+        return self._like_y(self.inner.errors(values))
+
+    def _like_y(self, values: Array) -> Any:
+        labelled = self.y.copy(deep=False, data=values)
         labelled.encoding = {}  # a packed integer encoding would round the smooth when it is saved
         return labelled
 
