@@ -1,6 +1,7 @@
 """The command on real files, and what it leaves behind when things go wrong."""
 
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -221,3 +222,21 @@ def test_real_tables(data, capsys):
         assert_allclose(
             written["NDVI"][site.index], ws.smooth(site["NDVI"], x=site["date"]).smoothed
         )
+
+
+def test_the_summary_says_when_common_signal_was_removed(capsys):
+    assert run("in.npy", "plain.npy") == 0
+    assert "common" not in capsys.readouterr().out
+    ripple = np.random.default_rng(9).normal(0, 0.1, 200)  # as loud as the noise
+    np.save("rippled.npy", (np.load("in.npy") + ripple).T)
+    assert run("rippled.npy", "out.npy", "--axis", "0") == 0
+    said = re.search(
+        r"(\d+)% of what was removed is common.*--method risk", capsys.readouterr().out
+    )
+    assert 40 < int(said[1]) < 60
+
+
+def test_the_command_leaves_sigterm_as_it_found_it():
+    before = signal.getsignal(signal.SIGTERM)
+    assert run("in.npy", "out.npy") == 0
+    assert signal.getsignal(signal.SIGTERM) == before != signal.default_int_handler

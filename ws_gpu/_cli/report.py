@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from .. import _operations
 from .._arrays import Array, is_store
 from .._batches import blocks
 from .._job import Job
 from .._results import Status
-from .._sample import sample_rows
+from .._sample import sample_positions, sample_rows
 from ..io import Spectra
 
 _COUNTED = 1 << 28  # values, up to which a second look at the input costs little
+_FEWEST_COMPARED, _MOST_COMPARED = 16, 64  # series
+_MUCH_IN_COMMON = 0.2
 _OUTCOMES = {
     Status.TOO_FEW_POINTS: "had too few points, and are NaN",
     Status.NOTHING_TO_CHOOSE: "left nothing to choose",
@@ -67,7 +70,36 @@ def outcome(job: Job, lam: Array, status: Array) -> str:
         for code, text in _OUTCOMES.items()
         if (count := np.asarray(counts)[code])
     ]
+    if (share := _common_share(job, lam)) > _MUCH_IN_COMMON:
+        learns = job.lam is None and job.recipe.method == "risk"
+        advice = (
+            "a smaller --lam keeps more" if learns else "--method risk learns that from the cube"
+        )
+        lines.append(
+            f"{share:.0%} of what was removed is common to all series, so it is likely signal; "
+            + advice
+        )
     return "\n".join(f"  {line}" for line in lines)
+
+
+def _common_share(job: Job, lam: Array) -> float:
+    """Return the mean correlation between the residuals of different series. Noise gives 0."""
+    if lam.size < _FEWEST_COMPARED:
+        return 0.0
+    positions = sample_positions(job, _MOST_COMPARED)
+    y, weights = sample_rows(job, positions)
+    lams = np.asarray(lam[tuple(np.delete(positions, job.axis, axis=1).T)])[:, None]
+    sample = Job(y, 1, weights, lams, job.recipe, None, 1, None, False)
+    with np.errstate(all="ignore"):
+        removed = (y - _operations.smooth(sample, False)[0]) * np.sqrt(weights)
+        removed = np.where(np.isfinite(removed), removed, 0.0)
+        sizes = np.linalg.norm(removed, axis=1)
+        # What is removed from a dead or a noise-free series is rounding.
+        live = sizes > 1e-9 * np.linalg.norm(np.nan_to_num(y * np.sqrt(weights)), axis=1)
+    if (count := int(live.sum())) < _FEWEST_COMPARED:
+        return 0.0
+    total = (removed[live] / sizes[live, None]).sum(axis=0)
+    return float(total @ total - count) / (count * (count - 1))
 
 
 def _missing(job: Job) -> str:
