@@ -1,6 +1,7 @@
 """Regret of each selector and of the peers, robustness to spikes, and the band's coverage.
 
-The constants were tuned on seeds 1 to 5 and on the real replicates. This uses other seeds.
+The constants were tuned on seeds 1 to 5, on the real replicates and on the files that `shapes` does
+not list as unseen. This uses other seeds.
 """
 
 from timing import one_thread, table
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 import contenders
+import shapes
 import simulated
 import ws_gpu as ws
 from simulated import Case, Floats, error, least_error, summary
@@ -61,6 +63,33 @@ def rules(order: int = 2) -> dict[str, Callable[[Floats], Floats]]:
     return {name: partial(one_by_one, order=order, **options) for name, options in RULES.items()}
 
 
+def peers() -> dict[str, Callable[[Floats], Floats]]:
+    return {
+        name: lambda y, peer=peer: peer(y[: 4 if peer is contenders.vam_vcurve else 1], None)
+        for name, peer in PEERS.items()
+    }
+
+
+def real_shapes() -> None:
+    """Score each rule on real spectra and on lines, one series at a time."""
+    columns = {}
+    if simulated.DATA.exists():
+        smoothers = {"no smoothing": lambda y: y} | rules() | peers()
+        for title, files in {"Real shapes": shapes.TUNED, "Unseen files": shapes.UNSEEN}.items():
+            found = regrets(shapes.series_cases(SEED, files), smoothers)
+            columns[title] = {name: summary(found[name]) for name in smoothers}
+    worst = defaultdict(float)
+    for case in shapes.line_cases(SEED):
+        least = np.minimum(least_error(case.y, case.truth, 2), error(case.y, case.truth))
+        for name, smoother in rules().items():
+            worst[name] = max(worst[name], np.max(error(smoother(case.y), case.truth) / least))
+    columns["Lines, the worst"] = {name: f"{value:,.1f}" for name, value in worst.items()}
+    names = next(iter(columns.values()))
+    table(
+        ["Rule", *columns], ([name, *(c.get(name, "") for c in columns.values())] for name in names)
+    )
+
+
 def with_gaps(case: Case) -> Case:
     y, rng = case.y.copy(), np.random.default_rng(SEED)
     y[:, 1:-1][rng.random(y[:, 1:-1].shape) < 0.05] = np.nan
@@ -70,11 +99,7 @@ def with_gaps(case: Case) -> Case:
 
 def selectors() -> None:
     cases = list(simulated.series_cases(SEED))
-    peers = {
-        name: lambda y, peer=peer: peer(y[: 4 if peer is contenders.vam_vcurve else 1], None)
-        for name, peer in PEERS.items()
-    }
-    main = regrets(cases, rules() | peers)
+    main = regrets(cases, rules() | peers())
     others = [regrets(cases, rules(order), order) for order in (1, 3)]
     others += [
         regrets(map(with_gaps, cases), rules()),
@@ -107,6 +132,10 @@ def cubes() -> None:
     }
     found = regrets(simulated.cube_cases(SEED), smoothers)
     rows = [["simulated cubes", *(summary(found[name]) for name in settings)]]
+    real = {"real shapes": shapes.USUAL_NOISES, "the same, noise by channel": ("by channel",)}
+    for title, noises in real.items() if simulated.DATA.exists() else ():
+        found = regrets(shapes.cube_cases(SEED, noises), smoothers)
+        rows.append([title, *(summary(found[name]) for name in settings)])
     for case in simulated.replicate_cases() if simulated.DATA.exists() else ():
         found = regrets([case], smoothers)
         rows.append([case.signal, *(summary(found[name]) for name in settings)])
@@ -147,6 +176,7 @@ def spikes_and_coverage() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
+    real_shapes()
     selectors()
     cubes()
     table(["Neighbours over two decades apart", "`scurve`", "`risk`"], jumps())
