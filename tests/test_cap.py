@@ -13,7 +13,7 @@ from ws_gpu._arrays import beside, to_host
 from ws_gpu.backends import open_backend
 from ws_gpu.backends.protocol import Stack
 
-GUARDED = ["scurve", "vcurve", "lcurve", "aic", "bic", "risk"]
+GUARDED = ["scurve", "vcurve", "lcurve", "aic", "bic", "reml", "risk"]
 
 
 def line(n, width, height, at=0.37):

@@ -14,4 +14,5 @@ def _score(curves: Curves) -> Array:
     return (curves.observed - curves.order) * safe_log(penalised) + found["log_det"]
 
 
-SELECTOR = Selector(_score, lambda _: Request(leverage=True, precise=True), window=9, capped=False)
+# The headroom leaves the likelihood's own optimum alone, unless it would plainly erase a line.
+SELECTOR = Selector(_score, lambda _: Request(leverage=True, precise=True), window=9, headroom=2.0)
