@@ -15,7 +15,7 @@ from ._results import Status
 from .backends.fourier import fourier_plan
 from .backends.protocol import Backend, Request, Stack, Statistics, Survey
 from .selectors import SELECTORS, cap, guard
-from .selectors.base import Choice, Curves, candidates, choose
+from .selectors.base import Curves, candidates, choose
 
 # Outside these ranges of λ over the mean weight, the smooth no longer changes.
 SOLVED, _SWEPT = (1e-100, 1e200), (1e-10, 1e60)
@@ -48,14 +48,22 @@ def select(backend: Backend, recipe: Recipe, stack: Stack, whole: bool) -> Selec
     loss = guard.loss_of(found["residual_entropy"]) if recipe.guard and request.entropy else None
     curves = Curves(lams, found, survey.observed[:, None], order, recipe.guard, recipe.noise, loss)
     choice = choose(selector, curves, recipe.grid)
-    exact = _is_polynomial(backend, stack, found["rss"][:, 0])
+    lam, at_edge = choice.lam, choice.at_edge
+    rare = exact = _fits_exactly(stack, found["rss"][:, 0])
     if recipe.guard:
-        choice = _capped(backend, recipe, stack, curves, choice)
+        noise = cap.noise_of(
+            backend.jitter(stack), survey.observed, stack.penalty, selector.headroom
+        )
+        highest, damaging = _ceiling(recipe, curves, noise)
+        first = float(candidates(selector, recipe.grid)[0])
+        lam, at_edge, too_stiff, rare = _lowered(lam, at_edge, highest, damaging, first, exact)
+    if backend.positions(rare).shape[0]:  # one wait for a device settles both rare cases
+        exact = _is_polynomial(backend, stack, exact, found["rss"][:, 0])
+        if recipe.guard and recipe.lams is None:
+            lam = _below_grid(backend, recipe, stack, noise, lam, too_stiff)
 
     unit, lowest = survey.unit if recipe.lams is None else 1.0, float(recipe.grid[0])
-    lam, status = _as_chosen(
-        survey.observed, order, choice.lam, choice.at_edge, exact, lowest, unit
-    )
+    lam, status = _as_chosen(survey.observed, order, lam, at_edge, exact, lowest, unit)
     return Selection(lam, status, choice.score, found, survey.unit)
 
 
@@ -89,45 +97,43 @@ def _too_few(heavy: Array, observed: Array) -> Array:
     return heavy < _BULK * observed
 
 
-def _capped(
-    backend: Backend, recipe: Recipe, stack: Stack, curves: Curves, choice: Choice
-) -> Choice:
-    xp, selector, penalty = namespace(stack.y), SELECTORS[recipe.method], stack.penalty
-    noise = cap.noise_of(backend.jitter(stack), stack.survey.observed, penalty)
-    if selector.headroom != 1:
-        noise = noise._replace(per_power=noise.per_power / selector.headroom)
+def _ceiling(recipe: Recipe, curves: Curves, noise: cap.Noise) -> tuple[Any, Array]:
+    """Return the highest λ allowed, and marks where even the lowest is worse than no smoothing."""
+    xp, selector = namespace(curves.lams), SELECTORS[recipe.method]
     # What lies past an early stop is not computed.
     stops = selector.request(True).max_loss < math.inf
     trusted = curves.loss.in_running if stops and curves.loss else None
     candidate = cap.between if selector.pairs else cap.at
     judged = candidate(curves.lams, curves.statistics["rss"], trusted)
-    index, damaging = cap.ceiling(judged, noise, penalty.order)
+    index, damaging = cap.ceiling(judged, noise, curves.order)
     options = candidates(selector, recipe.grid)
     highest = xp.take(beside(options, index), index, axis=0) if selector.capped else math.inf
-    lam, at_edge, go_below = _lowered(
-        choice.lam, choice.at_edge, highest, damaging, float(options[0])
-    )
-    if recipe.lams is None and (rows := backend.positions(go_below)).shape[0]:
-        noise = cap.Noise(*(xp.take(values, rows, axis=0) for values in noise))
-        lam = replace_rows(lam, rows, _below_grid(backend, recipe, stack.rows(rows), noise))
-    return Choice(lam, at_edge, choice.score)
+    return highest, damaging
 
 
 @elementwise
 def _lowered(
-    lam: Array, at_edge: Array, highest: Any, damaging: Array, lowest: float
-) -> tuple[Array, Array, Array]:
-    """Return λ, whether it lies at an end of the grid, and whether it should lie below it."""
+    lam: Array, at_edge: Array, highest: Any, damaging: Array, lowest: float, exact: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Return λ, and marks for: at an end of the grid; should lie below it; that, or `exact`."""
     capped = namespace(lam).where(lam > highest, highest, lam)
     at_bottom = capped <= lowest
-    return capped, at_bottom | (at_edge & (lam <= highest)), at_bottom & damaging
+    too_stiff = at_bottom & damaging
+    return capped, at_bottom | (at_edge & (lam <= highest)), too_stiff, too_stiff | exact
 
 
-def _below_grid(backend: Backend, recipe: Recipe, stack: Stack, noise: cap.Noise) -> Array:
-    lams = beside(_BELOW_GRID, stack.y)[None, :]
+def _below_grid(
+    backend: Backend, recipe: Recipe, stack: Stack, noise: cap.Noise, lam: Array, marks: Array
+) -> Array:
+    """Give the marked series the highest λ below the default grid that the cap allows."""
+    xp, rows = namespace(lam), backend.positions(marks)
+    if not rows.shape[0]:
+        return lam
+    stack, lams = stack.rows(rows), beside(_BELOW_GRID, lam)[None, :]
+    noise = cap.Noise(*(xp.take(values, rows, axis=0) for values in noise))
     rss = _sweep(backend, recipe, stack, _BELOW_GRID, lams, Request(precise=True))["rss"]
     index = cap.ceiling(cap.at(lams, rss, None), noise, stack.penalty.order).index
-    return namespace(lams).take(lams[0, :], index, axis=0)
+    return replace_rows(lam, rows, xp.take(lams[0, :], index, axis=0))
 
 
 def within_solver(recipe: Recipe, relative: Array) -> Array:
@@ -197,24 +203,20 @@ def _needs_solves(uniform: Array, observed: Array, order: int) -> Array:
     return (uniform == 0) & (observed >= order)
 
 
-def _is_polynomial(backend: Backend, stack: Stack, least_rss: Array) -> Array:
-    """Mark the series that a polynomial below the order fits to within their rounding."""
-    xp, survey = namespace(stack.y), stack.survey
-    rounding = 2.0**-24 if stack.y.dtype == xp.float32 else 4 * _EPSILON
-
-    def fits(rss: Array) -> Array:
-        n, order = stack.penalty.length, stack.penalty.order
-        return _within_rounding(
-            rss, survey.observed, survey.centre, survey.scale, rounding, n, order
-        )
-
-    suspect = fits(least_rss)
+def _is_polynomial(backend: Backend, stack: Stack, suspect: Array, least_rss: Array) -> Array:
+    """Mark the suspects that a polynomial below the order fits to within their rounding."""
     rows = backend.positions(suspect)
     if not rows.shape[0]:
         return suspect
     stiffest = beside(np.full((1, 1), SOLVED[1]), least_rss)
     rss = backend.sweep_banded(stack.rows(rows), stiffest, Request(leverage=True))["rss"][:, 0]
-    return fits(replace_rows(least_rss, rows, rss))
+    return _fits_exactly(stack, replace_rows(least_rss, rows, rss))
+
+
+def _fits_exactly(stack: Stack, rss: Array) -> Array:
+    survey, n, order = stack.survey, stack.penalty.length, stack.penalty.order
+    rounding = 2.0**-24 if stack.y.dtype == namespace(rss).float32 else 4 * _EPSILON
+    return _within_rounding(rss, survey.observed, survey.centre, survey.scale, rounding, n, order)
 
 
 @elementwise

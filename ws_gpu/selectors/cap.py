@@ -54,15 +54,16 @@ class Ceiling(NamedTuple):
     below_grid: Array  # marks the series for which even the first is worse than no smoothing
 
 
-def noise_of(jitter: Jitter, observed: Array, penalty: Penalty) -> Noise:
-    found = _noise(*jitter, observed, float(penalty.length), 1 - 1 / (2 * penalty.order))
+def noise_of(jitter: Jitter, observed: Array, penalty: Penalty, headroom: float) -> Noise:
+    exponent = 1 - 1 / (2 * penalty.order)
+    found = _noise(*jitter, observed, float(penalty.length), exponent, headroom)
     return Noise(*(values[:, None] for values in found))
 
 
 @elementwise
 def _noise(
     near: Array, near_stencils: Array, far: Array, far_stencils: Array, observed: Array,
-    length: float, exponent: float,
+    length: float, exponent: float, headroom: float,
 ) -> tuple[Array, ...]:  # fmt: skip
     xp, count = namespace(near), at_least(observed, 1.0)
     has_near, has_far = near_stencils >= _FEWEST, far_stencils >= _FEWEST
@@ -72,7 +73,7 @@ def _noise(
     correlation = _CORRELATION_PER_LOG * (xp.log(coarse / fine) + doubt)
     correlation = clamp(correlation, 0.0, _MOST_CORRELATION)
     colour = (1 + correlation) / (1 - correlation)
-    variance = fine / (GAIN * KEPT) * colour / (1 + correlation / 4)
+    variance = headroom * fine / (GAIN * KEPT) * colour / (1 + correlation / 4)
     # Where a share p of the points is observed at random, so is p³ of their stencils.
     density = xp.maximum(((near_stencils + 3) / count) ** (1 / 3), count / length)
     per_power = xp.where(has_near | has_far, 1 / (count * variance), 0.0)
@@ -130,7 +131,7 @@ def _risk(
 @elementwise
 def _allowed(risk: Array, bound: Array, per_power: Array, places: Array) -> Array:
     limit = namespace(risk).where(per_power > 0, clamp(bound, 0.0, 2 + _TOLERANCE), math.inf)
-    return _single(risk <= limit) * places
+    return _single(~(risk > limit)) * places  # a NaN is no evidence
 
 
 @elementwise
