@@ -43,7 +43,7 @@ def _unavailable(reason):
 
 
 def need(module):
-    if not importlib.util.find_spec(module):
+    if not importlib.util.find_spec(module.partition(".")[0]):
         _unavailable(f"{module} is not installed")
     return importlib.import_module(module)
 

@@ -15,7 +15,10 @@ SMOOTH = ws.smooth(Y, 5.0).smoothed
 @pytest.mark.parametrize("handle", ["the same", "another", "through a link"])
 def test_a_sharded_zarr_array_in_place(tmp_path, handle):
     zarr, cube = need("zarr"), noisy(200, 1200)
-    y = zarr.create_array(tmp_path / "a", data=cube, chunks=(6, 200), shards=cube.shape)
+    y = zarr.create_array(
+        tmp_path / "a", shape=cube.shape, dtype="f8", chunks=(6, 200), shards=cube.shape
+    )
+    y[...] = cube
     if handle == "through a link":
         (tmp_path / "b").symlink_to(tmp_path / "a")
     out = y if handle == "the same" else zarr.open(max(tmp_path.iterdir()), mode="r+")

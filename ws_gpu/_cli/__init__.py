@@ -46,7 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+def _show_warning(message: Warning | str, category: type, *_: object, **__: object) -> None:
+    if issubclass(category, DeprecationWarning):  # one library's word to another, not to the user
+        return
     print(f"ws-gpu: warning: {message}", file=sys.stderr)
 
 

@@ -72,9 +72,7 @@ def outcome(job: Job, lam: Array, status: Array) -> str:
     ]
     if (share := _common_share(job, lam)) > _MUCH_IN_COMMON:
         learns = job.lam is None and job.recipe.method == "risk"
-        advice = (
-            "a smaller --lam keeps more" if learns else "--method risk learns that from the cube"
-        )
+        advice = "a smaller --lam keeps more" if learns else "--method risk can tell it from noise"
         lines.append(
             f"{share:.0%} of what was removed is common to all series, so it is likely signal; "
             + advice
