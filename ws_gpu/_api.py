@@ -62,7 +62,8 @@ def smooth(
     ----------
     y : array
         One series, or any number of them along `axis`. NaN, ±inf and masked values are missing,
-        and the smooth fills them. The result is the same kind of array, on the same device.
+        and the smooth fills them. The result is the same kind of array, on the same device and in
+        the same unit.
     lam : float or array, optional
         λ, as one number or one per series. Typical values at order 2 run from 1 to 1e6.
         By default it is chosen for each series.
@@ -75,16 +76,17 @@ def smooth(
         Finite and not negative; ideally 1 / variance. 1-D weights lie along `axis`, and others
         broadcast to y.
     x : array or str, optional
-        The position of each point: numbers or dates, in any order and unit. For xarray it may name
+        The position of each point: numbers or times, in any order and unit. For xarray it may name
         a coordinate. Points that almost coincide are merged. By default the spacing is even.
     method : str
         How λ is chosen: `"scurve"`, `"vcurve"`, `"lcurve"`, `"cv"`, `"gcv"`, `"aic"`, `"bic"`,
         `"reml"` or `"risk"`.
     lams : array, optional
         The increasing grid to choose from. The default runs from almost no smoothing to almost a
-        polynomial, and scales with the mean weight.
+        polynomial, and scales with the weights.
     guard : bool
-        Protect the S-, V- and L-curve, AIC and BIC from their false optima.
+        Protect the S-, V- and L-curve, AIC and BIC from their false optima, and keep λ low enough
+        for narrow lines to survive.
         False gives each rule exactly as published.
     shared : bool
         Give all series one λ: the median of their own choices.
@@ -112,7 +114,8 @@ def smooth(
     Warns
     -----
     RuntimeWarning
-        Once, if any series has too few observed points to be smoothed.
+        Once, if any series has too few observed points to be smoothed; and if `"risk"` cannot
+        learn the noise from a cube.
     """
     job, wrap = _open(
         y, lam=lam, order=order, axis=axis, weights=weights, x=x, method=method, lams=lams,

@@ -20,7 +20,7 @@ class Status(IntEnum):
     NOTHING_TO_CHOOSE = 2
     """A polynomial below the order, or just one point more than the order. λ is the lowest."""
     GRID_EDGE = 3
-    """The choice lies at an end of the grid: the series may be all noise, or have none."""
+    """The choice lies at an end of the grid, or below: the series is all noise, or has none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,7 @@ class Sweep:
         The method's criterion. `"scurve"` and `"lcurve"` seek its maximum, the others its minimum;
         the guarded S-curve takes the centre of its square.
         It is infinite where the guard rules a candidate out, or 0 for the S-curve.
+        With the guard, `lam` is lower than the score suggests where a narrow line would be lost.
     lam, status : array
         As in `Fit`.
     residual_entropy, roughness_entropy : array
