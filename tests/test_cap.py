@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 import reference
 import ws_gpu as ws
+from conftest import need
 from reference import noisy
 from ws_gpu._abscissa import locate
 from ws_gpu._arrays import beside, to_host
@@ -112,6 +113,17 @@ def test_weights_that_a_few_points_dominate_leave_the_peaks_whole(tuned):
 def test_a_carbon_nmr_spectrum_keeps_its_tallest_peak(data):
     y = ws.read(data / "formats" / "jcamp_brukdif.dx").y
     assert ws.smooth(y).smoothed[y.argmax()] > 0.6 * y.max()
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_galaxy_keeps_its_hydrogen_line(data, weighted):
+    table = need("astropy.io.fits").getdata(
+        data / "formats/jwst_nirspec_msaexp.spec.fits", "SPEC1D"
+    )
+    flux, error = (table[name][table["err"] > 0] for name in ("flux", "err"))
+    peak = np.argmax(flux / error)
+    smoothed = ws.smooth(flux, weights=error**-2.0 if weighted else None).smoothed
+    assert smoothed[peak] > 0.8 * flux[peak]
 
 
 def test_risk_leaves_the_absorption_bands_of_an_airborne_cube(data):
