@@ -1,0 +1,57 @@
+"""What a released version wrote or pickled still opens, whole."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import reference
+import ws_gpu as ws
+from conftest import need
+
+FOLDER = Path(__file__).with_name("0.1.0")
+with np.load(FOLDER / "in.npz") as given:
+    Y, X = given["cube"], given["wavelength"]
+SMOOTH = np.apply_along_axis(reference.smooth, -1, Y, 5.0)
+
+
+@pytest.mark.parametrize("suffix", ["npy", "npz", "hdr", "fits", "h5", "zarr", "csv"])
+def test_outputs_open_with_their_x(suffix):
+    found = ws.read(FOLDER / f"out.{suffix}")
+    rows = np.moveaxis(found.y, found.axis, -1).reshape(Y.shape)
+    assert_allclose(rows, SMOOTH, atol=1e-12)
+    if suffix != "npy":
+        assert_allclose(found.x, X)
+
+
+@pytest.fixture(scope="module")
+def pickled():
+    need("sklearn")
+    with pytest.MonkeyPatch.context() as patch:  # scikit-learn warns of any other version
+        patch.setattr("warnings.warn", lambda *_, **__: None)
+        return pickle.loads((FOLDER / "objects.pickle").read_bytes())
+
+
+def test_pickled_results_load(pickled):
+    assert type(pickled["fit"]) is ws.Fit
+    assert_allclose(pickled["fit"].smoothed, SMOOTH, atol=1e-12)
+    assert pickled["status"] is ws.Status.GRID_EDGE
+    assert_array_equal(pickled["spectra"].x, X)
+
+
+def test_a_pickled_transformer_still_transforms(pickled):
+    smoother = pickled["transformer"]
+    expected = [reference.smooth(row, smoother.lam_, x=X) for row in Y[1]]
+    assert_allclose(smoother.transform(Y[1]), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("again", [False, True], ids=["as written", "pickled anew"])
+def test_a_pickled_sweep_still_draws_itself(pickled, again):
+    pickled = pickle.loads(pickle.dumps(pickled)) if again else pickled
+    one, cube = pickled["sweep"], pickled["sweep of a cube"]
+    expected = reference.smooth(Y[0, 0], one.lam, 3, X / 400, X)
+    assert_allclose(one.plot().axes[0].lines[1].get_xydata().T, [X, expected], atol=1e-10)
+    assert_array_equal(cube.plot().axes[0].images[0].get_array(), np.log10(cube.lam))
+    need("matplotlib.pyplot").close("all")
