@@ -7,9 +7,8 @@ series' jitter (see `backends.jitter`), which lines do not move. Mallows' Cp the
 
     risk = rss / (m σ²) + 2t,      t = the share of the noise that the smooth lets through.
 
-No smoothing has a risk of 2. The ceiling is the last λ whose risk is within a tolerance of the
-least, and not above 2. The tolerance covers the risk's sampling error, so that the cap overrules a
-method only on evidence.
+No smoothing has a risk of 2. The ceiling is the last λ whose risk is within its sampling error of
+the least, and not above 2. So the cap overrules a method only on evidence.
 """
 
 from __future__ import annotations
@@ -27,10 +26,10 @@ from ..backends.jitter import GAIN, KEPT, Jitter
 # Noise is modelled as AR(1). Its correlation ρ is about 0.62 ln(far / near), and its variance is
 # near / GAIN · g / (1 + ρ/4), where g = (1 + ρ) / (1 - ρ) is its excess of low frequencies.
 _CORRELATION_PER_LOG, _MOST_CORRELATION = 0.62, 0.8
-# The next two were tuned on seeds 1 and 2 of the sets in benchmarks/quality.py. Raising either
-# lets more of a real peak go; lowering either undersmooths correlated noise.
-_DOUBT = 4.0  # over √stencils, about one standard error of ln(far / near), added to it
-_TOLERANCE = 0.02  # of t, for the error of the model
+# Over √stencils, this is about one standard error of ln(far / near), and is added to it. On seed 1
+# of benchmarks/quality.py, 2 raises the regret under noise that differs by channel from 1.30 to
+# 1.51, and 8 raises that on real shapes by 0.04.
+_DOUBT = 4.0
 _FEWEST = 8.0  # stencils, below which a lag says nothing
 _FAR = 1e100  # stands for an rss that was not computed; unlike inf, it can be multiplied by 0
 
@@ -125,12 +124,12 @@ def _risk(
     passed = 1 - stopped
     risk = _single(rss * per_power) + 2 * passed
     doubt = _single(spread) * namespace(rss).sqrt(passed * stopped)
-    return risk, risk + _TOLERANCE * passed + doubt
+    return risk, risk + doubt
 
 
 @elementwise
 def _allowed(risk: Array, bound: Array, per_power: Array, places: Array) -> Array:
-    limit = namespace(risk).where(per_power > 0, clamp(bound, 0.0, 2 + _TOLERANCE), math.inf)
+    limit = namespace(risk).where(per_power > 0, clamp(bound, 0.0, 2.0), math.inf)
     return _single(~(risk > limit)) * places  # a NaN is no evidence
 
 
