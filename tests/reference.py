@@ -125,9 +125,15 @@ def jitter(y, lag, w=None, x=None):
             c = np.linalg.svd(np.vander(x[at] - x[i], 3).T)[2][-1]  # it annihilates parabolas
             squares[i] = 20 * (c @ y[at]) ** 2 * (c**2 @ w[at])
     width = max(64, 8 * math.ceil(len(y) / 128))
-    segment = np.minimum(np.arange(len(squares)) // width, max(0, len(squares) // width - 1))
-    octaves = np.log2(squares)
-    levels = [np.nanmean(octaves[segment == k]) for k in range(segment[-1] + 1)]
+    middle, places = max(0, len(squares) // width - 1) // 2, np.arange(len(squares))
+    from_left, from_right = (np.minimum(k // width, middle) for k in (places, places[::-1]))
+    segment = from_left + middle - from_right
+
+    def level(part):
+        moving = part > 2.0**-32 * np.nansum(squares) / len(squares)
+        return np.log2(np.where(moving, part, part[moving].min())[np.isfinite(part)]).mean()
+
+    levels = [level(squares[segment == k]) for k in range(segment[-1] + 1)]
     local = np.array([min(levels[max(0, k - 1) : k + 2]) for k in segment])
-    kept = np.maximum(0, 1 - squares / (32 * 2 ** np.maximum(local, np.nanmean(octaves))))
+    kept = np.maximum(0, 1 - squares / (32 * 2 ** np.maximum(local, level(squares))))
     return np.nansum(kept * squares) / np.nansum(kept), np.isfinite(squares).sum()

@@ -28,7 +28,7 @@ def regret(y, truth, z):
     return np.mean((z - truth) ** 2, -1) / np.mean((np.array(tried) - truth) ** 2, -1).min(axis=0)
 
 
-@pytest.mark.parametrize("n", [30, 131, 700, 2300])
+@pytest.mark.parametrize("n", [30, 131, 290, 700, 2300])
 @pytest.mark.parametrize("kind", ["even", "gaps", "weights", "uneven"])
 def test_jitter_follows_its_definition(every, kind, n):
     rng = np.random.default_rng(n)
@@ -108,6 +108,13 @@ def test_weights_that_a_few_points_dominate_leave_the_peaks_whole(tuned):
 
     y, pinned = noisy(600), np.where(np.arange(600) % 299 == 0, 1e12, 1.0)
     assert 0.2 < tuned.smooth(y, weights=pinned).lam / tuned.smooth(y).lam < 5
+
+
+def test_dtype_direction_and_trend_change_no_lam_of_a_real_cube(data):
+    cube = ws.read(data / "cubes" / "chondro_raman.npz").y
+    lam = ws.smooth(cube).lam
+    for same in (cube.astype(float), cube[..., ::-1], cube + np.arange(cube.shape[-1])):
+        assert_array_equal(ws.smooth(same).lam, lam)
 
 
 def test_a_carbon_nmr_spectrum_keeps_its_tallest_peak(data):

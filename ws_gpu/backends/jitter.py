@@ -30,6 +30,9 @@ LAGS = (1, 4)
 GAIN = 20.0  # the sum of a stencil's squared coefficients
 REACH = 32.0  # this puts the cut at 3 standard deviations of Gaussian noise
 KEPT = 0.7575  # the share of that noise's variance which the weights k then leave
+# An s counts as zero if float64's rounding explains it, or if it is under this share of the mean s.
+# A zero among decimals becomes such a speck in float32, and its logarithm would sway the cut.
+ROUNDING, SPECK = 2.0**-47, 2.0**-32
 # Counts and flat stretches give s = 0, which has no logarithm. Up to this many zeros enter the
 # geometric mean as the least s that is not zero: enough to expose a lone line on a dark
 # background, and too few for a padded end to hide the noise beside it.
@@ -49,18 +52,17 @@ class Jitter(NamedTuple):
     far_stencils: Array
 
 
-def rounding_of(y: Array) -> float:
-    """Return the third difference that rounding alone can give, as a share of the largest |y|."""
-    return 2.0**-21 if y.dtype == namespace(y).float32 else 2.0**-47
-
-
-def least_square(y: Array, centre: Array, scale: Array) -> Array:
-    """Return the s up to which a stencil counts as flat."""
-    return (rounding_of(y) * (namespace(centre).abs(centre) / scale + 1)) ** 2
+def least_square(centre: Array, scale: Array) -> Array:
+    """Return the s that rounding alone can give."""
+    return (ROUNDING * (namespace(centre).abs(centre) / scale + 1)) ** 2
 
 
 def segment_width(length: int) -> int:
-    """Return the stencils in a segment, a multiple of 8. The last takes what is left over too."""
+    """Return the stencils in a segment, a multiple of 8.
+
+    There is an odd number of segments, and the middle one takes what is left over too. So reversing
+    a series changes nothing.
+    """
     return max(_LEAST_SEGMENT, 8 * -(-length // (8 * MOST_SEGMENTS)))
 
 
@@ -100,7 +102,9 @@ def measure(y: Array, weights: Array, least: Array, penalty: Penalty) -> Jitter:
 
 def _clipped_mean(squares: Array, whole: Array, least: Array, width: int) -> list[Array]:
     xp, end = namespace(squares), squares.shape[1]
-    edges = [*range(0, max(1, end - width + 1), width), end]
+    left = [k * width for k in range(max(0, end // width - 1) // 2 + 1)]
+    edges = left + [end - edge for edge in reversed(left)]
+    least = xp.maximum(least, SPECK / end * xp.sum(xp.where(whole, squares, 0.0), axis=1))
     parts = [(squares[:, a:b], whole[:, a:b]) for a, b in pairwise(edges)]
     overall, levels = _level(squares, whole, least), [_level(*part, least) for part in parts]
     mass = moment = xp.zeros_like(least)

@@ -46,7 +46,7 @@ class PortableBackend(Backend):
 
     def jitter(self, stack: Stack) -> jitter.Jitter:
         y, weights = (values[:, 0, :] for values in normalise(stack))
-        least = jitter.least_square(stack.y, stack.survey.centre, stack.survey.scale)
+        least = jitter.least_square(stack.survey.centre, stack.survey.scale)
         return jitter.measure(y, weights, least, stack.penalty)
 
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:

@@ -39,7 +39,7 @@ class CpuBackend(Backend):
 
     def jitter(self, stack: Stack) -> Jitter:
         _, unit, _, centre, scale = stack.survey
-        settings = np.array([1 / scale, 1 / unit, least_square(stack.y, centre, scale)])
+        settings = np.array([1 / scale, 1 / unit, least_square(centre, scale)])
         weights = None if stack.weights is None else _frozen(stack.weights)
         found = np.empty((len(Jitter._fields), unit.size))
         jitter.measure(

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..jitter import GAIN, LAGS, MOST_ZEROS, REACH
+from ..jitter import GAIN, LAGS, MOST_ZEROS, REACH, SPECK
 from .logarithm import log2
 from .simd import (
     cast,
@@ -64,15 +64,26 @@ def _weight(weights: Any, at: int, per_unit: float, zero: Any) -> Any:
 
 
 @inlined
-def _fill(y: Any, weights: Any, table: Any, place: Any, end: int, squares: Any) -> None:
-    """Store the `end` values of s, and fill the last vector up with missing stencils."""
-    whole = end - end % LANES
-    for point in range(0, whole, LANES):
-        store(squares, point, _square(zeros(_WIDTH), y, weights, table, place, point))
-    for point in range(whole, end):
-        store(squares, point, _square(zeros((0,)), y, weights, table, place, point))
-    for point in range(end, whole + LANES):
-        squares[point] = math.inf
+def _fill(y: Any, weights: Any, table: Any, place: Any, span: Any, squares: Any) -> float:
+    """Store s for the stencils from `start` to `stop`, `shift` further on, and return their sum."""
+    start, stop, shift = span
+    whole, body, tail = stop - (stop - start) % LANES, zeros(_WIDTH), zeros((0,))
+    for point in range(start, whole, LANES):
+        square = _square(zeros(_WIDTH), y, weights, table, place, point)
+        store(squares, point + shift, square)
+        body = body + if_less(square, math.inf, square, 0.0)
+    for point in range(whole, stop):
+        single = _square(zeros((0,)), y, weights, table, place, point)
+        store(squares, point + shift, single)
+        tail = tail + if_less(single, math.inf, single, 0.0)
+    summed: float = total(body) + total(tail)
+    return summed
+
+
+@inlined
+def _edge(index: int, width: int, middle: int, left_over: int) -> int:
+    """Return where a segment starts in the scratch."""
+    return index * width + (left_over if index > middle else 0)
 
 
 @inlined
@@ -108,13 +119,19 @@ def _level(count: float, moved: float, logs: float, smallest: Any, least: float)
 
 
 @inlined
-def _clipped_mean(squares: Any, end: int, least: float, width: int, levels: Any) -> Any:
+def _clipped_mean(
+    squares: Any, width: int, middle: int, left_over: int, least: float, levels: Any
+) -> Any:
     """Return the jitter and the number of stencils."""
-    last = max(0, end // width - 1)
+    last = 2 * middle
     zero = zeros_as(squares, zeros(_WIDTH))
     count, moved, logs, smallest = 0.0, 0.0, 0.0, zero + math.inf
     for index in range(last + 1):
-        part = _sums(squares, index * width, (index + 1) * width if index < last else end, least)
+        start, stop = (
+            _edge(index, width, middle, left_over),
+            _edge(index + 1, width, middle, left_over),
+        )
+        part = _sums(squares, start, stop, least)
         levels[index] = _level(part[0], part[1], part[2], part[3], least)
         count, moved, logs = count + part[0], moved + part[1], logs + part[2]
         smallest = if_less(part[3], smallest, part[3], smallest)
@@ -125,7 +142,11 @@ def _clipped_mean(squares: Any, end: int, least: float, width: int, levels: Any)
         local = min(levels[max(index - 1, 0)], levels[index], levels[min(index + 1, last)])
         cut = REACH * math.exp(_LN2 * local) if local > overall else usual
         limit, per_cut, kept, weighted = cast(cut, zero), cast(1 / cut, zero), zero, zero
-        for point in range(index * width, (index + 1) * width if index < last else end, LANES):
+        start, stop = (
+            _edge(index, width, middle, left_over),
+            _edge(index + 1, width, middle, left_over),
+        )
+        for point in range(start, stop, LANES):
             square = load(squares, point, zero)
             square = if_less(square, limit, square, limit)
             share = (limit - square) * per_cut
@@ -147,6 +168,15 @@ def measure(
         for index in range(len(LAGS)):
             end = max(0, y.shape[1] - 3 * LAGS[index])
             place = row, index, LAGS[index], settings[0, row], settings[1, row]
-            _fill(y, weights, table, place, end, squares)
-            found = _clipped_mean(squares, end, settings[2, row], width, levels)
+            # The middle segment is filled up to whole vectors with missing stencils.
+            middle = max(0, end // width - 1) // 2
+            split = end - middle * width
+            shift = -split % LANES
+            summed = _fill(y, weights, table, place, (0, split, 0), squares)
+            for point in range(split, split + shift):
+                squares[point] = math.inf
+            summed += _fill(y, weights, table, place, (split, end, shift), squares)
+            least = max(settings[2, row], SPECK / max(end, 1) * summed)
+            left_over = split + shift - (middle + 1) * width
+            found = _clipped_mean(squares, width, middle, left_over, least, levels)
             out[2 * index, row], out[2 * index + 1, row] = found

@@ -86,6 +86,7 @@ struct Stencils {
     Index n;
     Index width;  // of a segment
     Index far_lag;
+    double speck;
     double rounding;
     double reach;
     double most_zeros;
@@ -126,12 +127,18 @@ extern "C" __global__ void jitter(Stencils batch, double* out, Index count) {
     __shared__ double parts[THREADS][4], levels[SEGMENTS];
     const Index row = blockIdx.x / 2;
     const int far = blockIdx.x % 2, segment = threadIdx.x / TEAM;
-    const Index end = batch.n - 3 * (far ? batch.far_lag : 1);
-    const int last = end < batch.width ? 0 : end / batch.width - 1;
-    const Index start = segment * batch.width + threadIdx.x % TEAM;
-    const Index stop = segment < last ? (segment + 1) * batch.width : segment == last ? end : 0;
+    const Index reach = 3 * (far ? batch.far_lag : 1), end = batch.n > reach ? batch.n - reach : 0;
+    const int middle = end < batch.width ? 0 : (end / batch.width - 1) / 2, last = 2 * middle;
+    const Index left_over = end - (last + 1) * batch.width;  // which the middle segment takes
+    const Index start = segment * batch.width + (segment > middle) * left_over + threadIdx.x % TEAM;
+    const Index stop = segment > last ? 0 : (segment + 1) * batch.width + (segment >= middle) * left_over;
+
+    double all[1] = {0.0};
+    for (Index point = start; point < stop; point += TEAM)
+        all[0] += fmax(squared_bend(batch, row, far, point), 0.0);
+    reduce<1>(all);
     const double blur = batch.rounding * (fabs(batch.centre[row]) / batch.scale[row] + 1.0);
-    const double least = blur * blur;
+    const double least = fmax(blur * blur, end > 0 ? batch.speck / end * all[0] : 0.0);
 
     double sums[4] = {0.0, 0.0, 0.0, -1.7976931348623157e308};
     for (Index point = start; point < stop; point += TEAM) {

@@ -25,7 +25,8 @@ class Stencils(NamedTuple):
     unit: Array
     n: int
     width: int
-    rounding: float
+    speck: float = jitter.SPECK
+    rounding: float = jitter.ROUNDING
     far_lag: int = jitter.LAGS[1]
     reach: float = jitter.REACH
     most_zeros: float = jitter.MOST_ZEROS
@@ -63,7 +64,6 @@ def measure_jitter(space: Workspace, stack: Stack) -> jitter.Jitter:
         unit=dense(stack.survey.unit),
         n=n,
         width=jitter.segment_width(n),
-        rounding=jitter.rounding_of(stack.y),
     )
     found = space.cupy.empty((len(jitter.Jitter._fields), count))
     row_kernels(stack.y).per_block("jitter", 2 * count, batch=batch, out=found, count=count)
