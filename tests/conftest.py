@@ -15,7 +15,7 @@ from hypothesis import settings
 
 import cuda_on_cpu
 import ws_gpu as ws
-from ws_gpu._arrays import to_host
+from ws_gpu.base.arrays import to_host
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

@@ -21,7 +21,7 @@ PAGES = [
 
 @pytest.mark.filterwarnings("ignore:::hyperspy", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, cupy, tmp_path, monkeypatch):
+def test_the_manuals_examples_run(page, cupy, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("cube.npy", noisy(60, 12).reshape(3, 4, 60))
     for name in ("map.hdr", "map.fits", "in.zarr"):

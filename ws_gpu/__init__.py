@@ -1,19 +1,32 @@
 """The Whittaker-Eilers smoother, with λ chosen for every series, on CPUs and GPUs."""
 
-from ._api import effective_dof, smooth, spectral_entropy, standard_error, sweep
-from ._results import Fit, Status, Sweep
+from .api import old_pickles
+from .api.effective_dof import effective_dof
+from .api.results import Fit, Sweep
+from .api.smooth import smooth
+from .api.spectral_entropy import spectral_entropy
+from .api.standard_error import standard_error
+from .api.sweep import sweep
+from .base.status import Status
+from .base.version import __version__ as __version__
+from .files.report import Report
+from .files.smooth_file import smooth_file
 from .io import Spectra, read
 
-__version__ = "0.1.0"
 __all__ = [
     "Fit",
+    "Report",
     "Spectra",
     "Status",
     "Sweep",
     "effective_dof",
     "read",
     "smooth",
+    "smooth_file",
     "spectral_entropy",
     "standard_error",
     "sweep",
 ]
+
+old_pickles.register()
+del old_pickles

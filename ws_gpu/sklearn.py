@@ -6,10 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._api import smooth
-from ._arrays import computed
-from ._optional import is_instance, require
-from .adapters.carriers import peel
+from . import smooth
+from .api.support import column_labels, in_order_of, require, unmasked
 
 _base, _validation = (
     require(f"sklearn.{name}", "sklearn") for name in ("base", "utils.validation")
@@ -62,7 +60,7 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the shared λ, if there is one to learn. `y` is ignored."""
         spectra = self._validated(X, reset=True)
-        self._labels = _labels_of(X)
+        self._labels = column_labels(X)
         learns = self.lam is None and self.shared
         lam = smooth(spectra if learns else spectra[:0], **self._options(X)).lam
         if learns and np.isnan(lam).all():
@@ -81,19 +79,16 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     def _options(self, X: Any) -> dict[str, Any]:  # noqa: N803
         """Return the parameters, with labelled weights and x in the order of X's columns."""
         options: dict[str, Any] = self.get_params()
-        labels = getattr(self, "_labels", None) if (own := _labels_of(X)) is None else own
-        if labels is not None:
-            from .adapters.pandas import by_label
-
-            for name in ("weights", "x"):
-                options[name] = by_label(name, options[name], [labels], labels, lenient=True)
-        return options
+        labels = getattr(self, "_labels", None) if (own := column_labels(X)) is None else own
+        return options | {
+            name: in_order_of(labels, name, options[name]) for name in ("weights", "x")
+        }
 
     def _validated(self, X: Any, reset: bool) -> Any:  # noqa: N803
         least = self.order if reset and isinstance(self.order, int) else 1
         return _validation.validate_data(
             self,
-            _unmasked(X),
+            unmasked("X", X),
             reset=reset,
             dtype=[np.float64, np.float32],
             ensure_all_finite=False,
@@ -105,17 +100,3 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-
-def _labels_of(table: Any) -> Any:
-    if is_instance(table, "xarray", "DataArray") and table.ndim == 2:
-        return table.indexes.get(table.dims[1])
-    return table.columns if is_instance(table, "pandas", "DataFrame") else None
-
-
-def _unmasked(table: Any) -> Any:
-    """Put NaN where there is a mask, which scikit-learn would drop."""
-    values = computed(peel("X", table).values)
-    if not np.ma.isMaskedArray(values):
-        return values
-    return np.ma.filled(values if values.dtype.kind == "f" else values.astype(float), np.nan)

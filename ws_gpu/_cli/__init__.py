@@ -26,9 +26,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in {"smooth": smooth, "demo": demo, "info": info}.items():
         command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False,
+            name,
+            help=module.__doc__,
+            description=module.__doc__,
+            allow_abbrev=False,
             formatter_class=argparse.RawDescriptionHelpFormatter,
-        )  # fmt: skip
+        )
         module.configure(command)
         command.set_defaults(run=module.run)
     if hasattr(sys.stdout, "reconfigure"):  # a legacy console has no λ

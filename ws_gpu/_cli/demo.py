@@ -5,17 +5,15 @@ from __future__ import annotations
 import argparse
 import time
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._api import smooth
-from .._arrays import Floats
-from .._checks import check
-from .._optional import require
-from ..backends import BACKENDS
-from ..io import Spectra
-from ..io.staging import check_targets, staged
+from .. import smooth, sweep
+from ..api.support import BACKENDS, require
 
+Floats: TypeAlias = NDArray[np.float64]
 _SIDE, _CHANNELS = 64, 1000
 
 
@@ -55,7 +53,8 @@ def run(options: argparse.Namespace) -> int:
         options.plot or Path("ws-gpu-demo.png"),
         options.overwrite or not options.plot,
     )
-    check_targets([picture], (), overwrite)
+    if picture.exists() and not overwrite:
+        raise FileExistsError(f"{picture} exists; pass --overwrite to replace it")
     shift, truth, counts = raman_map()
     print(f"Simulated a Raman map of {_SIDE} × {_SIDE} spectra, {_CHANNELS} channels each.")
     print("The first run after installing also compiles the kernels.", flush=True)
@@ -66,12 +65,14 @@ def run(options: argparse.Namespace) -> int:
     before, after = (np.sqrt(np.mean((values - truth) ** 2)) for values in (counts, fit.smoothed))
     print(f"RMS error against the true spectra: {before:.2f} counts before, {after:.2f} after.")
     try:
-        plots = require("ws_gpu._plots", "plot")
+        pyplot = require("matplotlib.pyplot", "plot")
     except ModuleNotFoundError as error:
         print(f"No picture: {error}")
         return 0
-    spectra = Spectra(counts, shift, None, 2, "Raman shift (1/cm)", "counts")
-    with staged([picture], overwrite) as folder:
-        plots.draw(check(counts), fit.lam, fit.status, spectra).savefig(folder / picture.name)
+    figure = sweep(counts, x=shift, backend=options.backend).plot()
+    figure.subfigs[-1].supylabel("counts", fontsize="medium")
+    figure.subfigs[-1].axes[-1].set_xlabel("Raman shift (1/cm)")
+    figure.savefig(picture)
+    pyplot.close(figure)
     print(f"Saved {picture}")
     return 0

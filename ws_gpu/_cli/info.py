@@ -8,9 +8,8 @@ from importlib.metadata import version
 
 import numpy as np
 
-from .. import __version__
-from .._api import smooth
-from ..backends import BACKENDS, open_backend
+from .. import __version__, smooth
+from ..api.support import BACKENDS, hardware_of
 
 _TOLERANCE = 1e-9
 _COPIES = 128  # 102,400 points, which is work enough for all four of a GPU's streams
@@ -30,7 +29,7 @@ def run(options: argparse.Namespace) -> int:
     failed = False
     for name in BACKENDS:
         try:
-            devices = open_backend(name, "auto", np.empty(0)).describe()
+            devices = hardware_of(name)
         except (ImportError, RuntimeError) as error:
             print(f"{name}: not available: {' '.join(str(error).split())}")
             continue

@@ -3,29 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import itertools
-import math
 import sys
-import time
-from dataclasses import fields, replace
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .. import __version__, _operations
-from .._arrays import Array, is_store
-from .._batches import blocks
-from .._checks import check
-from .._job import Job
-from .._optional import require
-from ..backends import BACKENDS, SOLVERS
-from ..io import Options, Spectra, open_spectra, writer_for
-from ..io.base import map_output
-from ..io.staging import check_targets, staged
-from ..selectors import SELECTORS
-from . import report
+from .. import smooth_file
+from ..api.support import BACKENDS, METHODS, SOLVERS
 
 _EXAMPLES = """examples:
   ws-gpu smooth map.hdr -o smooth.hdr --plot report.png
@@ -34,8 +18,6 @@ _EXAMPLES = """examples:
   ws-gpu smooth export.txt -o smooth.csv --y-column Transmittance --lam 100
   ws-gpu smooth ndvi.csv -o smooth.csv --group-column site --y-column NDVI
   ws-gpu smooth in.zarr -o out.zarr --scheduler tcp://127.0.0.1:8786"""
-_RECORDED = ("lam", "order", "method", "lams", "guard", "robust", "solver", "backend")
-_BYTES_PER_POINT = 200  # of a batch, generously
 
 
 def _grid(text: str) -> list[float]:
@@ -71,7 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("smoothing").add_argument
     add("--lam", type=float, help="a fixed λ (default: chosen for each series)")
     add("--order", type=int, default=2, help="of the differences, 1 to 8 (default: 2)")
-    add("--method", choices=SELECTORS, default="scurve", help="how λ is chosen (default: scurve)")
+    add("--method", choices=METHODS, default="scurve", help="how λ is chosen (default: scurve)")
     add(
         "--lams",
         type=_grid,
@@ -135,94 +117,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    started, writer = time.perf_counter(), writer_for(options.output)
-    targets, pictures = writer.outputs(options.output), [options.plot] if options.plot else []
-    check_targets(targets + pictures, [options.input], options.overwrite)
-    if options.plot:
-        require("ws_gpu._plots", "plot").check_format(options.plot)
-    reading = Options(**{field.name: getattr(options, field.name) for field in fields(Options)})
-    spectra = open_spectra(options.input, reading)
-    check_targets(targets + pictures, spectra._origin.files, options.overwrite)
-    if options.scheduler and (spectra._origin.format, options.output.suffix) != ("zarr", ".zarr"):
-        raise ValueError("--scheduler needs a Zarr input and output, which all workers can reach")
-    job, settings = _job(options, spectra)
-    print(report.understood(options.input, spectra, settings), flush=True)
-
-    with staged(targets, options.overwrite) as folder:
-        with writer.create(folder / options.output.name, spectra, job.dtype, settings) as sink:
-            if options.scheduler:
-                lam, status = _on_cluster(job, options, sink.smoothed)
-            else:
-                job = replace(job, allocate=partial(_scratch, folder, itertools.count()))
-                job = replace(job, y=_by_series(job.y, job), weights=_by_series(job.weights, job))
-                _, lam, status = _operations.smooth(replace(job, out=sink.smoothed), options.shared)
-            lam, status = (np.asarray(values).squeeze(job.axis) for values in (lam, status))
-            sink.finish(lam, status)
-        summary = report.outcome(job, lam, status)
-        if options.plot:
-            figure = require("ws_gpu._plots", "plot").draw(job, lam, status, spectra)
-    if options.plot:
-        with staged(pictures, options.overwrite) as folder:
-            figure.savefig(folder / options.plot.name)
-    print(summary)
-    written = ", ".join(map(str, targets[::-1] + pictures))
-    print(f"wrote {written} in {time.perf_counter() - started:.1f} s")
+    """Each flag is the argument of the same name."""
+    flags = {name: value for name, value in vars(options).items() if name != "run"}
+    flags["progress"] &= sys.stderr.isatty()
+    smooth_file(flags.pop("input"), flags.pop("output"), verbose=True, **flags)
     return 0
-
-
-def _job(options: argparse.Namespace, spectra: Spectra) -> tuple[Job, dict[str, Any]]:
-    """Return the job, and the settings to record with its result."""
-    if options.use_x and spectra.x is None:
-        raise ValueError(f"--use-x was given, but {options.input} has no x; see --x-column")
-    by_default = spectra._origin.is_table or spectra.y.ndim == 1 or options.x_column is not None
-    x = spectra.x if (by_default if options.use_x is None else options.use_x) else None
-    weights = spectra.weights if options.use_weights else None
-    chosen = {name: getattr(options, name) for name in _RECORDED} | {"axis": spectra.axis}
-    job = check(
-        spectra.y, x=x, weights=weights, workers=options.workers, memory=options.memory,
-        progress=options.progress and sys.stderr.isatty(), **chosen,
-    )  # fmt: skip
-    used = {"shared": options.shared, "use_x": x is not None, "use_weights": weights is not None}
-    return job, {"version": __version__, "input": options.input.name} | chosen | used
-
-
-def _scratch(folder: Path, numbers: Any, shape: tuple[int, ...], dtype: Any) -> Array:
-    return map_output(folder / f"{next(numbers)}.scratch", dtype, shape)
-
-
-def _by_series(array: Array, job: Job) -> Array:
-    """Unpack a store whose chunks span more series than a batch, which would reread them all."""
-    if not is_store(array) or not array.chunks or job.allocate is None:
-        return array
-    series = math.prod(array.chunks) // array.chunks[job.axis]
-    if series * job.length * _BYTES_PER_POINT <= 4 * (job.memory or 1 << 30):
-        return array
-    copy = job.allocate(array.shape, array.dtype)
-    for block in blocks(array, None, math.prod(array.chunks)):
-        copy[block] = array[block]
-    return copy
-
-
-def _on_cluster(job: Job, options: argparse.Namespace, smoothed: Array) -> tuple[Array, Array]:
-    arrays, distributed = require("dask.array", "dask"), require("distributed", "dask")
-    # Each task then writes whole chunks of the output, and may safely be run again.
-    chunks = arrays.core.normalize_chunks(
-        {dim: -1 if dim == job.axis else "auto" for dim in range(smoothed.ndim)}, smoothed.shape,
-        limit=1 << 25, dtype=smoothed.dtype, previous_chunks=smoothed.chunks,
-    )  # fmt: skip
-    aligned = tuple(
-        max(1, sizes[0] // size) * size if dim != job.axis else -1
-        for dim, (sizes, size) in enumerate(zip(chunks, smoothed.chunks, strict=True))
-    )
-    meta = np.empty((0,) * smoothed.ndim, job.y.dtype)
-    lazy = replace(
-        job, y=arrays.from_array(job.y, aligned, meta=meta, name=False, inline_array=True)
-    )
-    with distributed.Client(options.scheduler) as client:
-        values, lam, status = _operations.smooth(lazy, options.shared)
-        stored = arrays.store(values, smoothed, lock=False, compute=False)
-        futures = client.compute([stored, lam, status], optimize_graph=False)
-        if job.progress:
-            distributed.progress(futures, out=sys.stderr)
-        _, lam, status = client.gather(futures)
-    return lam, status

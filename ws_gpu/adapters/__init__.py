@@ -3,27 +3,36 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import array_api_compat as compat
 import numpy as np
 
-from .._arrays import Array
-from .._optional import is_instance
 from ..backends import BACKENDS, native_backend
+from ..base.array_types import AnyArray
+from ..base.arrays import is_lazy, on_device_of
+from ..base.optional import is_instance
 from .base import Arguments, Wrapping
 from .carriers import Peeled, in_unit, peel, unit_of_differences
 from .times import as_numpy_times
 
-__all__ = ["Wrapping", "unwrap"]
+__all__ = ["Wrapping", "device_context", "unwrap"]
 
 
-def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
-    """Return a plain array, plain arguments that fit it, and the way back.
+def device_context(y: Any) -> AbstractContextManager[object]:
+    """Return a context in which y's GPU is the current one, if y is on one."""
+    y = y.data if is_instance(y, "xarray", "DataArray") else y
+    return on_device_of(y.magnitude if is_instance(y, "pint", "Quantity") else y)
+
+
+def unwrap(given: Mapping[str, Any]) -> tuple[Arguments, Wrapping]:
+    """Return a call's arguments with y and the others as plain arrays, and the way back.
 
     Containers come off from the outside in: labels, then masks and units, then a foreign library.
     """
-    arguments, labels = dict(arguments), None
+    y, arguments, labels = given["y"], dict(given), None
     if adapter := _labelled_adapter(y):
         y, arguments, labels = importlib.import_module(adapter, __name__).unwrap(y, arguments)
     peeled, native = peel("y", y), Wrapping()
@@ -32,20 +41,21 @@ def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
         y, arguments, native = importlib.import_module(".dlpack", __name__).unwrap(y, arguments)
     wrap = _Dressed(peeled)
     wrap.inner = native
-    if labels is None:
-        return y, arguments, wrap
-    labels.inner = wrap
-    return y, arguments, labels
+    if labels is not None:
+        labels.inner = wrap
+    return arguments | {"y": y}, labels or wrap
 
 
 def _labelled_adapter(y: Any) -> str | None:
+    if isinstance(y, np.ndarray):
+        return None
     if is_instance(y, "xarray", "DataArray", "Dataset"):
         return ".xarray"
     return ".pandas" if is_instance(y, "pandas", "Series", "DataFrame") else None
 
 
 def _is_lent(y: Any, backend: object) -> bool:
-    if not compat.is_array_api_obj(y) or compat.is_dask_array(y):
+    if isinstance(y, np.ndarray) or not compat.is_array_api_obj(y) or is_lazy(y):
         return False
     elsewhere = backend in tuple(BACKENDS) and native_backend(y) not in ("numpy", backend)
     return elsewhere or compat.is_jax_array(y)
@@ -88,14 +98,14 @@ class _Dressed(Wrapping):
     def __init__(self, y: Peeled) -> None:
         self.dress, self.unit = y.dress, y.unit
 
-    def points(self, values: Array) -> Any:
+    def points(self, values: AnyArray) -> Any:
         return self.dress(self.inner.points(values), self.unit)
 
-    def errors(self, values: Array) -> Any:
+    def errors(self, values: AnyArray) -> Any:
         return self.dress(self.inner.points(values), unit_of_differences(self.unit))
 
-    def series(self, values: Array, name: str) -> Any:
+    def series(self, values: AnyArray, name: str) -> Any:
         return self.inner.series(values, name)
 
-    def curves(self, values: Array, grid: str) -> Any:
+    def curves(self, values: AnyArray, grid: str) -> Any:
         return self.inner.curves(values, grid)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays import Array
+from ..base.array_types import AnyArray
 
 Arguments: TypeAlias = dict[str, Any]
 
@@ -16,18 +16,18 @@ class Wrapping:
 
     inner: Wrapping
 
-    def points(self, values: Array) -> Any:
+    def points(self, values: AnyArray) -> Any:
         """Wrap an array shaped like y."""
         return values
 
-    def errors(self, values: Array) -> Any:
+    def errors(self, values: AnyArray) -> Any:
         """Wrap an array shaped like y, which holds differences of its values."""
         return self.points(values)
 
-    def series(self, values: Array, name: str) -> Any:
+    def series(self, values: AnyArray, name: str) -> Any:
         """Wrap one value per series."""
         return values[()] if isinstance(values, np.ndarray) else values
 
-    def curves(self, values: Array, grid: str) -> Any:
+    def curves(self, values: AnyArray, grid: str) -> Any:
         """Wrap a 1-D grid, or one curve per series with the grid last."""
         return values

@@ -14,15 +14,16 @@ from typing import Any, NamedTuple, TypeAlias
 import array_api_compat as compat
 import numpy as np
 
-from .._arrays import Array, is_store
-from .._optional import is_instance
+from ..base.array_types import AnyArray
+from ..base.arrays import is_lazy, is_store
+from ..base.optional import is_instance
 
 _NUMBERS = {bool, int, float, type(None), np.float32, np.float64, np.int64}
-Dress: TypeAlias = Callable[[Array, Any], Any]  # (values, unit)
+Dress: TypeAlias = Callable[[AnyArray, Any], Any]  # (values, unit)
 
 
 class Peeled(NamedTuple):
-    values: Array  # with no unit, and with any mask as NumPy's
+    values: AnyArray  # with no unit, and with any mask as NumPy's
     unit: Any = None
     dress: Dress = lambda values, unit: values  # makes a result look like the original again
 
@@ -42,7 +43,7 @@ def peel(name: str, values: Any) -> Peeled:
         return _peel_nddata(name, values)
     if is_instance(values, "xarray", "DataArray"):
         return peel(name, data_of(name, values))
-    if compat.is_dask_array(values):
+    if is_lazy(values):
         return _peel_lazy(name, values)
     if compat.is_torch_array(values):
         return Peeled(_plain_tensor(name, values))
@@ -57,7 +58,7 @@ def peel(name: str, values: Any) -> Peeled:
     return peel(name, np.asanyarray(values))  # such as a netCDF variable, which reads as masked
 
 
-def data_of(name: str, labelled: Any) -> Array:
+def data_of(name: str, labelled: Any) -> AnyArray:
     """Return a DataArray's data, without the values that its attributes mark as missing."""
     marks = [
         labelled.attrs[key] for key in ("_FillValue", "missing_value") if key in labelled.attrs
@@ -73,7 +74,7 @@ def data_of(name: str, labelled: Any) -> Array:
     return floats.where(~missing, 0.0 if name == "weights" else np.nan).data
 
 
-def in_unit(name: str, peeled: Peeled, unit: Any) -> Array:
+def in_unit(name: str, peeled: Peeled, unit: Any) -> AnyArray:
     """Return the values converted to `unit`, where None is no unit."""
     if peeled.unit is None or (unit is not None and peeled.unit == unit):
         return peeled.values
@@ -95,7 +96,7 @@ def unit_of_differences(unit: Any) -> Any:
     return unit.function_unit
 
 
-def _peel_subclass(values: Array) -> Peeled:
+def _peel_subclass(values: AnyArray) -> Peeled:
     unit = values.unit if is_instance(values, "astropy.units", "Quantity") else None
     if is_instance(values, "astropy.table", "Column", "MaskedColumn"):
         return Peeled(values.data, values.unit, partial(_as_column, values))
@@ -113,12 +114,12 @@ def _peel_subclass(values: Array) -> Peeled:
 def _peel_nddata(name: str, values: Any) -> Peeled:
     data = peel(name, values.data).values
     dress = _as_masked if values.mask is not None or np.ma.isMaskedArray(data) else _as_quantity
-    if compat.is_dask_array(data):
+    if is_lazy(data):
         dress = partial(_dress_blocks, dress)
     if values.mask is None:
         return Peeled(data, values.unit, dress)
     mask = np.broadcast_to(np.asarray(values.mask, bool), data.shape) | np.ma.getmask(data)
-    masking = sys.modules["dask.array"].ma if compat.is_dask_array(data) else np.ma
+    masking = sys.modules["dask.array"].ma if is_lazy(data) else np.ma
     return Peeled(masking.masked_array(data, mask), values.unit, dress)
 
 
@@ -134,7 +135,7 @@ def _peel_sequence(name: str, items: list[Any] | tuple[Any, ...]) -> Peeled:
     if any((part.unit is None) != (leader.unit is None) for part in parts):
         raise ValueError(f"only some items of {name} have a unit; give all of them one")
     rows = [in_unit(name, part, leader.unit) for part in parts]
-    rows = [row.compute() if compat.is_dask_array(row) else row for row in rows]
+    rows = [row.compute() if is_lazy(row) else row for row in rows]
     if len({np.shape(row) for row in rows}) > 1:
         raise ValueError(f"{name} is not a rectangular array of numbers: its rows differ in shape")
     masked = [part for part, row in zip(parts, rows, strict=True) if np.ma.isMaskedArray(row)]
@@ -143,7 +144,7 @@ def _peel_sequence(name: str, items: list[Any] | tuple[Any, ...]) -> Peeled:
     return Peeled(np.ma.stack(rows), leader.unit, masked[0].dress)
 
 
-def _peel_lazy(name: str, values: Array) -> Peeled:
+def _peel_lazy(name: str, values: AnyArray) -> Peeled:
     """Peel each block: Dask's idea of their type may be wrong."""
     if compat.is_cupy_array(values._meta):
         return Peeled(values)
@@ -154,19 +155,19 @@ def _peel_lazy(name: str, values: Array) -> Peeled:
     return Peeled(blocks, sample.unit, partial(_dress_blocks, sample.dress))
 
 
-def _peel_block(name: str, block: Array) -> Array:
+def _peel_block(name: str, block: AnyArray) -> AnyArray:
     return peel(name, block).values
 
 
-def _dress_blocks(dress: Dress, values: Array, unit: Any) -> Array:
+def _dress_blocks(dress: Dress, values: AnyArray, unit: Any) -> AnyArray:
     return values.map_blocks(partial(_dress_block, dress, unit), meta=dress(values._meta, unit))
 
 
-def _dress_block(dress: Dress, unit: Any, block: Array) -> Any:
+def _dress_block(dress: Dress, unit: Any, block: AnyArray) -> Any:
     return dress(block, unit)
 
 
-def _plain_tensor(name: str, tensor: Array) -> Array:
+def _plain_tensor(name: str, tensor: AnyArray) -> AnyArray:
     if is_instance(tensor, "torch.masked", "MaskedTensor"):
         data, torch = tensor.get_data(), sys.modules["torch"]
         data = data if data.is_floating_point() else data.double()
@@ -175,23 +176,23 @@ def _plain_tensor(name: str, tensor: Array) -> Array:
     return tensor.detach().resolve_conj().resolve_neg()
 
 
-def _as_quantity(values: Array, unit: Any) -> Any:
+def _as_quantity(values: AnyArray, unit: Any) -> Any:
     return values if unit is None else values << unit
 
 
-def _as_masked(values: Array, unit: Any) -> Any:
+def _as_masked(values: AnyArray, unit: Any) -> Any:
     if unit is not None:
         return _as_astropy_masked(values, unit)
     return np.ma.MaskedArray(values, mask=_missing(values))
 
 
-def _as_astropy_masked(values: Array, unit: Any) -> Any:
+def _as_astropy_masked(values: AnyArray, unit: Any) -> Any:
     from astropy.utils.masked import Masked
 
     return Masked(_as_quantity(np.asarray(values), unit), mask=_missing(values))
 
 
-def _as_column(column: Any, values: Array, unit: Any) -> Any:
+def _as_column(column: Any, values: AnyArray, unit: Any) -> Any:
     from astropy.table import Column, MaskedColumn
 
     about = {"name": column.name, "description": column.description, "meta": column.meta}
@@ -200,9 +201,9 @@ def _as_column(column: Any, values: Array, unit: Any) -> Any:
     return Column(values, unit=unit, copy=False, **about)
 
 
-def _as_pint(kind: Any, inner: Dress, values: Array, unit: Any) -> Any:
+def _as_pint(kind: Any, inner: Dress, values: AnyArray, unit: Any) -> Any:
     return kind(inner(values, None), unit)
 
 
-def _missing(values: Array) -> Array:
+def _missing(values: AnyArray) -> AnyArray:
     return np.ma.filled(np.isnan(values), True)

@@ -8,13 +8,14 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from .._arrays import Array, beside, namespace, to_host
+from ..base.array_types import AnyArray
+from ..base.arrays import beside, namespace, to_host
 from .base import Arguments, Wrapping
 
 _CUDA = 2  # DLPack's code for the device
 
 
-def unwrap(y: Array, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
+def unwrap(y: AnyArray, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
     backend, out = arguments.get("backend"), arguments.get("out")
     if compat.is_jax_array(y) and out is not None:
         raise TypeError("out cannot be used with JAX, whose arrays are immutable; leave it out")
@@ -35,10 +36,10 @@ def unwrap(y: Array, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
 
 
 class _Back(Wrapping):
-    def __init__(self, y: Array) -> None:
+    def __init__(self, y: AnyArray) -> None:
         self.y = y
 
-    def points(self, values: Array) -> Any:
+    def points(self, values: AnyArray) -> Any:
         if compat.is_jax_array(self.y):
             jax = importlib.import_module("jax")
             with jax.enable_x64(True):  # λ is float64 whatever JAX's default is
@@ -50,8 +51,8 @@ class _Back(Wrapping):
             return importlib.import_module("torch").from_dlpack(values).to(self.y.device)
         return beside(values, self.y)
 
-    def series(self, values: Array, name: str) -> Any:
+    def series(self, values: AnyArray, name: str) -> Any:
         return self.points(values)
 
-    def curves(self, values: Array, grid: str) -> Any:
+    def curves(self, values: AnyArray, grid: str) -> Any:
         return self.points(values)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Array, Indices, as_integer, filled, to_host
-from .._optional import is_instance
+from ..base.array_types import AnyArray, Indices
+from ..base.arrays import as_integer, filled, to_host
+from ..base.optional import is_instance
 from .base import Arguments, Wrapping
 from .carriers import peel
 
 
-def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
+def unwrap(y: Any, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
     if arguments.get("out") is not None:
         raise TypeError("out cannot be used with pandas; assign the result instead")
     axis = arguments["axis"]
@@ -66,7 +67,7 @@ def positions_of(name: str, own: Any, wanted: Any, lenient: bool) -> Indices | N
     raise ValueError(f"the labels of {name} differ from y's; reindex it, or pass {name}.to_numpy()")
 
 
-def values_of(name: str, table: Any) -> Array:
+def values_of(name: str, table: Any) -> AnyArray:
     dtypes = table.dtypes.items() if table.ndim == 2 else [(table.name, table.dtype)]
     single = True
     for label, dtype in dtypes:
@@ -80,7 +81,7 @@ class _Labels(Wrapping):
     def __init__(self, y: Any, across: Any) -> None:
         self.y, self.across = y, across
 
-    def points(self, values: Array) -> Any:
+    def points(self, values: AnyArray) -> Any:
         if self.across is None:
             labelled = pd.Series(values, self.y.index, name=self.y.name, copy=False)
         else:
@@ -88,8 +89,8 @@ class _Labels(Wrapping):
         labelled.attrs = self.y.attrs
         return labelled
 
-    def series(self, values: Array, name: str) -> Any:
+    def series(self, values: AnyArray, name: str) -> Any:
         return values[()] if self.across is None else pd.Series(values, self.across, name=name)
 
-    def curves(self, values: Array, grid: str) -> Any:
+    def curves(self, values: AnyArray, grid: str) -> Any:
         return values if values.ndim == 1 else pd.DataFrame(values, self.across)

@@ -8,7 +8,7 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from .._optional import is_instance
+from ..base.optional import is_instance
 
 _PYTHON = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 

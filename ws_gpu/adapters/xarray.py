@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._arrays import Array, as_integer
-from .._optional import is_instance
+from ..base.array_types import AnyArray
+from ..base.arrays import as_integer
+from ..base.optional import is_instance
 from .base import Arguments, Wrapping
 from .carriers import data_of
 from .pandas import positions_of, values_of
 
 
-def unwrap(y: Any, arguments: Arguments) -> tuple[Array, Arguments, Wrapping]:
+def unwrap(y: Any, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
     if isinstance(y, xr.Dataset):
         raise TypeError(f"y is a Dataset; pass one of its variables: {', '.join(map(str, y))}")
     axis = arguments["axis"]
@@ -54,7 +55,7 @@ def _from_pandas(name: str, table: Any, y: xr.DataArray, dim: Any, dims: tuple[A
     return xr.DataArray(table.to_numpy() if name == "x" else values_of(name, table), dims=own)
 
 
-def _aligned(name: str, values: xr.DataArray, y: xr.DataArray, dims: tuple[Any, ...]) -> Array:
+def _aligned(name: str, values: xr.DataArray, y: xr.DataArray, dims: tuple[Any, ...]) -> AnyArray:
     if not set(values.dims) <= set(dims):
         raise ValueError(f"{name} has dimensions {values.dims}; it may only have {dims}")
     if name == "out":
@@ -88,21 +89,21 @@ class _Labels(Wrapping):
         along = [name for name, values in y.coords.items() if dim in values.dims]
         self.coords = y.drop_vars(along).coords
 
-    def points(self, values: Array) -> Any:
+    def points(self, values: AnyArray) -> Any:
         return self._like_y(self.inner.points(values))
 
-    def errors(self, values: Array) -> Any:
+    def errors(self, values: AnyArray) -> Any:
         return self._like_y(self.inner.errors(values))
 
-    def _like_y(self, values: Array) -> Any:
+    def _like_y(self, values: AnyArray) -> Any:
         labelled = self.y.copy(deep=False, data=values)
         labelled.encoding = {}  # a packed integer encoding would round the smooth when it is saved
         return labelled
 
-    def series(self, values: Array, name: str) -> Any:
+    def series(self, values: AnyArray, name: str) -> Any:
         return xr.DataArray(self.inner.series(values, name), self.coords, self.dims, name)
 
-    def curves(self, values: Array, grid: str) -> Any:
+    def curves(self, values: AnyArray, grid: str) -> Any:
         values = self.inner.curves(values, grid)
         if values.ndim == 1 and self.dims:
             return xr.DataArray(values, dims=grid)

@@ -7,7 +7,8 @@ import importlib
 import array_api_compat as compat
 import numpy as np
 
-from .._arrays import Array, namespace
+from ..base.array_types import Array
+from ..base.arrays import namespace
 from .protocol import Backend
 
 BACKENDS = {"numpy": (".cpu.backend", "CpuBackend"), "cupy": (".cuda.backend", "CudaBackend")}

@@ -20,7 +20,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats, aligned_empty
+from ..base.array_types import Floats
+from ..base.arrays import aligned_empty
 
 PADDING = 8  # tables end in zeros up to a multiple of this, so that SIMD loops need no tail
 # float32 serves while the sums are short, μ and λ stay in range, and Q is well conditioned.

@@ -18,17 +18,20 @@ from __future__ import annotations
 
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._abscissa import Penalty
-from .._arrays import Array, Floats, as_float64, beside, clamp, namespace
+from ..base.abscissa import Penalty
+from ..base.array_types import Array, Floats
+from ..base.arrays import as_float64, beside, clamp, namespace
 
 LAGS = (1, 4)
 GAIN = 20.0  # the sum of a stencil's squared coefficients
-REACH = 32.0  # this puts the cut at 3 standard deviations of Gaussian noise
+# This puts the cut at 3 standard deviations of Gaussian noise. At 100, more of a real spectrum's
+# peaks count as noise, and the regret on the real shapes of benchmarks/quality.py is 0.07 higher.
+REACH = 32.0
 KEPT = 0.7575  # the share of that noise's variance which the weights k then leave
 # An s counts as zero if float64's rounding explains it, or if it is under this share of the mean s.
 # A zero among decimals becomes such a speck in float32, and its logarithm would sway the cut.
@@ -93,9 +96,9 @@ def measure(y: Array, weights: Array, least: Array, penalty: Penalty) -> Jitter:
             continue
         c = _EVEN if table is None else [beside(row[:count], y) for row in table[index]]
         spans = [slice(k * lag, k * lag + count) for k in range(4)]
-        bend = sum(c[k] * (y[:, spans[k]] - y[:, spans[0]]) for k in (1, 2, 3))
+        bend: Any = sum(c[k] * (y[:, spans[k]] - y[:, spans[0]]) for k in (1, 2, 3))
         weight = sum(c[k] * c[k] * weights[:, spans[k]] for k in range(4)) / GAIN
-        whole = sum(as_float64(weights[:, span] > 0) for span in spans) == 4
+        whole: Any = sum(as_float64(weights[:, span] > 0) for span in spans) == 4
         found += _clipped_mean(bend * bend * weight, whole, least, segment_width(y.shape[1]))
     return Jitter(*found)
 

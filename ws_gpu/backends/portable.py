@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .._abscissa import Penalty, observed
-from .._arrays import Array, as_float64, beside, namespace
-from .._entropy import entropy_of_power, entropy_of_series
+from ..base.abscissa import Penalty, observed
+from ..base.array_types import Array
+from ..base.arrays import as_float64, beside, namespace
+from ..base.entropy import entropy_of_power, entropy_of_series
 from . import jitter, recurrence
 from .fourier import FourierPlan, plan_bytes
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey

@@ -12,8 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from .._abscissa import Penalty
-from .._arrays import Array, namespace
+from ..base.abscissa import Penalty
+from ..base.array_types import AnyArray, Array
+from ..base.arrays import namespace
 from .fourier import FourierPlan
 from .jitter import Jitter
 
@@ -83,16 +84,26 @@ Statistics: TypeAlias = dict[str, Array]
 SPECTRAL = ("rss", "roughness", "residual_entropy", "roughness_entropy")
 LEVERAGE = ("rss", "roughness", "edof", "press", "log_det")
 
-Task: TypeAlias = Callable[..., tuple[Array, ...]]
+
+class Rows(NamedTuple):
+    """A batch's arrays, as (series or 1, width)."""
+
+    y: Array
+    weights: Array | None
+    lam: Array | None
+    target: Array | None  # host memory that a smooth may be written into
+
+
+Task: TypeAlias = Callable[[Rows], list[Array]]
 
 
 class Backend(ABC):
     """The arithmetic. A series with too few observed points may give any numbers, but no error."""
 
-    batch_points: int  # the size of batch that suits it
+    batch_points: int  # the values of y in a batch that suits it
     batch_share = 0.5  # of a thread's budget, for the batch itself; the rest is scratch
 
-    def __init__(self, y: Array) -> None:
+    def __init__(self, y: AnyArray) -> None:
         """Get ready for one call on `y`, or raise if this back end cannot run."""
         self.scratch = 0  # the bytes that one thread may use; set before the first batch
         self.most_series = self.batch_points  # in one batch; `make_room` lowers it
@@ -121,9 +132,9 @@ class Backend(ABC):
         """Return the bytes that it needs for each series of a batch, beyond `scratch`."""
         return 0
 
-    def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
-        """Return `task(*batch, target)`, moving arrays to and from the place where it computes."""
-        return task(*batch, target)
+    def run(self, task: Task, batch: Rows) -> list[Array]:
+        """Return `task(batch)`, moving arrays to and from the place where it computes."""
+        return task(batch)
 
     @abstractmethod
     def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:

@@ -16,13 +16,14 @@ import array_api_compat as compat
 import numpy as np
 import scipy.sparse
 
-from .._abscissa import Penalty
-from .._arrays import Array, beside, namespace
+from ..base.abscissa import Penalty
+from ..base.array_types import Array
+from ..base.arrays import beside, namespace
 from .cuda.runtime import load_part
 from .fourier import FourierPlan
 from .jitter import Jitter
 from .portable import in_parts, normalise, restore, summarise
-from .protocol import Backend, Request, Stack, Statistics, Survey, Task
+from .protocol import Backend, Request, Rows, Stack, Statistics, Survey, Task
 
 _INDEX_LIMIT = 2**31 - 1  # cuSOLVER and SuperLU index with 32 bits
 _FILL = 16  # entries of the factors per entry of the matrix; an upper estimate
@@ -48,9 +49,9 @@ class SparseSolver(Backend):
     def positions(self, marks: Array) -> Array:
         return self.host.positions(marks)
 
-    def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
+    def run(self, task: Task, batch: Rows) -> list[Array]:
         self.host.scratch = self.scratch
-        return self.host.run(task, *batch, target=target)
+        return self.host.run(task, batch)
 
     def survey(self, y: Array, weights: Array | None) -> Survey:
         return self.host.survey(y, weights)

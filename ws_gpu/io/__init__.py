@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import is_store
+from ..base.arrays import is_store
 from .base import Column, Options, Spectra, UnreadableError
 
 __all__ = ["Options", "Spectra", "open_spectra", "read", "writer_for"]

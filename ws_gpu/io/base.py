@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .._arrays import Array
+from ..base.array_types import AnyArray
 
 Column: TypeAlias = str | int
 
@@ -83,9 +83,9 @@ class Spectra:
         The quantities' names and units, as far as the file gives them.
     """
 
-    y: Array
+    y: AnyArray
     x: NDArray[Any] | None
-    weights: Array | None
+    weights: AnyArray | None
     axis: int
     x_label: str = ""
     y_label: str = ""
@@ -95,14 +95,14 @@ class Spectra:
 class Sink(NamedTuple):
     """An output in the making: fill `smoothed`, then pass the λ and status maps to `finish`."""
 
-    smoothed: Array
-    finish: Callable[[Array, Array], None]
+    smoothed: AnyArray
+    finish: Callable[[AnyArray, AnyArray], None]
 
 
 class Decoded:
     """An array on disk whose slices are converted as they are read."""
 
-    def __init__(self, raw: Array, convert: Callable[[Any], Any], dtype: DTypeLike) -> None:
+    def __init__(self, raw: AnyArray, convert: Callable[[Any], Any], dtype: DTypeLike) -> None:
         self.raw, self.convert, self.dtype = raw, convert, np.dtype(dtype)
         self.shape, self.ndim = raw.shape, raw.ndim
         self.chunks, self.strides = getattr(raw, "chunks", None), getattr(raw, "strides", None)
@@ -111,7 +111,7 @@ class Decoded:
         return np.asarray(self.convert(np.asarray(self.raw[index])), self.dtype)
 
 
-def unpacked(raw: Array, missing: Any = None, scale: Any = 1, offset: Any = 0) -> Array:
+def unpacked(raw: AnyArray, missing: Any = None, scale: Any = 1, offset: Any = 0) -> AnyArray:
     """Return the values that `raw` stands for, with NaN in place of `missing`."""
     if missing is None and np.all(scale == 1) and np.all(offset == 0):
         return raw
@@ -134,7 +134,7 @@ def map_input(
     shape: tuple[int, ...],
     offset: int,
     order: Literal["C", "F"] = "C",
-) -> Array:
+) -> AnyArray:
     needed, size = offset + math.prod(shape) * np.dtype(dtype).itemsize, path.stat().st_size
     if needed > size:
         raise UnreadableError(
@@ -153,7 +153,7 @@ def map_output(
     shape: tuple[int, ...],
     offset: int = 0,
     order: Literal["C", "F"] = "C",
-) -> Array:
+) -> AnyArray:
     """Map part of a file for writing. It is reserved first, or a full disk would be fatal."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     with path.open("ab") as file:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._batches import blocks
+from ..base.array_types import AnyArray
+from ..base.blocks import blocks
 from .base import (
     Options,
     Origin,
@@ -57,7 +57,7 @@ _CHUNK_POINTS = 1 << 18
 class Entry(NamedTuple):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    load: Callable[[], Array]
+    load: Callable[[], AnyArray]
     attributes: Mapping[str, Any] = {}
     dimensions: tuple[str, ...] = ()
 
@@ -95,7 +95,7 @@ def _text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")
 
 
-def _values(entry: Entry) -> Array:
+def _values(entry: Entry) -> AnyArray:
     about = entry.attributes
     markers = [
         about[k] for k in ("_FillValue", "missing_value") if not isinstance(about.get(k, ""), str)
@@ -186,7 +186,7 @@ def attributes(spectra: Spectra, settings: dict[str, Any]) -> dict[str, Any]:
     return found | {"spectral_axis": spectra.axis, "ws_gpu": json.dumps(settings)}
 
 
-def described_x(spectra: Spectra) -> tuple[Array, dict[str, Any]]:
+def described_x(spectra: Spectra) -> tuple[AnyArray, dict[str, Any]]:
     assert spectra.x is not None
     x, about = storable_x(spectra.x)
     kept = spectra._origin.header[1] if spectra._origin.format in ("hdf5", "zarr") else {}

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._optional import require
+from ..base.array_types import AnyArray
+from ..base.optional import require
 from .base import (
     Decoded,
     Options,
@@ -119,7 +119,7 @@ def read(path: Path, options: Options) -> Spectra:
 class _Calibrated(Decoded):
     """Applies a gain and an offset to each band."""
 
-    def __init__(self, raw: Array, gain: Any, offset: Any) -> None:
+    def __init__(self, raw: AnyArray, gain: Any, offset: Any) -> None:
         super().__init__(raw, np.asarray, np.float64)
         self.gain, self.offset = (
             np.broadcast_to(gain, raw.shape),
@@ -176,7 +176,7 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
         )
         smoothed = np.moveaxis(cube.reshape(*others, shape[axis]), -1, axis)
 
-    def finish(lam: Array, status: Array) -> None:
+    def finish(lam: AnyArray, status: AnyArray) -> None:
         spatial = (
             {name: kept[name] for name in _SPATIAL if name in kept} if kept and axis == 2 else {}
         )
@@ -192,7 +192,7 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
 
 def _create(
     path: Path, header: dict[str, Any], shape: tuple[int, ...], dtype: Any, settings: dict[str, Any]
-) -> Array:
+) -> AnyArray:
     envi, dtype = require("spectral.io.envi", "io"), np.dtype(dtype).newbyteorder("<")
     header = {"file type": "ENVI Standard"} | header | dict(zip(_SIZES, shape, strict=True))
     header |= {"header offset": 0, "byte order": 0, "data type": envi.dtype_to_envi[dtype.char]}

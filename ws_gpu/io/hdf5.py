@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._optional import require
+from ..base.array_types import AnyArray
+from ..base.optional import require
 from . import container
 from .base import Options, Sink, Spectra, map_output
 from .container import Entry
@@ -69,7 +69,7 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
         offsets = {name: file[name].id.get_offset() for name in layout}
     mapped = {name: map_output(path, *layout[name], offset) for name, offset in offsets.items()}
 
-    def finish(lam: Array, status: Array) -> None:
+    def finish(lam: AnyArray, status: AnyArray) -> None:
         mapped["lam"][...], mapped["status"][...] = lam, status
 
     yield Sink(mapped["smoothed"], finish)

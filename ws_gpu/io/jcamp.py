@@ -6,7 +6,7 @@ import io
 from contextlib import redirect_stdout
 from pathlib import Path
 
-from .._optional import require
+from ..base.optional import require
 from .base import Options, Origin, Spectra, UnreadableError
 from .text.decode import read_text
 from .vendor import choose_block

@@ -10,7 +10,7 @@ from typing import IO, Any, Literal
 import numpy as np
 from numpy.lib import format as layout
 
-from .._arrays import Array
+from ..base.array_types import AnyArray
 from .base import Options, Sink, Spectra, UnreadableError, map_input, map_output, sibling
 
 
@@ -37,7 +37,7 @@ def outputs(path: Path) -> list[Path]:
 
 @contextmanager
 def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
-    def finish(lam: Array, status: Array) -> None:
+    def finish(lam: AnyArray, status: AnyArray) -> None:
         for target, values in zip(outputs(path), (lam, status), strict=False):
             with target.open("wb") as file:
                 np.save(file, values)

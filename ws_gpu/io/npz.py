@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from ..base.array_types import AnyArray
 from .base import Options, Sink, Spectra, UnreadableError, check_whole, map_output
 from .container import Entry, assemble
 from .npy import read_header
@@ -22,7 +22,7 @@ from .npy import read_header
 def read(path: Path, options: Options) -> Spectra:
     with zipfile.ZipFile(path) as archive:
 
-        def load(member: zipfile.ZipInfo, size: int) -> Array:
+        def load(member: zipfile.ZipInfo, size: int) -> AnyArray:
             if size > member.file_size:
                 raise UnreadableError(
                     f"truncated: {member.filename} is smaller than its header says"
@@ -50,7 +50,7 @@ def outputs(path: Path) -> list[Path]:
 def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
     smoothed = map_output(path.with_name("smoothed.scratch"), dtype, spectra.y.shape)
 
-    def finish(lam: Array, status: Array) -> None:
+    def finish(lam: AnyArray, status: AnyArray) -> None:
         arrays = {"smoothed": smoothed, "lam": lam, "status": status, "axis": spectra.axis}
         arrays |= {"settings": json.dumps(settings)} | (
             {} if spectra.x is None else {"x": spectra.x}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import require
+from ..base.optional import require
 from .base import Column, Options, Origin, Spectra, UnreadableError, check_whole, label
 
 _PICKLING = ("PantaRhei", "ZSPY")

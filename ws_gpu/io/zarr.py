@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._arrays import Array
-from .._optional import require
+from ..base.array_types import AnyArray
+from ..base.optional import require
 from . import container
 from .base import Options, Sink, Spectra, UnreadableError
 from .container import Entry
@@ -31,7 +31,7 @@ def read(path: Path, options: Options) -> Spectra:
 
 
 def _entry(node: Any) -> Entry:
-    def load() -> Array:
+    def load() -> AnyArray:
         if "pickle" in repr((node.filters, node.compressors, node.serializer)).lower():
             raise UnreadableError("the array is stored with pickle, which is never loaded")
         return node
@@ -58,11 +58,11 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
         dimension_names=names, attributes=container.attributes(spectra, settings),
     )  # fmt: skip
 
-    def add(name: str, values: Array, dimensions: list[str], **about: Any) -> None:
+    def add(name: str, values: AnyArray, dimensions: list[str], **about: Any) -> None:
         about |= {"shape": values.shape, "dtype": values.dtype, "dimension_names": dimensions}
         group.create_array(name, **about)[...] = values
 
-    def finish(lam: Array, status: Array) -> None:
+    def finish(lam: AnyArray, status: AnyArray) -> None:
         for name, values in {"lam": lam, "status": status}.items():
             add(name, values, [dim for dim in names if dim != "x"])
         if spectra.x is not None:

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from ..._abscissa import Penalty
-from ..._arrays import Array, Floats, Indices, aligned_empty
+from ...base.abscissa import Penalty
+from ...base.array_types import AnyArray, Array, Floats, Indices
+from ...base.arrays import aligned_empty
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
 from . import banded, jitter, spectra, survey
 
-_LANES = 8  # two AVX2 registers of float64, which hides half of a recurrence's latency
-_TILE_POINTS = 1 << 15  # points that go from kernel to FFT to kernel within a 512 KB cache
-_WORTH_SHARING = 32  # systems from which one common factorisation is quicker than one per lane
+# These were timed on one Zen 3 core, at n = 1,000.
+_LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
+_TILE_POINTS = 1 << 15  # go from kernel to FFT to kernel in the cache; an eighth costs 10% more
+_WORTH_SHARING = 32  # systems that share a factorisation; it saves nothing on 16, and 13% on 32
 
 
 class CpuBackend(Backend):
@@ -54,14 +55,14 @@ class CpuBackend(Backend):
         )
         return Jitter(*found)
 
-    def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
+    def solve(self, stack: Stack, lam: AnyArray, target: Array | None) -> Array:
         out = np.empty(stack.y.shape, stack.y.dtype) if target is None else target
         solver = self._solver(stack)
         for rows, shared in solver.groups(np.arange(lam.size), lam):
-            banded.solve(*solver.arguments(rows, lam[rows], shared), out)
+            banded.solve(solver.systems(rows, lam[rows], shared), out)
         return out
 
-    def variance(self, stack: Stack, lam: Array) -> Array:
+    def variance(self, stack: Stack, lam: AnyArray) -> Array:
         out = np.empty(stack.y.shape)
         self._solver(stack).leverages(np.arange(lam.size), lam, out)
         return out
@@ -83,20 +84,33 @@ class CpuBackend(Backend):
         spare = self.scratch - self.least_scratch(stack.penalty, sweeping=True)
         height = max(1, min(count, _TILE_POINTS // n, spare // (32 * n)))
         values, wide = np.empty((height, n)), np.zeros((3, plan.table.shape[1]))
-        tables = plan.lams, plan.turn, plan.table, plan.inverse
         rows = np.flatnonzero(stack.survey.uniform)
         for table in (None if request.precise else plan.table32, plan.table):
             if table is None or not rows.size:
                 continue
-            work = aligned_empty((4, wide.shape[1]), table.dtype)
+            scratch = spectra.Scratch(wide, aligned_empty((4, wide.shape[1]), table.dtype))
+            tables = spectra.Tables(
+                order=(0,) * plan.order,
+                length=n,
+                lams=plan.lams,
+                turn=plan.turn,
+                inverse=plan.inverse,
+                wide_table=plan.table,
+                table=table,
+            )
             for top in range(0, rows.size, height):
                 tile = rows[top : top + height]
                 spectra.standardise(y, tile, stack.survey.centre, stack.survey.scale, values)
                 transformed = scipy.fft.rfft(values[: tile.size], workers=1).view(np.float64)
                 spectra.sweep(
-                    (0,) * plan.order, n, transformed, tile, tables, table, request.max_loss,
-                    wide, work, found, cancelled,
-                )  # fmt: skip
+                    tables=tables,
+                    spectra=transformed,
+                    rows=tile,
+                    max_loss=request.max_loss,
+                    scratch=scratch,
+                    found=found,
+                    cancelled=cancelled,
+                )
             rows = np.flatnonzero(cancelled)
         return dict(zip(SPECTRAL, found, strict=True))
 
@@ -134,41 +148,54 @@ class _Solver:
         if alone.any():
             yield np.flatnonzero(alone), False
 
-    def arguments(self, rows: Indices, lam: Floats, shared: bool) -> tuple[Any, ...]:
-        """Return the arguments that all kernels begin with. The last system fills the lanes up."""
+    def systems(self, rows: Indices, lam: Floats, shared: bool) -> banded.Systems:
+        """Return these series with these λ. The last system is repeated to fill the lanes up."""
         n, d, steps = self.penalty.length, self.penalty.order, self.penalty.steps
         filled = np.minimum(np.arange(-(-rows.size // self.lanes) * self.lanes), rows.size - 1)
         rows, found = rows[filled], self.survey
         settings = np.array(
             [found.centre[rows], 1 / found.scale[rows], found.unit[rows], lam[filled]]
         )
-        order, table = (0,) * d, self.table
-        if shared:
-            table = self.table.reshape(-1) if n > d else np.empty(5 * d * d)
-            first = np.array([[0.0], [0.0], settings[2, :1], settings[3, :1]])
-            banded.tabulate(order, self.weights, steps, rows[:1], first, table, self.aims)
-        width = (0,) * self.lanes
-        return order, width, self.y, self.weights, steps, rows, settings, table, self.aims
+        systems = banded.Systems(
+            order=(0,) * d,
+            width=(0,) * self.lanes,
+            y=self.y,
+            weights=self.weights,
+            steps=steps,
+            rows=rows,
+            settings=settings,
+            table=self.table,
+            aims=self.aims,
+        )
+        if not shared:
+            return systems
+        table = self.table.reshape(-1) if n > d else np.empty(5 * d * d)
+        # Only the weights and λ matter, so the weights stand in for y, with a gain of 0.
+        first = np.array([[0.0], [0.0], settings[2, :1], settings[3, :1]])
+        banded.tabulate(
+            systems._replace(width=(0,), y=self.weights, rows=rows[:1], settings=first, table=table)
+        )
+        return systems._replace(table=table)
 
     def leverages(self, rows: Indices, lam: Floats, variance: Floats | None) -> Floats:
-        arguments = self.arguments(rows, lam, shared=False)
-        sums = np.empty((5, arguments[5].size))
-        banded.leverages(*arguments, sums, variance)
+        systems = self.systems(rows, lam, shared=False)
+        sums = np.empty((5, systems.rows.size))
+        banded.leverages(systems, sums=sums, variance=variance)
         return sums[:, : rows.size]
 
     def spectra(self, rows: Indices, lam: Floats, shared: bool, request: Request) -> Floats:
         """Return the rss, the roughness and, if they are asked for, both entropies."""
-        arguments = self.arguments(rows, lam, shared)
-        sums = np.zeros((4, arguments[5].size))
+        systems = self.systems(rows, lam, shared)
+        sums = np.zeros((4, systems.rows.size))
         dtype = np.float64 if request.precise else np.float32
         series = aligned_empty((self.tiles, 2, self.penalty.length, self.lanes), dtype)
         energy = np.empty((self.tiles, 2, self.lanes))
         for begin in range(0, rows.size, self.tiles * self.lanes):
             part = series[: (sums.shape[1] - begin) // self.lanes]
-            banded.residuals(*arguments, begin, part, energy, sums)
+            banded.residuals(systems, begin=begin, series=part, energy=energy, sums=sums)
             if request.entropy:
                 transformed = scipy.fft.rfft(part, axis=2, workers=1).view(dtype)
-                spectra.entropies(arguments[1], transformed, energy, begin, sums)
+                spectra.entropies(systems.width, transformed, energy, begin, sums)
         return sums[:, : rows.size]
 
 

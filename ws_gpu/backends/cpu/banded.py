@@ -1,22 +1,14 @@
 """Kernels that solve (W + λDᵀD) z = W y, one system to a SIMD lane.
 
-Common arguments:
-
-    order, width   tuples as long as the order and the number of lanes
-    y, weights     (series or 1, n), C-contiguous
-    steps          (n, order), or None for even spacing
-    rows           the series of each system; a multiple of `width` long
-    settings       (4, systems): each system's centre, 1 / scale, unit of weight and λ
-    table          the factors. If 2-D, it is scratch, and each lane factorises for itself.
-                   If 1-D, it comes from `tabulate` and serves all lanes. Both round alike.
-    aims           scratch, (n, width)
+`backends.recurrence` derives the steps; this file is the loops around them.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+from ...base.array_types import AnyArray, Floats, Indices
 from ..recurrence import (
     advance,
     advance_spread,
@@ -48,6 +40,42 @@ for _step in (advance, advance_spread, carry, clear, factorise, start, start_spr
     inlined(_step)
 
 
+class Systems(NamedTuple):
+    """What every kernel here works on. A system is a series with one λ."""
+
+    # Sizes that loops unroll over travel as tuples, because numba compiles anew for each length.
+    order: tuple[int, ...]
+    width: tuple[int, ...]  # the number of lanes
+    y: AnyArray  # (series or 1, n), C-contiguous
+    weights: AnyArray  # likewise
+    steps: Floats | None  # (n, order), or None for even spacing
+    rows: Indices  # the series of each system; a multiple of `width` long
+    settings: Floats  # (4, systems): each system's centre, 1 / scale, unit of weight and λ
+    # The factors. If 2-D, it is scratch, and each lane factorises for itself. If 1-D, it comes from
+    # `tabulate` and serves all lanes. Both round alike.
+    table: Floats
+    aims: Floats  # scratch, (n, width)
+
+
+class Tile(NamedTuple):
+    """The systems that go through the lanes together, as pointers and registers."""
+
+    values: Any
+    weights: Any
+    centre: Any
+    gain: Any  # 1 / scale
+    unit: Any
+    lam: Any
+
+
+class Head(NamedTuple):
+    """The recurrence's running state, in registers."""
+
+    lower: Any
+    mass: Any
+    target: Any  # on the way forward it is the state
+
+
 @inlined
 def _load_step(d: int, steps: Any, point: int, step: Any) -> None:
     for k in range(d):
@@ -61,41 +89,38 @@ def _load_factor(table: Any, offset: int, count: int, factor: Any, zero: Any) ->
 
 
 @inlined
-def _systems(width: Any, y: Any, weights: Any, rows: Any, settings: Any, first: int) -> Any:
-    zero, count = zeros(width), rows.size
-    return (
-        row_pointers(y, rows, first, width),
-        row_pointers(weights, rows, first, width),
-        load(settings, first, zero),
-        load(settings, count + first, zero),
-        load(settings, 2 * count + first, zero),
-        load(settings, 3 * count + first, zero),
+def _tile(systems: Systems, first: int) -> Tile:
+    rows, settings, zero = systems.rows, systems.settings, zeros(systems.width)
+    return Tile(
+        values=row_pointers(systems.y, rows, first, systems.width),
+        weights=row_pointers(systems.weights, rows, first, systems.width),
+        centre=load(settings, first, zero),
+        gain=load(settings, rows.size + first, zero),
+        unit=load(settings, 2 * rows.size + first, zero),
+        lam=load(settings, 3 * rows.size + first, zero),
     )
 
 
 @inlined
-def _observe(systems: Any, point: int) -> Any:
+def _observe(tile: Tile, point: int) -> Any:
     """Return a point's value and weight in its series' own units, or zeros if it is missing."""
-    values, weights, centre, gain, unit, _ = systems
-    value = (gather(values, point, centre) - centre) * gain
+    value = (gather(tile.values, point, tile.centre) - tile.centre) * tile.gain
     zero_or_nan = value - value
-    weight = gather(weights, point, centre) / unit
+    weight = gather(tile.weights, point, tile.centre) / tile.unit
     return if_less(zero_or_nan, 1.0, value, 0.0), if_less(zero_or_nan, 1.0, weight, 0.0)
 
 
 @inlined
-def _eliminate(
-    d: int, width: Any, systems: Any, steps: Any, table: Any, slots: int, aims: Any, head: Any
-) -> None:
+def _eliminate(d: int, systems: Systems, tile: Tile, slots: int, head: Head) -> None:
     """Go backward, factorising. Keep `slots` of each factor, and the first point's `head`."""
     lower, mass, target = head
-    zero, lanes = zeros(width), len(width)
+    table, aims, zero, lanes = systems.table, systems.aims, zeros(systems.width), len(systems.width)
     step, factor = registers(zero), registers(zero)
     clear(d, lower, mass, target, zero)
     for point in range(aims.shape[0] - 1, -1, -1):
-        value, weight = _observe(systems, point)
-        _load_step(d, steps, point, step)
-        factorise(d, lower, mass, step, weight, systems[5], factor)
+        value, weight = _observe(tile, point)
+        _load_step(d, systems.steps, point, step)
+        factorise(d, lower, mass, step, weight, tile.lam, factor)
         for slot in range(slots):
             store(table, (point * slots + slot) * lanes, factor[slot])
         store(aims, point * lanes, target[d - 1])
@@ -103,22 +128,25 @@ def _eliminate(
 
 
 @inlined
-def _descend(d: int, width: Any, systems: Any, steps: Any, table: Any, aims: Any, head: Any) -> int:
-    """Go backward and leave the first state in `head`. Return the table's slots per point."""
-    lower, _, target = head
+def _descend(d: int, systems: Systems, tile: Tile, table: Floats, head: Head) -> int:
+    """Go backward and leave the first state in `head`. Return the table's slots per point.
+
+    The table is an argument of its own, as only then does numba drop the branch that is not taken.
+    """
+    lower, target, width, aims = head.lower, head.target, systems.width, systems.aims
     if table.ndim == 2:
         slots = d
-        _eliminate(d, width, systems, steps, table, d, aims, head)
+        _eliminate(d, systems, tile, d, head)
     else:
         slots, zero, n = 4 * d, zeros(width), aims.shape[0]
         step, factor = registers(zero), registers(zero)
         for k in range(d):
             target[k] = zero
         for point in range(n - 1, -1, -1):
-            _load_step(d, steps, point, step)
+            _load_step(d, systems.steps, point, step)
             _load_factor(table, point * slots, constant(d, 4, 0), factor, zero)
             store(aims, point * len(width), target[d - 1])
-            carry(d, factor, step, _observe(systems, point)[0], target)
+            carry(d, factor, step, _observe(tile, point)[0], target)
         for k in range(d):
             for j in range(k):
                 lower[k, j] = fetch(table, n * slots + k * d + j, zero)
@@ -127,115 +155,105 @@ def _descend(d: int, width: Any, systems: Any, steps: Any, table: Any, aims: Any
 
 
 @inlined
-def _head(zero: Any) -> Any:
-    return registers(zero), registers(zero), registers(zero)
+def _head(zero: Any) -> Head:
+    return Head(registers(zero), registers(zero), registers(zero))
 
 
 @kernel
-def tabulate(
-    order: Any, weights: Any, steps: Any, rows: Any, settings: Any, table: Any, aims: Any
-) -> None:
-    """Factorise one system into `table`, which holds 4 · order · n + order² numbers."""
-    d, width = constant(order, 1, 0), (0,)
-    head = _head(zeros(width))
-    systems = _systems(width, weights, weights, rows, settings, 0)
-    _eliminate(d, width, systems, steps, table, constant(d, 4, 0), aims, head)
+def tabulate(systems: Systems) -> None:
+    """Factorise one system, in one lane, into a table of 4 · order · n + order² numbers."""
+    d, head = constant(systems.order, 1, 0), _head(zeros(systems.width))
+    _eliminate(d, systems, _tile(systems, 0), constant(d, 4, 0), head)
     for k in range(d):
         for j in range(k):
-            store(table, 4 * d * aims.shape[0] + k * d + j, head[0][k, j])
+            store(systems.table, 4 * d * systems.aims.shape[0] + k * d + j, head.lower[k, j])
 
 
 @kernel
-def solve(
-    order: Any, width: Any, y: Any, weights: Any, steps: Any, rows: Any, settings: Any,
-    table: Any, aims: Any, out: Any,
-) -> None:  # fmt: skip
+def solve(systems: Systems, out: Any) -> None:
     """Write each z to its row of `out`, which may be y."""
-    d, zero = constant(order, 1, 0), zeros(width)
+    width, rows, table, aims = systems.width, systems.rows, systems.table, systems.aims
+    d, zero = constant(systems.order, 1, 0), zeros(width)
     head, step, factor = _head(zero), registers(zero), registers(zero)
-    state = head[2]
+    state = head.target
     for first in range(0, rows.size, len(width)):
-        systems = _systems(width, y, weights, rows, settings, first)
-        slots = _descend(d, width, systems, steps, table, aims, head)
+        tile = _tile(systems, first)
+        slots = _descend(d, systems, tile, table, head)
         smooths = row_pointers(out, rows, first, width)
-        centre, scale = systems[2], 1.0 / systems[3]
+        centre, scale = tile.centre, 1.0 / tile.gain
         for point in range(aims.shape[0]):
             scatter(smooths, point, fma(state[0], scale, centre))
-            _load_step(d, steps, point, step)
+            _load_step(d, systems.steps, point, step)
             _load_factor(table, point * slots, d, factor, zero)
             advance(d, factor, step, load(aims, point * len(width), zero), state)
 
 
 @kernel
-def residuals(
-    order: Any, width: Any, y: Any, weights: Any, steps: Any, rows: Any, settings: Any,
-    table: Any, aims: Any, begin: int, series: Any, energy: Any, sums: Any,
-) -> None:  # fmt: skip
+def residuals(systems: Systems, begin: int, series: Any, energy: Any, sums: Any) -> None:
     """Solve the systems from `begin` on, as many as `series` holds.
 
     `series` (tiles, 2, n, width) gets w (y - z) and a multiple of Dz, `energy` (tiles, 2, width)
     their sums of squares, and `sums` (2 or more, systems) the rss and the roughness.
     """
-    d, zero, lanes, n = constant(order, 1, 0), zeros(width), len(width), aims.shape[0]
+    width, rows, table, aims = systems.width, systems.rows, systems.table, systems.aims
+    d, zero, lanes, n = constant(systems.order, 1, 0), zeros(width), len(width), aims.shape[0]
     head, step, factor = _head(zero), registers(zero), registers(zero)
-    state = head[2]
-    for tile in range(series.shape[0]):
-        first = begin + tile * lanes
-        systems = _systems(width, y, weights, rows, settings, first)
-        slots = _descend(d, width, systems, steps, table, aims, head)
+    state = head.target
+    for slot in range(series.shape[0]):
+        first = begin + slot * lanes
+        tile = _tile(systems, first)
+        slots = _descend(d, systems, tile, table, head)
         for lane in range(lanes):  # Dz falls with λ; this keeps it in the range of float32
-            energy[tile, 1, lane] = math.sqrt(1.0 + settings[3, first + lane])
-        boost = load(energy, (2 * tile + 1) * lanes, zero)
+            energy[slot, 1, lane] = math.sqrt(1.0 + systems.settings[3, first + lane])
+        boost = load(energy, (2 * slot + 1) * lanes, zero)
         rss, roughness, power = zero, zero, zero
         for point in range(n):
-            value, weight = _observe(systems, point)
+            value, weight = _observe(tile, point)
             residual = value - state[0]
             weighted = weight * residual
-            _load_step(d, steps, point, step)
+            _load_step(d, systems.steps, point, step)
             _load_factor(table, point * slots, d, factor, zero)
             u = advance(d, factor, step, load(aims, point * lanes, zero), state)
-            store(series, (2 * tile * n + point) * lanes, weighted)
-            store(series, ((2 * tile + 1) * n + point) * lanes, u * boost)
+            store(series, (2 * slot * n + point) * lanes, weighted)
+            store(series, ((2 * slot + 1) * n + point) * lanes, u * boost)
             rss, roughness = fma(weighted, residual, rss), fma(u, u, roughness)
             power = fma(weighted, weighted, power)
         store(sums, first, rss)
         store(sums, rows.size + first, roughness)
-        store(energy, 2 * tile * lanes, power)
-        store(energy, (2 * tile + 1) * lanes, roughness * boost * boost)
+        store(energy, 2 * slot * lanes, power)
+        store(energy, (2 * slot + 1) * lanes, roughness * boost * boost)
 
 
 @kernel
-def leverages(
-    order: Any, width: Any, y: Any, weights: Any, steps: Any, rows: Any, settings: Any,
-    table: Any, aims: Any, sums: Any, variance: Any,
-) -> None:  # fmt: skip
+def leverages(systems: Systems, sums: Any, variance: Any) -> None:
     """Fill `sums` (5, systems) with rss, roughness, edof, press and log_det.
 
     Rows of `variance`, unless it is None, get the diagonal of the inverse. `table` is scratch.
     """
-    d, zero, lanes = constant(order, 1, 0), zeros(width), len(width)
+    width, rows, table, aims = systems.width, systems.rows, systems.table, systems.aims
+    d, zero, lanes = constant(systems.order, 1, 0), zeros(width), len(width)
     head, step, factor = _head(zero), registers(zero), registers(zero)
     lower, mass, state = head
     column, spread = registers(zero), registers(zero)
     for first in range(0, rows.size, lanes):
-        systems = _systems(width, y, weights, rows, settings, first)
-        _eliminate(d, width, systems, steps, table, constant(d, 1, 1), aims, head)
+        tile = _tile(systems, first)
+        _eliminate(d, systems, tile, constant(d, 1, 1), head)
         start(d, lower, state)
         start_spread(d, lower, mass, column, spread, zero)
         rss, roughness, edof, press, mantissa, exponent = zero, zero, zero, zero, zero + 1.0, zero
         for point in range(aims.shape[0]):
             if variance is not None:
                 scatter(row_pointers(variance, rows, first, width), point, spread[0, 0])
-            value, weight = _observe(systems, point)
+            value, weight = _observe(tile, point)
             residual, leverage = value - state[0], weight * spread[0, 0]
             left_out = residual / if_less(leverage, 1.0, 1.0 - leverage, 1.0)
-            _load_step(d, steps, point, step)
+            _load_step(d, systems.steps, point, step)
             _load_factor(table, point * (d + 1), constant(d, 1, 1), factor, zero)
             u = advance(d, factor, step, load(aims, point * lanes, zero), state)
             advance_spread(d, factor, step, column, spread, zero)
             rss, roughness = fma(weight * residual, residual, rss), fma(u, u, roughness)
             edof, press = edof + leverage, fma(weight * left_out, left_out, press)
-            mantissa, shift = split_exponent(mantissa * (factor[d] * systems[5]))
+            mantissa, shift = split_exponent(mantissa * (factor[d] * tile.lam))
             exponent = exponent + shift
         store(sums, first, rss)
         store(sums, rows.size + first, roughness)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+from ...base.array_types import AnyArray, Floats
 from ..fourier import CANCELLATION, PADDING
 from ..recurrence import fma
 from .logarithm import log2
@@ -26,6 +27,23 @@ from .simd import (
 _WIDTH = (0,) * PADDING
 _LN2 = math.log(2)
 _RUN = 512  # terms that float32 adds up before float64 takes over
+
+
+class Tables(NamedTuple):
+    """A `FourierPlan`, in a form that a kernel takes."""
+
+    order: tuple[int, ...]  # as long as the order
+    length: int
+    lams: Floats
+    turn: Floats
+    inverse: Floats
+    wide_table: Floats
+    table: AnyArray  # that or its float32 twin, which sets the precision of the sweep
+
+
+class Scratch(NamedTuple):
+    wide: Floats  # (3, bins), zero past the last bin
+    work: AnyArray  # (4, bins), in the dtype of `Tables.table`
 
 
 @inlined
@@ -108,9 +126,9 @@ def _power(d: int, work: Any, table: Any, b: Any, k: int, zero: Any) -> Any:
 
 
 @inlined
-def _prepare(d: int, spectra: Any, index: int, plan: Any, wide: Any, work: Any) -> float:
+def _prepare(d: int, spectra: Any, index: int, tables: Tables, wide: Any, work: Any) -> float:
     """Put V, without its trend and with a power of 1, in `work`. Return its true power."""
-    lams, turn, table, inverse = plan
+    lams, turn, table, inverse = tables.lams, tables.turn, tables.wide_table, tables.inverse
     bins, zero = table.shape[1], zeros(_WIDTH)
     for k in range(spectra.shape[1] // 2):
         real, imag = spectra[index, 2 * k], spectra[index, 2 * k + 1]
@@ -133,19 +151,24 @@ def _prepare(d: int, spectra: Any, index: int, plan: Any, wide: Any, work: Any) 
 
 @kernel
 def sweep(
-    order: Any, length: int, spectra: Any, rows: Any, plan: Any, table: Any, max_loss: float,
-    wide: Any, work: Any, found: Any, cancelled: Any,
-) -> None:  # fmt: skip
+    tables: Tables,
+    spectra: Any,
+    rows: Any,
+    max_loss: float,
+    scratch: Scratch,
+    found: Any,
+    cancelled: Any,
+) -> None:
     """Fill `found` (4, series, grid) with rss, roughness and both entropies, for `rows`.
 
-    `spectra` is complex, seen as real. `table` and the scratch `work` (4, bins) set the precision;
-    `wide` is their float64 twin, zero past the last bin. `cancelled` marks where float32 fails.
+    `spectra` is complex, seen as real. `cancelled` marks the series for which float32 fails.
     """
-    d, bins, zero = constant(order, 1, 0), table.shape[1], zeros_as(table, zeros(_WIDTH))
-    lams, inverse, b = plan[0], plan[3], registers(zero)
+    lams, inverse, table, work = tables.lams, tables.inverse, tables.table, scratch.work
+    d, bins, zero = constant(tables.order, 1, 0), table.shape[1], zeros_as(table, zeros(_WIDTH))
+    b = registers(zero)
     for position in range(rows.size):
         row, highest = rows[position], 0.0
-        power = _prepare(d, spectra, position, plan, wide, work)
+        power = _prepare(d, spectra, position, tables, scratch.wide, work)
         for index in range(lams.size):
             if index > 1 and highest - found[2, row, index - 1] > max_loss:
                 for statistic in range(4):
@@ -169,7 +192,7 @@ def sweep(
                     rough_full + term,
                     fma(term, load(table, k, zero), rest_full),
                 )
-            unit = power / (length * (1 + lam))
+            unit = power / (tables.length * (1 + lam))
             found[0, row, index] = total(rest_full) * unit * lam * lam
             found[1, row, index] = total(rough_full) * unit
             found[2, row, index] = _entropy(total(rest), total(rest_log))

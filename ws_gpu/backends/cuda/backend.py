@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._abscissa import Penalty
-from ..._arrays import Array
+from ...base.abscissa import Penalty
+from ...base.array_types import AnyArray, Array
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import Jitter
 from ..portable import in_parts
-from ..protocol import Backend, Request, Stack, Statistics, Survey, Task
+from ..protocol import Backend, Request, Rows, Stack, Statistics, Survey, Task
 from . import banded, fourier, rows
 from .runtime import load_cupy
 from .transfer import own_link
@@ -22,6 +22,7 @@ from .workspace import Workspace, even_share, work_bytes
 
 # Copying into and out of pinned memory takes several cores to fill the link. A banded sweep does
 # some 50 times the work for each byte, so there two streams hide the copies, and launch more each.
+# These and the shares below are reasoned, not measured: they have not been tried on a GPU.
 _STREAMS, _BANDED_STREAMS = 4, 2
 _DEFAULT_SHARE, _MOST_SHARE = 0.6, 0.8  # of the free memory; the pool fragments
 _LEAST_SCRATCH = 1 << 16
@@ -36,7 +37,7 @@ class CudaBackend(Backend):
     batch_points = 1 << 25
     batch_share = 1 / 3
 
-    def __init__(self, y: Array) -> None:
+    def __init__(self, y: AnyArray) -> None:
         super().__init__(y)
         self.cupy = cupy = load_cupy()
         self.resident = isinstance(y, cupy.ndarray)
@@ -75,14 +76,19 @@ class CudaBackend(Backend):
         least += max(banded.system_bytes(penalty), 2 * fourier.series_bytes(n))
         return least + (2 * work_bytes(n, 8) if sweeping else 0)
 
-    def run(self, task: Task, *batch: Array | None, target: Array | None) -> tuple[Array, ...]:
+    def run(self, task: Task, batch: Rows) -> list[Array]:
         if self.resident:
             with self._in_turn(self.cupy.cuda.get_current_stream()):
-                return task(*batch, None)
+                return task(batch._replace(target=None))
         with own_link(self.cupy, self.device) as link:
-            uploaded = [None if array is None else link.upload(array) for array in batch]
+            uploaded = Rows(
+                y=link.upload(batch.y),
+                weights=None if batch.weights is None else link.upload(batch.weights),
+                lam=None if batch.lam is None else link.upload(batch.lam),
+                target=None,
+            )
             with self._in_turn(link.stream):
-                return tuple(map(link.download, task(*uploaded, None)))
+                return [link.download(result) for result in task(uploaded)]
 
     def make_room(self, series: int, error: MemoryError) -> None:
         if series == 1 and self.scratch == 0:
@@ -96,7 +102,7 @@ class CudaBackend(Backend):
             for space in self._spaces.values():
                 space.clear()
 
-    def positions(self, marks: Array) -> Array:
+    def positions(self, marks: AnyArray) -> AnyArray:
         found = self.cupy.empty(marks.size + 1, np.int64)
         rows.row_kernels(self._like).per_block(
             "positions", 1, marks=self.cupy.ascontiguousarray(marks), count=marks.size, out=found
@@ -116,10 +122,10 @@ class CudaBackend(Backend):
     def jitter(self, stack: Stack) -> Jitter:
         return rows.measure_jitter(self._sized(stack), stack)
 
-    def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
+    def solve(self, stack: Stack, lam: AnyArray, target: AnyArray | None) -> AnyArray:
         return banded.Systems(self._sized(stack), stack, lam[:, None]).solve()
 
-    def variance(self, stack: Stack, lam: Array) -> Array:
+    def variance(self, stack: Stack, lam: AnyArray) -> AnyArray:
         return banded.Systems(self._sized(stack), stack, lam[:, None]).variance()
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:

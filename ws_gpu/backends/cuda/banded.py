@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._abscissa import Penalty
-from ..._arrays import Array
+from ...base.abscissa import Penalty
+from ...base.array_types import AnyArray
 from ..protocol import LEVERAGE, SPECTRAL, Request, Stack, Statistics
 from .kernels import Variant, kernels
 from .rows import survey, transposed
@@ -20,17 +20,17 @@ _WORTH_SHARING = 32  # series, one warp, from which common factors spare more th
 class Batch(NamedTuple):
     """The struct of this name in banded.cu."""
 
-    y: Array
-    weights: Array | None
+    y: AnyArray
+    weights: AnyArray | None
     weight_rows: int
-    steps: Array | None
-    observed: Array
-    unit: Array
-    centre: Array
-    scale: Array
-    lams: Array
+    steps: AnyArray | None
+    observed: AnyArray
+    unit: AnyArray
+    centre: AnyArray
+    scale: AnyArray
+    lams: AnyArray
     lam_stride: int
-    common: Array | None
+    common: AnyArray | None
     n: int
     series: int
     grid: int
@@ -41,7 +41,7 @@ class Run(NamedTuple):
 
     first: int
     size: int
-    table: Array
+    table: AnyArray
 
 
 def system_bytes(penalty: Penalty) -> int:
@@ -52,7 +52,9 @@ def system_bytes(penalty: Penalty) -> int:
 class Systems:
     """The stacked systems of a batch: each series with each λ of `lams`, (series or 1, grid)."""
 
-    def __init__(self, space: Workspace, stack: Stack, lams: Array, precise: bool = False) -> None:
+    def __init__(
+        self, space: Workspace, stack: Stack, lams: AnyArray, precise: bool = False
+    ) -> None:
         self.space, self.cupy, self.stack = space, space.cupy, stack
         self.order, self.room = stack.penalty.order, space.room
         self.real = np.dtype(np.float64 if precise else np.float32)
@@ -75,19 +77,19 @@ class Systems:
             grid=lams.shape[1],
         )
 
-    def solve(self) -> Array:
+    def solve(self) -> AnyArray:
         batch = self._with_common_factors()
         out = self.cupy.empty(batch.y.shape, batch.y.dtype)
         for run, _ in self._runs(batch.n * (self.order + 1)):
             self.kernels.per_thread("solve", run.size, batch=batch, run=run, out=out)
         return transposed(self.cupy, out)
 
-    def variance(self) -> Array:
+    def variance(self) -> AnyArray:
         out = self.cupy.empty(self.batch.y.shape)
         self.leverages(out)
         return transposed(self.cupy, out)
 
-    def leverages(self, variance: Array | None = None) -> Statistics:
+    def leverages(self, variance: AnyArray | None = None) -> Statistics:
         batch = self.batch
         found = self.cupy.empty((len(LEVERAGE), batch.series, batch.grid))
         for run, _ in self._runs(batch.n * (self.order + 2)):
@@ -110,7 +112,7 @@ class Systems:
                 self.kernels.per_block("entropies", run.size, spectra=spectra, **given)
         return dict(zip(SPECTRAL, found, strict=True))
 
-    def _runs(self, table: int, rows: int = 0) -> Iterator[tuple[Run, Array]]:
+    def _runs(self, table: int, rows: int = 0) -> Iterator[tuple[Run, AnyArray]]:
         """Yield equal runs with their output, for systems that take `table` numbers and `rows`."""
         n, total = self.batch.n, self.batch.series * self.batch.grid
         table = max(table, rows * (n + 2))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
+from ...base.array_types import AnyArray
 from ..fourier import CANCELLATION, PADDING, FourierPlan
 from ..protocol import SPECTRAL, Request, Stack, Statistics
 from .kernels import Variant, kernels
@@ -21,11 +21,11 @@ _FULL_LAUNCH = 1 << 15  # threads below which a card idles, so that stopping ear
 class Tables(NamedTuple):
     """The struct of this name in fourier.cu."""
 
-    lams: Array
-    turn: Array
-    table: Array
-    table32: Array | None
-    inverse: Array
+    lams: AnyArray
+    turn: AnyArray
+    table: AnyArray
+    table32: AnyArray | None
+    inverse: AnyArray
     n: int
     bins: int
     grid: int
@@ -34,10 +34,10 @@ class Tables(NamedTuple):
 class Prepared(NamedTuple):
     """The struct of this name in fourier.cu."""
 
-    wide: Array
-    narrow: Array
-    power: Array
-    kept: Array
+    wide: AnyArray
+    narrow: AnyArray
+    power: AnyArray
+    kept: AnyArray
     series: int
 
 

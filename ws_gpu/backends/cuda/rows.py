@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ..._arrays import Array
+from ...base.array_types import AnyArray
 from .. import jitter
 from ..protocol import Stack, Survey
 from .kernels import Kernels, Variant, kernels
@@ -16,13 +16,13 @@ _TILE = 32
 class Stencils(NamedTuple):
     """The struct of this name in rows.cu."""
 
-    y: Array
-    weights: Array | None
+    y: AnyArray
+    weights: AnyArray | None
     weight_stride: int
-    table: Array | None
-    centre: Array
-    scale: Array
-    unit: Array
+    table: AnyArray | None
+    centre: AnyArray
+    scale: AnyArray
+    unit: AnyArray
     n: int
     width: int
     speck: float = jitter.SPECK
@@ -32,11 +32,11 @@ class Stencils(NamedTuple):
     most_zeros: float = jitter.MOST_ZEROS
 
 
-def row_kernels(like: Array) -> Kernels:
+def row_kernels(like: AnyArray) -> Kernels:
     return kernels("rows.cu", Variant(value=like.dtype.name))
 
 
-def survey(cupy: Any, y: Array, weights: Array | None) -> Survey:
+def survey(cupy: Any, y: AnyArray, weights: AnyArray | None) -> Survey:
     count, n = y.shape
     found = cupy.empty((len(Survey._fields), count))
     row_kernels(y).per_block(
@@ -70,7 +70,7 @@ def measure_jitter(space: Workspace, stack: Stack) -> jitter.Jitter:
     return jitter.Jitter(*found)
 
 
-def transposed(cupy: Any, matrix: Array) -> Array:
+def transposed(cupy: Any, matrix: AnyArray) -> AnyArray:
     """Return the transpose, contiguous. It is a view where the matrix already lies that way."""
     if matrix.T.flags.c_contiguous:
         return matrix.T

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
+from ...base.array_types import AnyArray
 from .runtime import load_part
 
 # CuPy's pool keeps freed memory by stream, so a new stream for each call would strand it.
@@ -25,21 +25,21 @@ class Link:
     def __init__(self, cupy: Any, stream: Any) -> None:
         self.cupy, self.stream = cupy, stream
         self._empty_pinned = load_part("cupyx").empty_pinned
-        self._staged: list[Array] = []  # alive until the stream is done with them
+        self._staged: list[AnyArray] = []  # alive until the stream is done with them
 
-    def upload(self, array: Array) -> Array:
+    def upload(self, array: AnyArray) -> AnyArray:
         staged = self._stage(array)
         np.copyto(staged, array)
         on_device = self.cupy.empty(array.shape, array.dtype)
         on_device.set(staged, stream=self.stream)
         return on_device
 
-    def download(self, array: Array) -> Array:
+    def download(self, array: AnyArray) -> AnyArray:
         staged = self._stage(array)
         self.cupy.ascontiguousarray(array).get(stream=self.stream, out=staged, blocking=False)
         return staged
 
-    def _stage(self, like: Array) -> Array:
+    def _stage(self, like: AnyArray) -> AnyArray:
         self._staged.append(staged := self._empty_pinned(like.shape, like.dtype))
         return staged
 

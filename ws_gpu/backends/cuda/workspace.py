@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..._arrays import Array
+from ...base.array_types import AnyArray
 
 Layout: TypeAlias = tuple[tuple[int, ...], DTypeLike]  # an array's shape and dtype
 
@@ -23,8 +23,8 @@ class Workspace:
     def __init__(self, cupy: Any) -> None:
         self.cupy = cupy
         self._budget = 0
-        self._block: Array | None = None
-        self._tables: dict[int, tuple[NDArray[Any], Array]] = {}
+        self._block: AnyArray | None = None
+        self._tables: dict[int, tuple[NDArray[Any], AnyArray]] = {}
         self._plans: dict[tuple[int, int], tuple[Any, int]] = {}  # with the work area's bytes
 
     @property
@@ -40,7 +40,7 @@ class Workspace:
     def clear(self) -> None:
         self._block, self._tables, self._plans = None, {}, {}
 
-    def scratch(self, *layouts: Layout) -> list[Array]:
+    def scratch(self, *layouts: Layout) -> list[AnyArray]:
         """Return arrays that lie one after another. They overwrite those of the last call."""
         sizes = [math.prod(shape) * np.dtype(dtype).itemsize for shape, dtype in layouts]
         starts = np.cumsum([0, *(-(-size // _ALIGNMENT) * _ALIGNMENT for size in sizes)]).tolist()
@@ -56,7 +56,7 @@ class Workspace:
             for (shape, dtype), start in zip(layouts, starts, strict=False)
         ]
 
-    def table(self, values: NDArray[Any] | None) -> Array | None:
+    def table(self, values: NDArray[Any] | None) -> AnyArray | None:
         """Return a copy on the device of a host array that never changes."""
         if values is None:
             return None
@@ -64,7 +64,7 @@ class Workspace:
             self._tables[id(values)] = values, self.cupy.asarray(np.ascontiguousarray(values))
         return self._tables[id(values)][1]
 
-    def rfft(self, rows: Array, out: Array) -> None:
+    def rfft(self, rows: AnyArray, out: AnyArray) -> None:
         """Transform an even number of rows into `out`, which is complex and seen as real.
 
         CuPy's own `rfft` would copy the input, and its cache of plans has no limit in bytes.

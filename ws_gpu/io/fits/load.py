@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._optional import require
+from ...base.array_types import AnyArray
+from ...base.optional import require
 from ..base import (
     Column,
     Decoded,
@@ -91,7 +91,7 @@ def _main(hdus: Any, key: Column | None) -> Any:
     return found[0]
 
 
-def _values(path: Path | None, hdu: Any) -> Array:
+def _values(path: Path | None, hdu: Any) -> AnyArray:
     header = hdu.header
     if path is None or type(hdu).__name__ == "CompImageHDU":
         check_whole(math.prod(hdu.shape) * abs(header["BITPIX"]) // 8)
@@ -102,8 +102,8 @@ def _values(path: Path | None, hdu: Any) -> Array:
     return unpacked(raw, blank, header.get("BSCALE", 1), header.get("BZERO", 0))
 
 
-def _as_weights(values: Array, name: str) -> Array:
-    def convert(block: Array) -> Array:
+def _as_weights(values: AnyArray, name: str) -> AnyArray:
+    def convert(block: AnyArray) -> AnyArray:
         with np.errstate(all="ignore"):
             weights = block.astype(np.float64) ** _POWERS.get(name.upper(), 1)
         return np.where((block > 0) & np.isfinite(weights), weights, 0.0)
@@ -143,7 +143,7 @@ def _image(path: Path | None, hdus: Any, hdu: Any, options: Options) -> Spectra:
     return Spectra(_values(path, hdu), x, weights, axis, x_label, header.get("BUNIT", ""), origin)
 
 
-def _positions(header: Any, k: int, length: int) -> Array | None:
+def _positions(header: Any, k: int, length: int) -> AnyArray | None:
     """Evaluate a linear or logarithmic spectral WCS, in the header's own unit."""
     algorithm = str(header.get(f"CTYPE{k}", ""))[4:8]
     if f"CRVAL{k}" not in header or (
@@ -173,7 +173,7 @@ def _table(hdus: Any, hdu: Any, options: Options) -> Spectra:
             raise UnreadableError(f"choose one --{option}-column from {', '.join(names)}")
         return found[0] if found else None
 
-    def values(name: Any) -> Array:
+    def values(name: Any) -> AnyArray:
         data = np.array(hdu.data[name])
         return data[0] if data.ndim > 1 and len(data) == 1 else data  # one row of vectors
 

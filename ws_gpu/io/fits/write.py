@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._optional import require
+from ...base.array_types import AnyArray
+from ...base.optional import require
 from ..base import (
     Sink,
     Spectra,
@@ -56,7 +56,7 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
             header["BUNIT"] = _ascii(spectra.y_label)
         smoothed = _append(path, header, spectra.y.shape, dtype)
 
-    def finish(lam: Array, status: Array) -> None:
+    def finish(lam: AnyArray, status: AnyArray) -> None:
         if columns:
             _append_table(path, header, [*columns[:-1], (columns[-1][0], columns[-1][1], smoothed)])
         sky = fits.Header() if columns else _without_axis(header, number)
@@ -98,7 +98,7 @@ def _without_axis(header: Any, number: int) -> Any:
     return kept
 
 
-def _append(path: Path, cards: Any, shape: tuple[int, ...], dtype: Any) -> Array:
+def _append(path: Path, cards: Any, shape: tuple[int, ...], dtype: Any) -> AnyArray:
     """Add an image, and return its data mapped for writing."""
     stored, first = np.dtype(dtype).newbyteorder(">"), not path.exists()
     bits = 8 * stored.itemsize * (-1 if stored.kind == "f" else 1)
@@ -117,7 +117,7 @@ def _append(path: Path, cards: Any, shape: tuple[int, ...], dtype: Any) -> Array
     return data
 
 
-def _append_table(path: Path, header: Any, columns: list[tuple[str, Any, Array]]) -> None:
+def _append_table(path: Path, header: Any, columns: list[tuple[str, Any, AnyArray]]) -> None:
     fits = require("astropy.io.fits", "io")
     arrays = [np.broadcast_to(values, columns[-1][2].shape) for *_, values in columns]
     rows = np.rec.fromarrays(

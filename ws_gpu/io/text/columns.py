@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Indices
+from ...base.array_types import Indices
 from ..base import Options, Origin, Spectra, UnreadableError, check_whole, is_spectral_name
 from .cells import Kind, as_dates
 from .table import Table

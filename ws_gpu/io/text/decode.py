@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..._optional import require
+from ...base.optional import require
 from ..base import UnreadableError, check_whole
 
 TEXT_LIMIT = 512 << 20

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
+from ...base.array_types import AnyArray
 from ..base import Sink, Spectra, map_output, sibling
 from .cells import Kind, kind_of
 from .columns import Layout
@@ -34,7 +34,7 @@ def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -
     )
     layout = spectra._origin.header if spectra._origin.format == "text" else _layout(spectra)
 
-    def finish(lam: Array, status: Array) -> None:
+    def finish(lam: AnyArray, status: AnyArray) -> None:
         flat = np.asarray(rows).reshape(-1)
         values = flat.reshape(-1, shape[axis]) if layout.cells is None else flat[layout.cells]
         _write(path, layout.keys, layout.names, (row.astype(str).tolist() for row in values))

@@ -1,0 +1,45 @@
+"""The names and signatures that every later release must keep."""
+
+import inspect
+import subprocess
+import sys
+
+import ws_gpu as ws
+
+
+def test_import_is_light():
+    heavy = (
+        "{'numba', 'cupy', 'matplotlib', 'astropy', 'h5py', 'dask', 'xarray', 'pandas', 'scipy'}"
+    )
+    code = f"import sys, ws_gpu; print(*{heavy} & set(sys.modules))"
+    assert not subprocess.check_output([sys.executable, "-c", code]).strip()
+
+
+def test_the_public_surface_is_as_released():
+    data = "order=2 axis=-1 weights=None x=None"
+    choice = (
+        "method='scurve' lams=None guard=True shared=False robust=False backend=None solver='auto'"
+    )
+    means = "workers=None memory=None progress=False"
+    expected = {
+        "smooth": f"y lam=None {data} {choice} out=None {means}",
+        "sweep": f"y {data} {choice} {means}",
+        "standard_error": f"y lam {data} robust=False backend=None {means}",
+        "effective_dof": f"y lam {data} robust=False backend=None {means}",
+        "spectral_entropy": "y axis=-1",
+        "read": "path key=None x_column=None y_column=None weights_column=None group_column=None "
+        "axis=None decimal=None date_order=None",
+        "smooth_file": "source target plot=None overwrite=False use_x=None use_weights=True "
+        "scheduler=None verbose=False **options",
+        "Report": "files statuses text",
+        "Fit": "smoothed lam status",
+        "Sweep": "lams candidates score lam status residual_entropy roughness_entropy method",
+        "Spectra": "y x weights axis x_label='' y_label=''",
+    }
+    assert set(ws.__all__) == {*expected, "Status"}
+    for name, text in expected.items():
+        parameters = inspect.signature(getattr(ws, name)).parameters.values()
+        public = [str(p.replace(annotation=p.empty)) for p in parameters if p.name[0] != "_"]
+        assert " ".join(public) == text
+    statuses = {"OK": 0, "TOO_FEW_POINTS": 1, "NOTHING_TO_CHOOSE": 2, "GRID_EDGE": 3}
+    assert {status.name: status.value for status in ws.Status} == statuses

@@ -1,0 +1,52 @@
+"""The thread engine keeps to its budget, and lives with other threads and forks."""
+
+import multiprocessing
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import ws_gpu as ws
+from reference import noisy
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"lam": 5},
+        {"method": "cv"},
+        {"solver": "banded"},
+        {"robust": True},
+        {"x": np.arange(500) // 2},
+    ],
+)
+def test_scratch_stays_within_the_budget(options):
+    y = np.asfortranarray(noisy(500, 1200).astype(">f4"))
+    out = np.empty_like(y)
+    ws.smooth(y[:100], memory=2_000_000, **options)  # compiling takes memory of its own
+    tracemalloc.start()
+    ws.smooth(y, out=out, memory=2_000_000, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2_000_000
+
+
+def _lams(seed):
+    return ws.smooth(noisy(300, 200, seed), workers=2).lam
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_calls_work_from_other_threads_and_after_a_fork():
+    expected = [_lams(seed) for seed in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        assert_array_equal(list(pool.map(_lams, range(4))), expected)
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        assert_array_equal(pool.map_async(_lams, range(4)).get(120), expected)
+
+
+def test_progress_counts_the_series(capsys):
+    ws.smooth(noisy(50, 20), progress=True)
+    assert "100%" in capsys.readouterr().err

@@ -1,0 +1,126 @@
+"""Turn a public function's arguments into a checked `Call`."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import array_api_compat as compat
+import numpy as np
+from numpy.typing import NDArray
+
+from ..adapters import Wrapping, device_context, unwrap
+from ..base.abscissa import locate
+from ..base.array_types import AnyArray, Array
+from ..base.arrays import computed, is_lazy, namespace, to_host, within_reach
+from ..base.options import from_arguments, integer
+from ..base.status import Status
+from ..engine import engine_for
+from ..engine.interface import Engine, Later
+from ..engine.job import Job, Means
+from ..methods.recipe import Recipe
+from ..methods.smoothing import counting
+from ..methods.step import Learnt, Record, Step
+from . import checks
+
+MAX_ORDER = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    job: Job
+    recipe: Recipe
+    x: NDArray[Any] | None = None  # as it was given, for pictures
+    wrap: Wrapping = field(default_factory=Wrapping)  # the way back to y's container
+
+    @property
+    def engine(self) -> Engine:
+        return engine_for(self.job)
+
+    def map(self, step: Step[Record], learnt: Later[Learnt] | None = None) -> Record:
+        return self.engine.map(self.job, step, learnt)
+
+    def per_series(self, values: Array, name: str) -> AnyArray:
+        """Return a field that has one value per series, as the user gets it."""
+        return self.wrap.series(values[(slice(None),) * self.job.axis + (0, ...)], name)
+
+    def unwrapped(self) -> Call:
+        """Return the call without its hold on other libraries' objects, which may not pickle."""
+        return replace(self, wrap=Wrapping())
+
+    def warn_of_failures(self, status: Array) -> None:
+        if is_lazy(status):
+            return
+        codes = to_host(status) if compat.is_cupy_array(status) else status  # it needs no kernel
+        if failed := int(namespace(codes).count_nonzero(codes == int(Status.TOO_FEW_POINTS))):
+            order = self.recipe.order
+            warnings.warn(
+                f"{failed} of {math.prod(status.shape)} series could not be smoothed: "
+                f"order {order} needs at least {order} observed points. "
+                "Their smooth and lam are NaN; see status",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+
+
+@contextmanager
+def opened(arguments: Mapping[str, Any], needs_lam: bool = False) -> Iterator[Call]:
+    """Check a function's `locals()`, and make y's GPU the current one meanwhile."""
+    if needs_lam and arguments["lam"] is None:
+        raise TypeError("lam must be given, not None; pass smooth(y).lam")
+    with device_context(arguments["y"]):
+        yield checked(arguments)
+
+
+def checked(given: Mapping[str, Any]) -> Call:
+    """Unwrap and check arrays and options. Whatever is left out takes its default."""
+    arguments, wrap = unwrap(given)
+    y, axis = checks.series(arguments["y"], arguments.get("axis", -1))
+    shape, order = tuple(y.shape), integer("order", arguments.get("order", 2), 1, MAX_ORDER)
+    weights, lam, lams, x = (arguments.get(name) for name in ("weights", "lam", "lams", "x"))
+    if lam is not None and lams is not None:
+        raise ValueError("lam fixes λ and lams is a grid to choose it from; pass only one of them")
+    if not is_lazy(y):
+        weights, lam = computed(weights), computed(lam)
+    if weights is not None:
+        weights = checks.weights(within_reach(weights, y), shape, axis)
+    if lam is not None:
+        lam = checks.lam(lam, shape, axis)
+    recipe = from_arguments(
+        Recipe,
+        arguments,
+        abscissa=locate(
+            None if x is None else checks.positions(x, shape[axis]), shape[axis], order
+        ),
+        lams=None if lams is None else checks.grid(lams),
+        common_weight=checks.common_weight(weights),
+    )
+    if recipe.shared and lam is not None and math.prod(lam.shape) > 1:
+        raise ValueError("shared=True asks for one λ, but lam has several; pass only one of them")
+    means, vet = from_arguments(Means, arguments), partial(_vetted, recipe, is_lazy(y))
+    job = Job(y, axis, weights, lam, means, arguments.get("out"), vet=vet)
+    if job.out is not None:
+        checks.out(job)
+    return Call(job, recipe, None if x is None else to_host(x), wrap)
+
+
+def _vetted(recipe: Recipe, was_lazy: bool, job: Job) -> Job:
+    """Check what needs the values of lazy arguments, or those of y."""
+    if was_lazy:
+        checks.common_weight(job.weights)
+        job = replace(job, lam=None if job.lam is None else checks.lam_values(job.lam))
+    # `smooth` returns a NaN for a series with too few points, and must take that back.
+    if job.lam is not None and (unknown := np.isnan(job.lam)).any():
+        quiet = replace(job, out=None, lam=None, vet=None, means=replace(job.means, progress=False))
+        observed = to_host(engine_for(quiet).map(quiet, counting(recipe)).observed)
+        if (unknown & (observed >= recipe.order)).any():
+            raise ValueError(
+                "lam is nan for a series that can be smoothed; pass a number, or None to have "
+                "it chosen"
+            )
+    return job

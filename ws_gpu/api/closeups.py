@@ -1,0 +1,76 @@
+"""Redo single series of a call on the host, so that pictures and reports suit any cube."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.array_types import Array, Floats, Indices
+from ..base.arrays import to_host
+from ..engine.job import Job, Means
+from ..methods.selectors.base import candidates
+from ..methods.smoothing import smoothing
+from ..methods.tracing import tracing
+from ..plots import pictures
+from ..plots.subject import Curves, Labels, Series
+from .call import Call
+from .pooling import pooled
+
+
+def excerpt(call: Call, positions: Indices) -> Call:
+    """Return the same call on some of its series, as rows on the host, each with its own λ."""
+    sample = call.engine.sample(call.job, positions).get()
+    weights = None if call.job.weights is None else sample.weights
+    job = Job(sample.y, 1, weights, means=Means(workers=1))
+    return Call(job, replace(call.recipe, shared=False))
+
+
+def smooth_again(rows: Call, lam: Floats) -> Floats:
+    """Return the smooths of an excerpt, for one λ per series."""
+    job = replace(rows.job, lam=lam[:, None])
+    return to_host(rows.engine.map(job, smoothing(rows.recipe, lam_given=True)).smoothed)
+
+
+class Closeups:
+    """A `plots.subject.Subject`."""
+
+    def __init__(self, call: Call) -> None:
+        self.call, self.order, self.method = call, call.recipe.order, call.recipe.method
+
+    def series(self, index: tuple[int, ...], lam: float) -> Series:
+        one = self._one(index)
+        y, weights = to_host(one.job.y)[0], one.job.weights
+        shown = y if weights is None else np.where(to_host(weights)[0] > 0, y, np.nan)
+        return Series(shown, smooth_again(one, np.array([lam]))[0])
+
+    def curves(self, index: tuple[int, ...]) -> Curves:
+        one = self._one(index)
+        recipe = one.recipe
+        found = one.map(tracing(recipe, weighted=one.job.weights is not None), pooled(one))
+        common = candidates(recipe.selector, recipe.grid)
+        return Curves(
+            lams=recipe.grid if found.lams is None else to_host(found.lams)[0],
+            candidates=common if found.candidates is None else to_host(found.candidates)[0],
+            score=to_host(found.score)[0],
+            residual_entropy=to_host(found.residual_entropy)[0],
+            roughness_entropy=to_host(found.roughness_entropy)[0],
+        )
+
+    def _one(self, index: tuple[int, ...]) -> Call:
+        axis = self.call.job.axis
+        return excerpt(self.call, np.array([[*index[:axis], 0, *index[axis:]]], np.intp))
+
+
+@dataclass(frozen=True, eq=False)
+class SweepPicture:
+    """What `Sweep.plot` calls. It is a class so that a `Sweep` can be pickled."""
+
+    call: Call
+    lam: Array
+    status: Array
+
+    def __call__(self) -> Any:
+        lam, status = (to_host(a).squeeze(self.call.job.axis) for a in (self.lam, self.status))
+        return pictures.draw(Closeups(self.call), lam, status, Labels(self.call.x), in_pyplot=True)

@@ -1,0 +1,28 @@
+"""`effective_dof`."""
+
+from __future__ import annotations
+
+from ..base.array_types import AnyArray
+from ..methods import uncertainty
+from .call import opened
+
+
+def effective_dof(
+    y: AnyArray,
+    lam: AnyArray,
+    *,
+    order: int = 2,
+    axis: int | str = -1,
+    weights: AnyArray | None = None,
+    x: AnyArray | None = None,
+    robust: bool = False,
+    backend: str | None = None,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    progress: bool = False,
+) -> AnyArray:
+    """Return the trace of each series' hat matrix. The arguments are those of `smooth`."""
+    with opened(locals(), needs_lam=True) as call:
+        return call.per_series(
+            call.map(uncertainty.effective_dof(call.recipe)).edof, "effective_dof"
+        )

@@ -1,0 +1,71 @@
+"""The records that the public functions return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..base.array_types import AnyArray
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The result of `smooth`.
+
+    Attributes
+    ----------
+    smoothed : array
+        Shaped like y. float32 for float32 input, otherwise float64.
+    lam : array
+        The λ of each series, in float64; shaped like y without `axis`.
+    status : array
+        A `Status` code for each series, in uint8.
+    """
+
+    smoothed: AnyArray
+    lam: AnyArray
+    status: AnyArray
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The curves behind the choice of λ. Each has the grid as its last axis.
+
+    Attributes
+    ----------
+    lams : array
+        The grid. It is 1-D, unless weights are given and the default grid follows each series'.
+    candidates : array
+        The λ that each score belongs to. The S- and V-curve score the middle of each pair of
+        neighbours, so they have one candidate fewer than `lams`.
+    score : array
+        The method's criterion. `"scurve"` and `"lcurve"` seek its maximum, the others its minimum;
+        the guarded S-curve takes the centre of its square.
+        It is infinite where the guard rules a candidate out, or 0 for the S-curve.
+        With the guard, `lam` is lower than the score suggests where a narrow line would be lost.
+    lam, status : array
+        As in `Fit`.
+    residual_entropy, roughness_entropy : array
+        The spectral entropies of w·(y - z) and of Dz, at each of `lams`.
+    method : str
+        The selector's name.
+    """
+
+    lams: AnyArray
+    candidates: AnyArray
+    score: AnyArray
+    lam: AnyArray
+    status: AnyArray
+    residual_entropy: AnyArray
+    roughness_entropy: AnyArray
+    method: str
+    _draw: Callable[[], Any] = field(repr=False)
+
+    def plot(self) -> Any:
+        """Return a Matplotlib figure of the result.
+
+        One series shows its data, smooth, residual and score. A cube shows its λ map and
+        histogram, and its typical and extreme series.
+        """
+        return self._draw()

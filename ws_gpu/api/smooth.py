@@ -1,0 +1,107 @@
+"""`smooth`."""
+
+from __future__ import annotations
+
+from ..base.array_types import AnyArray
+from ..methods.smoothing import Smoothed, smoothing
+from .call import Call, opened
+from .pooling import pooled
+from .results import Fit
+
+
+def smooth(
+    y: AnyArray,
+    lam: AnyArray | None = None,
+    *,
+    order: int = 2,
+    axis: int | str = -1,
+    weights: AnyArray | None = None,
+    x: AnyArray | None = None,
+    method: str = "scurve",
+    lams: AnyArray | None = None,
+    guard: bool = True,
+    shared: bool = False,
+    robust: bool = False,
+    backend: str | None = None,
+    solver: str = "auto",
+    out: AnyArray | None = None,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Smooth each series by minimising Σ w (y - z)² + λ ‖Dz‖².
+
+    Parameters
+    ----------
+    y : array
+        One series, or any number of them along `axis`. NaN, ±inf and masked values are missing,
+        and the smooth fills them. The result is the same kind of array, on the same device and in
+        the same unit.
+    lam : float or array, optional
+        λ, as one number or one per series. Typical values at order 2 run from 1 to 1e6.
+        By default it is chosen for each series.
+    order : int
+        The order of the differences D, from 1 to 8.
+    axis : int or str
+        The axis to smooth along, or a dimension's name for xarray. A DataFrame is smoothed along
+        each row; pass `axis=0` for its columns.
+    weights : array, optional
+        Finite and not negative; ideally 1 / variance. 1-D weights lie along `axis`, and others
+        broadcast to y.
+    x : array or str, optional
+        The position of each point: numbers or times, in any order and unit. For xarray it may name
+        a coordinate. Points that almost coincide are merged. By default the spacing is even.
+    method : str
+        How λ is chosen: `"scurve"`, `"vcurve"`, `"lcurve"`, `"cv"`, `"gcv"`, `"aic"`, `"bic"`,
+        `"reml"` or `"risk"`.
+    lams : array, optional
+        The increasing grid to choose from. The default runs from almost no smoothing to almost a
+        polynomial, and scales with the weights.
+    guard : bool
+        Protect the S-, V- and L-curve, AIC and BIC from their false optima, and keep λ low enough
+        for narrow lines to survive.
+        False gives each rule exactly as published.
+    shared : bool
+        Give all series one λ: the median of their own choices.
+    robust : bool
+        Treat narrow spikes, such as cosmic rays, as missing.
+    backend : {"numpy", "cupy"}, optional
+        Where to compute. By default that follows y.
+    solver : {"auto", "banded", "sparse"}
+        `"auto"` sweeps in closed form where it can. `"banded"` always solves stacked systems.
+        `"sparse"` solves them as one sparse matrix: a slow, independent cross-check.
+    out : array, optional
+        Where the smooth goes. It may be y itself, a memory map, or an HDF5 or Zarr array.
+    workers : int, optional
+        The number of threads. By default, all cores.
+    memory : int or str, optional
+        The scratch budget on the host or the device, in bytes or as in `"256MB"`.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Fit
+        The smooth, and each series' λ and status.
+
+    Warns
+    -----
+    RuntimeWarning
+        Once, if any series has too few observed points to be smoothed; and if `"risk"` cannot
+        learn the noise from a cube.
+    """
+    with opened(locals()) as call:
+        found = run(call)
+        call.warn_of_failures(found.status)
+        return Fit(
+            smoothed=call.wrap.points(found.smoothed) if out is None else out,
+            lam=call.per_series(found.lam, "lam"),
+            status=call.per_series(found.status, "status"),
+        )
+
+
+def run(call: Call) -> Smoothed:
+    """Do the work of a checked call, on plain arrays."""
+    if call.job.lam is not None:
+        return call.map(smoothing(call.recipe, lam_given=True))
+    return call.map(smoothing(call.recipe, lam_given=False), pooled(call))

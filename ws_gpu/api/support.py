@@ -1,0 +1,55 @@
+"""What the command and the transformers need beside the public functions. They import no more."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+import numpy as np
+
+from .. import backends
+from ..adapters.carriers import peel
+from ..base.arrays import computed
+from ..base.optional import is_instance, require
+from ..methods.selectors import SELECTORS
+
+__all__ = [
+    "BACKENDS",
+    "METHODS",
+    "SOLVERS",
+    "column_labels",
+    "hardware_of",
+    "in_order_of",
+    "require",
+    "unmasked",
+]
+
+BACKENDS, METHODS, SOLVERS = tuple(backends.BACKENDS), tuple(SELECTORS), backends.SOLVERS
+
+
+def hardware_of(backend: str) -> str:
+    """Name what a back end would run on, or raise the reason why it cannot."""
+    return backends.open_backend(backend, "auto", np.empty(0)).describe()
+
+
+def column_labels(table: Any) -> Any:
+    """Return the labels of a table's columns, or None if it has none."""
+    if is_instance(table, "xarray", "DataArray") and table.ndim == 2:
+        return table.indexes.get(table.dims[1])
+    return table.columns if is_instance(table, "pandas", "DataFrame") else None
+
+
+def in_order_of(labels: Any, name: str, values: Any) -> Any:
+    """Put an argument that has one value per column in the order of `labels`, if both have any."""
+    if labels is None:
+        return values
+    adapter = importlib.import_module("..adapters.pandas", __package__)  # pandas is optional
+    return adapter.by_label(name, values, [labels], labels, lenient=True)
+
+
+def unmasked(name: str, table: Any) -> Any:
+    """Put NaN where there is a mask, for a library that would drop it."""
+    values = computed(peel(name, table).values)
+    if not np.ma.isMaskedArray(values):
+        return values
+    return np.ma.filled(values if values.dtype.kind == "f" else values.astype(float), np.nan)

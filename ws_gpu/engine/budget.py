@@ -1,0 +1,60 @@
+"""Share the memory budget among threads, and each share between a batch and its scratch."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.protocol import Backend
+from ..base.arrays import is_store
+from ..methods.step import Step
+from .job import Job
+
+# Points that a sweep needs for each thread; a plain solve needs eight times as many. With two CPU
+# threads and n = 1,000, the closed form breaks even at 128 series, and loses 1 ms on 32. This is
+# set lower for the banded sweep, which does ten times the work for each point.
+_THREAD_POINTS = 1 << 14
+_STORE_POINTS = 1 << 22  # the least in a batch from HDF5 or Zarr, which pay for each read
+_FEW_ROUNDS = 4  # under this many batches for each thread, they are evened out
+
+
+class Shares(NamedTuple):
+    workers: int
+    series: int  # in a batch
+    scratch: int  # the bytes that are left to each thread's kernels
+
+
+def plan(job: Job, step: Step[Any], backend: Backend) -> Shares:
+    penalty, asked = step.recipe.abscissa.penalty, job.means.memory
+    count = max(1, math.prod(job.series_shape))
+    per_series = _bytes_per_series(job, step) + backend.row_bytes(penalty, step.sweeps)
+    least = backend.least_scratch(penalty, step.sweeps)
+    smallest_share = least + per_series
+    if asked is not None and asked < smallest_share:
+        raise ValueError(
+            f"memory is {asked} bytes, but one series of {job.length} points needs "
+            f"{smallest_share}; raise memory to at least that"
+        )
+    memory = max(backend.memory(asked), smallest_share * (1 if asked else 2))
+
+    banded = step.sweeps and (job.weights is not None or penalty.steps is not None)
+    worthwhile = count * job.length // (_THREAD_POINTS * (1 if step.sweeps else 8))
+    available = backend.workers(job.means.workers, banded)
+    workers = max(1, min(available, memory // smallest_share, count, worthwhile))
+
+    share = memory // workers
+    affordable = int((share - least) * backend.batch_share) // per_series
+    suitable = max(backend.batch_points, _STORE_POINTS * is_store(job.y)) // job.length
+    series = max(1, min(affordable, suitable))
+    rounds = math.ceil(count / (series * workers))
+    if rounds < _FEW_ROUNDS and not is_store(job.y):
+        series = math.ceil(count / (rounds * workers))
+    return Shares(workers, series, share - series * per_series)
+
+
+def _bytes_per_series(job: Job, step: Step[Any]) -> int:
+    copies = 2 + (job.weights is not None)  # the input, the output and the weights, as rows
+    copies += 2 * (is_store(job.y) or np.ma.isMaskedArray(job.y)) + 2 * is_store(job.weights)
+    return 8 * (copies * job.length + step.numbers_per_series(job.length))

@@ -1,0 +1,60 @@
+"""A bounded, deterministic sample of a job's series."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..base.array_types import AnyArray, Floats, Indices
+from ..base.arrays import as_float64, is_store, namespace, to_host
+from ..base.blocks import Block, blocks, cut
+from ..methods.step import Sample
+from .job import Job
+
+_SERIES, _POINTS = 512, 1 << 20  # the sample's limits; one series is always taken
+
+
+def sample_positions(job: Job, most: int = _SERIES) -> Indices:
+    """Return the sample's indices into y, as (series, dimensions), with 0 along the axis."""
+    shape = [1 if dim == job.axis else size for dim, size in enumerate(job.y.shape)]
+    count = math.prod(shape)
+    taken = min(count, most, max(1, _POINTS // job.length))
+    # One from each stratum, at an offset that never falls in step with the rows of a map.
+    edges = np.arange(taken + 1) * count // max(taken, 1)
+    offsets = np.arange(1, taken + 1) * (math.sqrt(5) - 1) / 2 % 1
+    flat = edges[:-1] + (offsets * np.diff(edges)).astype(np.intp)
+    return np.array(np.unravel_index(flat, shape), np.intp).T
+
+
+def read_rows(job: Job, positions: Indices) -> Sample:
+    """Fetch the series at these positions from an array that is not lazy."""
+    y, weights = np.ones((2, len(positions), job.length))
+    # A store is read block by block, so that no chunk is decoded more than once.
+    limit = max(1, _POINTS // job.length) if is_store(job.y) else math.prod(job.y.shape)
+    for block in blocks(job.y, job.axis, limit):
+        spans = [part.indices(size)[:2] for part, size in zip(block, job.y.shape, strict=True)]
+        low, high = np.array(spans).T
+        inside = np.flatnonzero(((positions >= low) & (positions < high)).all(axis=1))
+        if not inside.size:
+            continue
+        values, masses = job.y[block], None if job.weights is None else cut(job.weights, block)
+        ones = [_series_at(position, job.axis) for position in positions[inside] - low]
+        y[inside] = _gathered([values[one] for one in ones], math.nan)
+        if masses is not None:
+            weights[inside] = _gathered([cut(masses, one) for one in ones], 0.0)
+    return Sample(y, weights)
+
+
+def _series_at(position: Indices, axis: int) -> Block:
+    starts = enumerate(position.tolist())
+    return tuple(slice(None) if dim == axis else slice(start, start + 1) for dim, start in starts)
+
+
+def _gathered(series: list[AnyArray], missing: float) -> Floats:
+    """Return single series as rows on the host, in one transfer."""
+    xp = namespace(series[0])
+    if xp is np:
+        return np.array([np.ma.filled(one.astype(np.float64), missing).ravel() for one in series])
+    rows = xp.concat([xp.reshape(one, (1, -1)) for one in series], axis=0)
+    return to_host(as_float64(rows))

@@ -1,0 +1,1 @@
+"""From file to file: read, run a verb within the memory budget, write, and report."""

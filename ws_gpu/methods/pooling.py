@@ -1,0 +1,71 @@
+"""What series learn from each other: the noise's spectrum, and one λ for all.
+
+The shared λ is the lower median of the series' own choices. Each series that had a choice gets one
+vote, however bright it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..backends.protocol import Stack
+from ..base.array_types import Array, Floats
+from ..base.arrays import as_float64, namespace
+from ..base.fusion import elementwise
+from ..base.status import Status
+from .recipe import Recipe
+from .selection import select
+from .stacking import prepare, stack_of
+from .step import NUMBER, STATUS, Batch, Learnt, Sample, Step
+
+
+class Chosen(NamedTuple):
+    lam: Array
+    status: Array
+
+
+def learn_noise(recipe: Recipe, sample: Sample) -> Learnt:
+    assert recipe.selector.learn is not None
+    with np.errstate(all="ignore"):
+        y, weights = prepare(recipe, sample.y, sample.weights)
+        return Learnt(noise=recipe.selector.learn(np.asarray(y), np.asarray(weights)))
+
+
+def choosing(recipe: Recipe) -> Step[Chosen]:
+    """Find each series' own λ, and no smooth."""
+    return Step(recipe, _choose, Chosen, {"lam": NUMBER, "status": STATUS}, sweeps=True)
+
+
+def _choose(recipe: Recipe, batch: Batch) -> Chosen:
+    found = select(batch.backend, recipe, stack_of(recipe, batch), batch.learnt.noise, whole=False)
+    return Chosen(found.lam, found.status)
+
+
+def learn_shared_lam(learnt: Learnt | None, lam: Floats, status: NDArray[Any]) -> Learnt:
+    """Add the median of all series' choices to what is known."""
+    learnt, lam, status = learnt or Learnt(), lam.ravel(), status.ravel()
+    voters = np.flatnonzero((status == Status.OK) | (status == Status.GRID_EDGE))
+    voters = voters if voters.size else np.flatnonzero(status == Status.NOTHING_TO_CHOOSE)
+    if not voters.size:  # no series can be smoothed, so any λ will do
+        return replace(learnt, shared_lam=1.0)
+    winner = voters[np.argsort(lam[voters], kind="stable")[(voters.size - 1) // 2]]
+    return replace(learnt, shared_lam=float(lam[winner]), shared_status=int(status[winner]))
+
+
+def shared_choice(stack: Stack, learnt: Learnt) -> Chosen:
+    """Give the shared λ and its status to each series that can be smoothed."""
+    observed, order = stack.survey.observed, stack.penalty.order
+    assert learnt.shared_lam is not None
+    return Chosen(*_if_solvable(observed, order, learnt.shared_lam, float(learnt.shared_status)))
+
+
+@elementwise
+def _if_solvable(observed: Array, order: int, lam: float, status: float) -> tuple[Array, Array]:
+    xp, solvable = namespace(observed), observed >= order
+    ones = as_float64(solvable)
+    codes = xp.where(solvable, ones * status, float(Status.TOO_FEW_POINTS))
+    return xp.where(solvable, ones * lam, xp.nan), xp.astype(codes, xp.uint8)

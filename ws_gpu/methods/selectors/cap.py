@@ -1,0 +1,153 @@
+"""The cap: a ceiling on λ that keeps narrow lines, which the entropies cannot see.
+
+A narrow line's power spectrum is as flat as white noise's. What tells them apart is place: noise
+is everywhere, and a line is in one spot. So the noise's variance σ² and colour are taken from the
+series' jitter (see `backends.jitter`), which lines do not move. Mallows' Cp (1973) estimates each
+λ's squared error, in units of σ² and plus one:
+
+    risk = rss / (m σ²) + 2t,      t = the share of the noise that the smooth lets through.
+
+No smoothing has a risk of 2. The ceiling is the last λ whose risk is within its sampling error of
+the least, and not above 2. So the cap overrules a method only on evidence.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backends.jitter import GAIN, KEPT, Jitter
+from ...base.abscissa import Penalty
+from ...base.array_types import Array
+from ...base.arrays import at_least, beside, clamp, namespace
+from ...base.fusion import elementwise
+
+# Noise is modelled as AR(1). Its correlation ρ is about 0.62 ln(far / near), and its variance is
+# near / GAIN · g / (1 + ρ/4), where g = (1 + ρ) / (1 - ρ) is its excess of low frequencies.
+_CORRELATION_PER_LOG, _MOST_CORRELATION = 0.62, 0.8
+# Over √stencils, this is about one standard error of ln(far / near), and is added to it. On seed 1
+# of benchmarks/quality.py, 2 raises the regret under noise that differs by channel from 1.30 to
+# 1.51, and 8 raises that on real shapes by 0.04.
+_DOUBT = 4.0
+_FEWEST = 8.0  # stencils, below which a lag says nothing
+_FAR = 1e100  # stands for an rss that was not computed; unlike inf, it can be multiplied by 0
+
+
+class Noise(NamedTuple):
+    """What the cap knows of each series, as columns (series, 1)."""
+
+    per_power: Array  # 1 / (m σ²), or 0 if there are too few points to tell
+    colour: Array  # g
+    spread: Array  # √(g / m), for the sampling error of the risk
+    sparseness: Array  # the factor by which scattered gaps raise the cut-off, per observed point
+
+
+class Candidates(NamedTuple):
+    lams: Array  # (series or 1, candidates)
+    rss: Array  # (series, candidates)
+
+
+class Ceiling(NamedTuple):
+    last: Array  # the index of the last candidate allowed
+    below_grid: Array  # marks the series for which even the first is worse than no smoothing
+
+
+def noise_of(jitter: Jitter, observed: Array, penalty: Penalty, headroom: float) -> Noise:
+    exponent = 1 - 1 / (2 * penalty.order)
+    found = _noise(*jitter, observed, float(penalty.length), exponent, headroom)
+    return Noise(*(values[:, None] for values in found))
+
+
+@elementwise
+def _noise(
+    near: Array,
+    near_stencils: Array,
+    far: Array,
+    far_stencils: Array,
+    observed: Array,
+    length: float,
+    exponent: float,
+    headroom: float,
+) -> tuple[Array, ...]:
+    xp, count = namespace(near), at_least(observed, 1.0)
+    has_near, has_far = near_stencils >= _FEWEST, far_stencils >= _FEWEST
+    fine = at_least(xp.where(has_near, near, far), 1e-40)
+    coarse = at_least(xp.where(has_far, far, near), 1e-40)
+    doubt = _DOUBT / xp.sqrt(at_least(xp.minimum(near_stencils, far_stencils), _FEWEST))
+    correlation = _CORRELATION_PER_LOG * (xp.log(coarse / fine) + doubt)
+    correlation = clamp(correlation, 0.0, _MOST_CORRELATION)
+    colour = (1 + correlation) / (1 - correlation)
+    variance = headroom * fine / (GAIN * KEPT) * colour / (1 + correlation / 4)
+    # Where a share p of the points is observed at random, so is p³ of their stencils.
+    density = xp.maximum(((near_stencils + 3) / count) ** (1 / 3), count / length)
+    per_power = xp.where(has_near | has_far, 1 / (count * variance), 0.0)
+    return per_power, colour, xp.sqrt(colour / count), density**-exponent
+
+
+def at(lams: Array, rss: Array, trusted: Array | None) -> Candidates:
+    """Offer the grid's own values. `trusted` marks those whose rss was computed."""
+    return Candidates(lams, rss if trusted is None else namespace(rss).where(trusted, rss, _FAR))
+
+
+def between(lams: Array, rss: Array, trusted: Array | None) -> Candidates:
+    """Offer the geometric mean of each pair of neighbours."""
+    known = at(lams, rss, trusted).rss
+    return Candidates(_middle(lams[:, :-1], lams[:, 1:]), _middle(known[:, :-1], rss[:, 1:]))
+
+
+@elementwise
+def _middle(low: Array, high: Array) -> Array:
+    return namespace(low).sqrt(low * high)
+
+
+def ceiling(candidates: Candidates, noise: Noise, order: int) -> Ceiling:
+    lams, rss = candidates
+    xp = namespace(rss)
+    # The hat matrix's mean diagonal h has odds h / (1 - h) near A/λ at small λ, and B/λ^(1/2d) at
+    # large λ. Their sum serves in between.
+    small, large = 1 / math.comb(2 * order, order), 1 / (2 * order * math.sin(math.pi / 2 / order))
+    risk, bound = _risk(rss, *noise, lams, small, large, order)
+    places = beside(np.arange(1, rss.shape[1] + 1, dtype=np.float32), rss)
+    allowed = _allowed(risk, xp.min(bound, axis=1, keepdims=True), noise.per_power, places)
+    return Ceiling(*_last(xp.max(allowed, axis=1)))
+
+
+def _single(values: Array) -> Array:
+    """Convert to float32, which is ample for a risk and halves the time that the cap takes."""
+    return namespace(values).astype(values, namespace(values).float32)
+
+
+@elementwise
+def _risk(
+    rss: Array,
+    per_power: Array,
+    colour: Array,
+    spread: Array,
+    sparseness: Array,
+    lams: Array,
+    small: float,
+    large: float,
+    order: int,
+) -> tuple[Array, Array]:
+    """Return the risk, and the most that another λ's may be without being clearly worse."""
+    rough = _single(small * colour * sparseness ** (2 * order)) * _single(1 / lams)
+    smooth = _single(large * colour * sparseness) * _single(lams ** (-0.5 / order))
+    stopped = 1 / (1 + rough + smooth)
+    passed = 1 - stopped
+    risk = _single(rss * per_power) + 2 * passed
+    doubt = _single(spread) * namespace(rss).sqrt(passed * stopped)
+    return risk, risk + doubt
+
+
+@elementwise
+def _allowed(risk: Array, bound: Array, per_power: Array, places: Array) -> Array:
+    limit = namespace(risk).where(per_power > 0, clamp(bound, 0.0, 2.0), math.inf)
+    return _single(~(risk > limit)) * places  # a NaN is no evidence
+
+
+@elementwise
+def _last(place: Array) -> tuple[Array, Array]:
+    xp = namespace(place)
+    return xp.astype(at_least(place - 1, 0.0), xp.int64), place == 0

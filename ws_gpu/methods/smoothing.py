@@ -1,0 +1,64 @@
+"""The Whittaker-Eilers smoother (Eilers, "A perfect smoother", 2003).
+
+    z minimises Σ w (y - z)² + λ ‖Dz‖²,    which is to say    (W + λDᵀD) z = W y.
+
+D takes differences of the given order, and W is the diagonal of weights, with 0 for missing points.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..base.array_types import Array
+from ..base.arrays import namespace
+from ..base.fusion import elementwise
+from .pooling import shared_choice
+from .recipe import Recipe
+from .selection import select
+from .stacking import blank_failures, given_lam, relative, stack_of
+from .step import LIKE_Y, NUMBER, STATUS, Batch, Step
+
+
+class Smoothed(NamedTuple):
+    smoothed: Array
+    lam: Array
+    status: Array
+
+
+class Counted(NamedTuple):
+    observed: Array
+
+
+def smoothing(recipe: Recipe, lam_given: bool) -> Step[Smoothed]:
+    fields = {"smoothed": LIKE_Y, "lam": NUMBER, "status": STATUS}
+    return Step(recipe, _smooth, Smoothed, fields, sweeps=not (lam_given or recipe.shared))
+
+
+def counting(recipe: Recipe) -> Step[Counted]:
+    """Count the points that the smoother would use."""
+    return Step(recipe, _count, Counted, {"observed": NUMBER})
+
+
+def _smooth(recipe: Recipe, batch: Batch) -> Smoothed:
+    xp, stack = namespace(batch.y), stack_of(recipe, batch)
+    if batch.lam is not None:
+        lam, status = _as_given(stack.survey.observed, recipe.order, given_lam(batch))
+    elif recipe.shared:
+        lam, status = shared_choice(stack, batch.learnt)
+    else:
+        chosen = select(batch.backend, recipe, stack, batch.learnt.noise, whole=False)
+        lam, status = chosen.lam, chosen.status
+    direct = batch.target if recipe.abscissa.group is None else None
+    z = recipe.abscissa.expand(batch.backend.solve(stack, relative(recipe, stack, lam), direct))
+    return Smoothed(xp.astype(blank_failures(stack, z), batch.y.dtype, copy=False), lam, status)
+
+
+@elementwise
+def _as_given(observed: Array, order: int, lam: Array) -> tuple[Array, Array]:
+    """Return λ and the status, for a λ that leaves nothing to report."""
+    xp, solvable = namespace(lam), observed >= order
+    return xp.where(solvable, lam, xp.nan), xp.astype(~solvable, xp.uint8)
+
+
+def _count(recipe: Recipe, batch: Batch) -> Counted:
+    return Counted(stack_of(recipe, batch).survey.observed)

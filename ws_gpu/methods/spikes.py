@@ -1,0 +1,166 @@
+"""Find cosmic rays and other spikes, without reference to λ.
+
+A spike is a run of up to five points that is entered and left by a jump far above the noise.
+A real peak has flanks as well: the steps just outside it lean the same way. So a run counts only
+if its jumps dwarf the bend of its flanks, or the flanks' departure from one cubic.
+
+The rule is our own. With σ the noise, and a count worth q on a flank f above the darkest point,
+
+    jump² > (7σ)² + 3.5² q (√(f + jump) + √f)².
+
+"The noise" is the loudest of what the whole series, the run's surroundings and the weights suggest.
+Where many steps are exactly zero the values are counts, and Poisson's long tail is added to it.
+"""
+
+from __future__ import annotations
+
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.abscissa import observed
+from ..base.array_types import Array
+from ..base.arrays import as_float64, at_least, clamp, device_of, median, namespace
+
+# The thresholds are checked on the spikes of benchmarks/quality.py, and on real Tylenol peaks.
+_WIDEST = 5  # points in a spike
+_NEAR = 10  # second differences on each side of a run, which give the noise around it
+_MARGIN = _NEAR + 2  # the points that they span
+_JUMP = 7.0  # in standard deviations of the noise; that is 5 of a difference
+_OVER_BEND = 4.0  # a Gaussian peak passes this if it is under about 2.3 points wide at half height
+_OVER_MISFIT = 12.0  # lets a spike on a steep flank count, if a cubic fits both its sides
+_FLAT = 0.6  # of its height, the least jump of a run of three points or more
+_MAD = 0.6745 * 6**0.5  # the median size of white noise's second difference
+_GEOMETRIC = 0.53 * 6**0.5  # and its geometric mean
+_COUNTS = 3.5  # a jump from a to b counts must pass this times √a + √b; from 0 that takes 13
+_COMMON = 0.03  # the share of points above which lone, upward spikes are counts
+_FEWEST = 12  # points in a series, below which there is no noise to judge by
+
+
+class _Noise(NamedTuple):
+    """What the noise can explain. Arrays are columns, or lie along the padded rows."""
+
+    size: Array  # the standard deviation over the whole series
+    summed_logs: Array  # the running sum of ln |second difference|
+    quantum: Array  # about one count; 0 for values that are no counts
+    darkest: Array  # the lowest value, which is taken for no counts
+    doubt: Array | None  # each point's standard deviation over the typical one, from the weights
+
+
+def find_spikes(y: Array, weights: Array | None) -> Array:
+    """Return a mask of the spikes in rows (series, n). Missing points are stepped over."""
+    spikes = _search(y, weights, _JUMP)
+    # A spike between two others shows once they are gone. The gaps leave kinks, so ask for more.
+    return spikes | _search(namespace(y).where(spikes, np.nan, y), weights, 4 * _JUMP)
+
+
+def _search(y: Array, weights: Array | None, factor: float) -> Array:
+    xp, n = namespace(y), y.shape[1]
+    if n < _FEWEST:
+        return xp.zeros_like(y, dtype=xp.bool)
+    weighted, (y, weights) = weights is not None, observed(y, weights)
+    present = weights > 0
+    rank = xp.cumulative_sum(xp.astype(present, xp.int64), axis=1)
+    count, pad = rank[:, -1:], _MARGIN + _WIDEST
+    # Close the gaps up, and mirror both ends.
+    place = xp.arange(-pad, n + pad, device=device_of(y))[None, :]
+    mirrored = clamp(count - 1 - xp.abs(count - 1 - xp.abs(place)), 0, n - 1)
+    source = _along(xp.argsort(xp.astype(~present, xp.int8), axis=1, stable=True), mirrored)
+    values = _along(y, source)
+    steps = xp.diff(values, axis=1)
+    noise = _noise_of(values, steps, (place >= 0) & (place < count))
+    if weighted:
+        doubt = xp.sqrt(median(weights, present)[:, None] / _along(weights, source))
+        noise = noise._replace(doubt=doubt)
+
+    spikes = xp.zeros_like(present)
+    for width in range(1, _WIDEST + 1):
+        starts = _runs(values, steps, width, noise, factor)
+        for inside in range(width):
+            first = _WIDEST - inside
+            spikes = spikes | starts[:, first : first + n]
+    return _along(spikes, clamp(rank - 1, 0, n - 1)) & present & (count >= _FEWEST)
+
+
+def _noise_of(values: Array, steps: Array, own: Array) -> _Noise:
+    """`own` marks the values that are no mirror images."""
+    xp = namespace(values)
+
+    def number(marks: Array) -> Array:
+        return xp.sum(as_float64(marks), axis=1, keepdims=True)
+
+    bends, whole = xp.abs(xp.diff(steps, axis=1)), own[:, :-2] & own[:, 2:]
+    mean = xp.sum(xp.where(whole, bends, 0.0), axis=1, keepdims=True) / number(own)
+    typical = xp.maximum(median(bends, whole)[:, None], mean / 4)  # the median of counts may be 0
+    logs = xp.log(xp.maximum(bends, 0.05 * typical + 1e-300))
+
+    taken = own[:, :-1] & own[:, 1:]
+    moved = taken & (steps != 0)
+    quantum = median(xp.abs(steps), moved)[:, None] * (1 - number(moved) / number(taken))
+    # One or two lone events are their own median, and say nothing of the size of a count.
+    quantum = xp.where(number(moved) > 4, quantum, clamp(quantum, 0.0, 1.0))
+    # A little read noise or a subtracted dark leaves no exact zeros, but counts are still common.
+    heights = xp.minimum(steps[:, :-1], -steps[:, 1:])
+    lone = whole & (heights > _JUMP / _MAD * typical)
+    common = number(lone) > at_least(_COMMON * number(own), 8.0)
+    quantum = xp.maximum(quantum, xp.where(common, median(heights, lone)[:, None], 0.0))
+    darkest = xp.min(xp.where(own, values, xp.inf), axis=1, keepdims=True)
+    summed_logs = xp.cumulative_sum(logs, axis=1, include_initial=True)
+    return _Noise(typical / _MAD, summed_logs, quantum, darkest, None)
+
+
+def _along(values: Array, columns: Array) -> Array:
+    xp = namespace(values)
+    starts = xp.arange(values.shape[0], device=device_of(values))[:, None] * values.shape[1]
+    flat = xp.take(xp.reshape(values, (-1,)), xp.reshape(starts + columns, (-1,)), axis=0)
+    return xp.reshape(flat, columns.shape)
+
+
+def _at(array: Array, offset: int, count: int) -> Array:
+    """Return, for each of `count` starts of a run, the entry `offset` further on."""
+    return array[:, _MARGIN + offset : _MARGIN + offset + count]
+
+
+def _explained(values: Array, jump: Array, width: int, noise: _Noise, factor: float) -> Array:
+    """Return the largest jump that noise would explain; at least `factor` times `noise.size`."""
+    xp, at = namespace(values), partial(_at, count=jump.shape[1])
+    logs = noise.summed_logs  # entry k sums the second differences centred on points 1 to k
+    around = at(logs, -2) - at(logs, -2 - _NEAR) + at(logs, width + _NEAR) - at(logs, width)
+    size = xp.exp(around / (2 * _NEAR)) / _GEOMETRIC
+    if noise.doubt is not None:
+        doubt = reduce(xp.maximum, (at(noise.doubt, inside) for inside in range(width)))
+        size = xp.maximum(size, noise.size * doubt)
+    least = xp.maximum(factor * noise.size, _JUMP * size)
+    flank = xp.maximum(at(values, -1), at(values, width)) - noise.darkest
+    roots = xp.sqrt(flank + xp.abs(jump)) + xp.sqrt(flank)
+    return xp.hypot(least, _COUNTS * xp.sqrt(noise.quantum) * roots)
+
+
+def _runs(values: Array, steps: Array, width: int, noise: _Noise, factor: float) -> Array:
+    """Mark where a spike of this width starts, counting from `_MARGIN` in `values`."""
+    xp, at = namespace(values), partial(_at, count=values.shape[1] - 2 * _MARGIN - width + 1)
+    before, enter, leave, after = (at(steps, offset) for offset in (-2, -1, width - 1, width))
+    sign = 2 * xp.astype(enter > leave, values.dtype) - 1
+    slope = xp.where(xp.abs(before) < xp.abs(after), before, after)
+    jump = xp.minimum(sign * (enter - slope), sign * (slope - leave))
+    # A flank that leans away is a neighbouring spike only if it is as steep as this one.
+    lean_in, lean_out = sign * (before - slope), sign * (slope - after)
+    bend = xp.abs(lean_in + lean_out)
+    beside_spike = xp.minimum(sign * before, -sign * after) < -_FLAT * jump
+    calm = _OVER_BEND * xp.maximum(sign * before, -sign * after) < jump
+    abrupt = (sign * (enter - leave) > _OVER_BEND * bend) | (beside_spike & calm)
+
+    flanks = (-3, -2, -1, width, width + 1, width + 2)
+    misfits = []
+    for nodes in (flanks[:-1], flanks[1:]):  # each divided difference, as an error in the run
+        weights = [1 / np.prod([a - b for b in nodes if b != a]) for a in nodes]
+        reach = 2 * width * (width + 1)
+        terms = (float(reach * c) * at(values, a) for c, a in zip(weights, nodes, strict=True))
+        misfits.append(xp.abs(sum(terms)))
+    loud = jump > _explained(values, jump, width, noise, factor)
+    found = loud & (abrupt | (jump > _OVER_MISFIT * xp.maximum(*misfits)))
+    for inside in range(1, width - 1):
+        height = sign * (at(values, inside) - (at(values, -1) + at(values, width)) / 2)
+        found = found & (jump > _FLAT * height) & (height > _FLAT * jump)
+    return found

@@ -1,0 +1,73 @@
+"""What a method hands to an engine, and what the engine gives it to work on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from ..backends.protocol import Backend
+from ..base.array_types import Array, Floats
+from .recipe import Recipe
+
+Record = TypeVar("Record")
+
+
+class Sample(NamedTuple):
+    """Some series of a cube, as rows on the host."""
+
+    y: Floats
+    weights: Floats  # all 1 if the call has none
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """What was pooled over all series before a step runs. It is small, and on the host."""
+
+    noise: Floats | None = None  # from the selector's `learn`
+    shared_lam: float | None = None
+    shared_status: int = 0
+
+
+class Batch(NamedTuple):
+    """Some series as rows, where the back end computes."""
+
+    backend: Backend
+    y: Array  # (series, n), float32 or float64; not finite where missing
+    weights: Array | None  # (series or 1, n)
+    lam: Array | None  # (series or 1, 1), if the user gave it
+    target: Array | None  # where the step's first field is bound for, if it may be written directly
+    learnt: Learnt
+
+
+class Field(NamedTuple):
+    """The layout of one result."""
+
+    dtype: str | None  # None is that of the smooth
+    width: int | None = 1  # its size for each series; None is y's length
+
+
+LIKE_Y, NUMBER, STATUS = Field(None, None), Field("float64"), Field("uint8")
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Generic[Record]):
+    """One pass over all series.
+
+    `compute` returns a `record` whose arrays are (series,) or (series, width). The engine returns
+    another, whose arrays have y's dimensions.
+    """
+
+    recipe: Recipe
+    compute: Callable[[Recipe, Batch], Record]
+    record: type[Record]
+    fields: Mapping[str, Field]  # by the record's names; the first is the one that `out` takes
+    sweeps: bool = False  # it tries a grid of λ
+    temporaries: int = 0  # float64 arrays of the batch's size, beyond input and output
+
+    def numbers_per_series(self, length: int) -> int:
+        """Return how many float64 the step may hold at once. A test checks the budget's peak."""
+        recipe = self.recipe
+        copies = self.temporaries + 2 * self.sweeps + 30 * recipe.robust
+        copies += 0 if recipe.abscissa.sorter is None else 10
+        return copies * length + 48 + (32 * recipe.grid.size if self.sweeps else 0)

@@ -1,0 +1,1 @@
+"""Pictures. They are given numbers, and know nothing of how those were computed."""

@@ -1,0 +1,125 @@
+"""Pictures of a result: one series with its curves, or a cube's λ map with three of its series."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.array_types import Floats
+from ..base.optional import require
+from ..base.status import Status
+from .subject import Labels, Series, Subject
+
+_PIXELS = 1000  # of the λ map, along each side
+_DATA, _SMOOTH, _MARK = "0.7", "C0", "C3"
+
+
+def check_format(path: Path) -> None:
+    known = require("matplotlib.figure", "plot").Figure().canvas.get_supported_filetypes()
+    if path.suffix.lower()[1:] not in known:
+        raise ValueError(f"cannot draw {path.name}; end the picture's name in .png, .pdf or .svg")
+
+
+def draw(
+    subject: Subject, lam: Floats, status: NDArray[Any], about: Labels, in_pyplot: bool = False
+) -> Any:
+    """Return a figure. Notebooks and `pyplot.show` see it only if it is `in_pyplot`."""
+    if in_pyplot:
+        new_figure = require("matplotlib.pyplot", "plot").figure
+    else:
+        new_figure = require("matplotlib.figure", "plot").Figure
+    figure = new_figure(figsize=(11, 6.5), dpi=110, layout="constrained")
+    if lam.size == 1:
+        _draw_series(figure, subject, (0,) * lam.ndim, float(lam.flat[0]), about)
+    else:
+        _draw_cube(figure, subject, lam, status, about)
+    return figure
+
+
+def _plain(text: str) -> str:
+    return text.replace("$", r"\$")  # a label from a file is not mathematics
+
+
+def _draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], Floats]:
+    """Draw the data and the smooth; return x and the residual."""
+    y, z = series.y, series.smoothed
+    x = np.arange(y.size) if about.x is None else about.x
+    order = np.argsort(x, kind="stable")
+    axes.plot(x[order], y[order], color=_DATA, linewidth=0.7, label="data")
+    axes.plot(x[order], z[order], color=_SMOOTH, linewidth=1.2, label="smooth")
+    return x[order], (y - z)[order]
+
+
+def _x_label(about: Labels) -> str:
+    return "channel" if about.x is None else _plain(about.x_label or "x")
+
+
+def _draw_series(
+    figure: Any, subject: Subject, index: tuple[int, ...], lam: float, about: Labels
+) -> None:
+    axes = figure.subplot_mosaic(
+        [["fit", "score"], ["residual", "entropy"]], width_ratios=[2, 1], height_ratios=[2, 1]
+    )
+    x, residual = _draw_fit(axes["fit"], subject.series(index, lam), about)
+    axes["fit"].set_title(f"λ = {lam:.3g}, order {subject.order}")
+    axes["fit"].set_ylabel(_plain(about.y_label or "y"))
+    axes["fit"].legend()
+    axes["residual"].sharex(axes["fit"])
+    axes["residual"].plot(x, residual, color="0.4", linewidth=0.6)
+    axes["residual"].set(xlabel=_x_label(about), ylabel="residual")
+
+    curves = subject.curves(index)
+    axes["score"].plot(curves.candidates, curves.score, ".-", color=_SMOOTH)
+    axes["score"].set(title=subject.method.replace("scurve", "S-curve"), ylabel="score")
+    axes["entropy"].sharex(axes["score"])
+    axes["entropy"].plot(curves.lams, curves.residual_entropy, label="residual")
+    axes["entropy"].plot(curves.lams, curves.roughness_entropy, label="roughness")
+    axes["entropy"].set(xlabel="λ", ylabel="spectral entropy", xscale="log")
+    axes["entropy"].legend(fontsize="small")
+    for name in ("score", "entropy"):
+        axes[name].axvline(lam, color=_MARK, linestyle="--")
+
+
+def _draw_cube(
+    figure: Any, subject: Subject, lam: Floats, status: NDArray[Any], about: Labels
+) -> None:
+    strides = [size // (_PIXELS if lam.ndim > 1 else _PIXELS**2) + 1 for size in lam.shape]
+    thinned = tuple(slice(None, None, stride) for stride in strides)
+    lam, status = np.array(lam[thinned]), np.array(status[thinned])
+    live = np.isfinite(lam) & (status != Status.NOTHING_TO_CHOOSE)
+    live = live if live.any() else np.isfinite(lam)
+    exponent = np.log10(np.where(live & (lam > 0), lam, np.nan))
+    left, right = figure.subfigures(1, 2, width_ratios=[2, 3])
+    overview, histogram = left.subplots(2, height_ratios=[2, 1])
+    if lam.ndim == 1:
+        overview.plot(np.arange(lam.size) * strides[0], exponent, ".", color=_SMOOTH)
+        overview.set(xlabel="series", ylabel="log₁₀ λ")
+    else:
+        image = exponent.reshape(-1, lam.shape[-1])
+        extent = (-0.5, image.shape[1] * strides[-1] - 0.5, image.shape[0] * strides[0] - 0.5, -0.5)
+        aspect = "equal" if max(image.shape) < 4 * min(image.shape) else "auto"
+        left.colorbar(
+            overview.imshow(image, extent=extent, aspect=aspect, interpolation="nearest"),
+            label="log₁₀ λ",
+        )
+    overview.set_title("λ of each series")
+    shown = exponent[np.isfinite(exponent)]
+    if shown.size:
+        width = 0.1 * subject.order  # of the default grid
+        edges = np.arange(shown.min() - width / 2, shown.max() + width, width)
+        histogram.hist(shown, edges, color=_SMOOTH)
+    histogram.set(xlabel="log₁₀ λ", ylabel="series")
+
+    ranked = np.flatnonzero(live)[np.argsort(lam[live], kind="stable")]
+    panels = right.subplots(3, sharex=True)
+    picks = {"smallest λ": 0, "median λ": ranked.size // 2, "largest λ": -1} if ranked.size else {}
+    for axes, (title, rank) in zip(panels, picks.items(), strict=False):
+        place = np.unravel_index(ranked[rank], lam.shape)
+        index = tuple(int(k) * stride for k, stride in zip(place, strides, strict=True))
+        _draw_fit(axes, subject.series(index, float(lam[place])), about)
+        axes.set_title(f"{title}: {lam[place]:.3g}, at {list(index)}", fontsize="medium")
+    right.supylabel(_plain(about.y_label or "y"), fontsize="medium")
+    panels[-1].set_xlabel(_x_label(about))
