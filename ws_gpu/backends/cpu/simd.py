@@ -7,8 +7,11 @@ Nothing here checks bounds. Widths travel as tuples, whose length is part of the
 
 from __future__ import annotations
 
+import hashlib
 import operator
 from collections.abc import Callable
+from functools import cache
+from importlib import resources
 from typing import Any, TypeVar
 
 import numba
@@ -26,8 +29,21 @@ _ROW = 8  # registers hold an 8 × 8 matrix; the compiler drops the unused ones
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+@cache
+def _digest_of_sources() -> str:
+    """Return a hash of all the files from which a kernel may take code or constants."""
+    digest = hashlib.sha256()
+    for package in (__package__, recurrence.__package__):
+        for file in sorted(resources.files(package).iterdir(), key=lambda file: file.name):
+            if file.name.endswith(".py"):
+                digest.update(file.read_bytes())
+    return digest.hexdigest()[:12]
+
+
 def kernel(function: Callable[..., None]) -> Callable[..., None]:
     """Compile an entry point on first use, release the GIL in it, and cache it on disk."""
+    # numba names the cache after the function, and looks for changes in that function's file only.
+    function.__qualname__ += f"_{_digest_of_sources()}"
     try:
         compiled: Callable[..., None] = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, as in a locked-down container
