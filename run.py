@@ -2,7 +2,7 @@
 
     python run.py demo             smooth a simulated Raman map
     python run.py test [ARGS]      run the tests; --gpu runs them on a real GPU
-    python run.py lint             run ruff and mypy
+    python run.py lint             run ruff, mypy and import-linter
     python run.py docs             build the manual into site/
     python run.py bench NAME       run benchmarks/NAME.py
 
@@ -67,7 +67,8 @@ def plan(task: str, arguments: list[str], cuda: list[str]) -> list[list[str | Pa
     if task not in tools:
         raise SystemExit(__doc__)
     python = environment(["test", *cuda], True)
-    return [[python, "-m", *command] for command in tools[task]]
+    commands: list[list[str | Path]] = [[python, "-m", *command] for command in tools[task]]
+    return [*commands, [python.with_name("lint-imports")]] if task == "lint" else commands
 
 
 def main() -> int:
