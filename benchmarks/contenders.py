@@ -56,29 +56,15 @@ def _entropy(values: Floats, n: int) -> Floats:
 
 
 def _scurve(y: Floats, w: Floats) -> Floats:
-    """The guarded S-curve for series that share weights: a solve and two FFTs for each λ."""
+    """The published S-curve for series that share weights: a solve and two FFTs for each λ."""
     n, weighted = y.shape[1], w * y
     lams = 10 ** (-2 + 0.2 * np.arange(round((4 * np.log10((n - 1) / np.pi) + 2) / 0.2) + 1))
     columns = []
     for lam in lams * w.mean():
         z = _solve(weighted, w, lam)
-        u = np.diff(z, 2)
-        columns.append([_entropy(w * (y - z), n), _entropy(u, n), np.einsum("ij,ij->i", u, u)])
-    found = np.transpose(columns, (1, 2, 0))
-    steps, middles = np.diff(np.log(found)), np.sqrt(lams[1:] * lams[:-1])
-    loss = (np.maximum.accumulate(found[0], axis=1) - found[0])[:, 1:]
-    score = (
-        np.hypot(steps[0], steps[1]) / -steps[2] * np.exp(-loss / 0.6 - np.pi * middles**0.25 / n)
-    )
-    score[:, 1:] *= np.maximum.accumulate(loss, axis=1)[:, 1:] <= 0.9
-    peak, centre = (
-        score.argmax(axis=1),
-        np.rint(score**2 @ np.arange(middles.size) / (score**2).sum(axis=1)),
-    )
-    best, z = (
-        np.where((peak == 0) | (peak == middles.size - 1), peak, centre.astype(int)),
-        np.empty(y.shape),
-    )
+        columns.append([_entropy(w * (y - z), n), _entropy(np.diff(z, 2), n)])
+    best = np.hypot(*np.diff(np.log(np.transpose(columns, (1, 2, 0))))).argmax(axis=1)
+    middles, z = np.sqrt(lams[1:] * lams[:-1]), np.empty(y.shape)
     for index in np.unique(best):
         z[best == index] = _solve(weighted[best == index], w, middles[index] * w.mean())
     return z
@@ -146,7 +132,7 @@ def ours(**options: Any) -> Smoother:
 
 # Each peer, with the options that make ws-gpu give the same answer, if any do.
 AUTOMATIC = {
-    "SciPy, S-curve": (scipy_scurve, {}),
+    "SciPy, S-curve": (scipy_scurve, {"guard": False}),
     "vam.whittaker, V-curve": (vam_vcurve, {"method": "vcurve", "guard": False}),
     "whittaker-eilers, CV": (eilers_cv, None),
 }
