@@ -159,11 +159,14 @@ def _distribute(work: Callable[[Block], None], pending: Iterator[Block], workers
     if workers == 1:
         drain()
         return
-    with ThreadPoolExecutor(workers - 1) as pool:
-        helpers = [pool.submit(drain) for _ in range(workers - 1)]
-        drain()
-        for helper in helpers:
-            helper.result()
+    # This thread only waits. Ctrl-C lands here, and inside numba it could leave a lock held that
+    # the others would wait on for ever.
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            for helper in [pool.submit(drain) for _ in range(workers)]:
+                helper.result()
+        finally:
+            failed.set()
 
 
 @contextmanager
