@@ -1,0 +1,69 @@
+"""What the values themselves show, where a file declares nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.array_types import AnyArray
+
+_LINES, _POINTS = 32, 2048  # how much is looked at along each axis
+_SHORTEST = 5  # points, below which a line may be smooth by chance
+# White noise has a roughness of 1, and a peak across 12 points about 0.2. An axis wins if the
+# others are nearer to noise than to a curve, and it is clearly smoother than they are.
+_NOISELIKE, _CLEARLY = 0.5, 0.4
+
+
+def is_ordered(values: NDArray[Any], share: float = 1.0) -> bool:
+    """Tell whether this share of the steps go one way. At 1, no value may repeat or be missing."""
+    present = np.isfinite(values)
+    kept = values if present.all() else values[present]
+    up, down = (np.count_nonzero(steps) for steps in (kept[1:] > kept[:-1], kept[1:] < kept[:-1]))
+    steps = values.size - 1 if share == 1 else up + down
+    return bool(steps > 0 and max(up, down) >= share * steps)
+
+
+def is_count(values: NDArray[Any]) -> bool:
+    """Tell whether the values are 0, 1, 2, … or 1, 2, 3, …"""
+    return values.dtype.kind == "f" and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def is_regular(values: NDArray[Any]) -> bool:
+    """Tell whether the values are ordered, in steps that change slowly, as an instrument's do."""
+    values = values[np.isfinite(values)]
+    if values.size < 3 or not is_ordered(values):
+        return False
+    steps = np.abs(np.diff(values).astype(float))
+    return bool(np.mean(np.abs(np.log(steps[1:] / steps[:-1])) < 0.2) >= 0.8)
+
+
+def roughness(array: AnyArray, axis: int) -> float:
+    """Return the median of von Neumann's ratio, halved, over some lines along an axis.
+
+    That is the mean squared step over twice the variance, so it ignores offsets and scales.
+    """
+    others = [size for dim, size in enumerate(array.shape) if dim != axis]
+    count, ratios = math.prod(others), []
+    for position in np.unique(np.linspace(0, count - 1, _LINES).astype(int)):
+        index = [int(k) for k in np.unravel_index(position, others)] if others else []
+        line = np.asarray(array[(*index[:axis], slice(_POINTS), *index[axis:])], float)
+        line = line[np.isfinite(line)]
+        if line.size > 1 and (span := np.ptp(line)) > 0:
+            ratios.append(np.mean(np.diff(line / span) ** 2) / (2 * np.var(line / span, ddof=1)))
+    return float(np.median(ratios)) if ratios else 1.0
+
+
+def smoothest(array: AnyArray, axes: Sequence[int]) -> int | None:
+    """Return the one of `axes` along which the values form curves, or None for a tie."""
+    (least, best), (second, _), *_ = sorted((roughness(array, axis), axis) for axis in axes)
+    clear = second > _NOISELIKE and least < _CLEARLY * min(second, 1.0)
+    return best if clear and array.shape[best] >= _SHORTEST else None
+
+
+def last_long_axis(shape: Sequence[int]) -> int:
+    """Return the last axis, passing over those of size 1, which only hold a place."""
+    return max((dim for dim, size in enumerate(shape) if size > 1), default=len(shape) - 1)

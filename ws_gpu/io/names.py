@@ -1,0 +1,103 @@
+"""What a name or a unit says about a quantity."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .evidence import is_count, is_ordered
+
+# These match whole words, so that a redshift is no shift and a waveform no wavelength.
+_SPECTRAL = re.compile(
+    r"\b(a?waves?|wave ?(len(gth)?|num(ber)?)s?|wellen(länge|zahl)|lambdas?|λ|(raman)?shifts?"
+    r"|freq(uency|uencies|s)?|energy|energies|ppm|channels?|(two)?theta|θ|m z|cm 1|1 cm"
+    r"|spectral axis|loglam)\b|^(wl|wls|wn|wvl|wavs?|nm|ev|mz)\b"
+)
+_NOT_AN_AXIS = re.compile(r"\b(bnds|bounds|edges|width|err|error|sigma|height|fwhm|min|max)$")
+_SPECTRAL_UNIT = re.compile(
+    r"(1/cm|cm\^?-1|cm⁻¹|rel\. 1/cm|[km]?ev|[kmgt]?hz|ppm|å|aa|angstroms?|nm|nanomet(er|re)s?)"
+)
+_TIME = re.compile(r"^(t|r time|rt)\b|\b(time|times|date|dates|datetime|timestamp|year|day)\b")
+_UNIT_IN_LABEL = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]\s*")
+_NUMBER = re.compile(r"(?:(?<![^\s(=\[])[-+])?(?:\d+(?:[.,]\d+)?|^[.,]\d+)(?:[eE][-+]?\d+)?")
+_NEARLY_ALL = 0.9  # of the steps: an axis may step back where two detectors overlap
+
+
+@lru_cache(maxsize=1 << 12)
+def words(name: str) -> str:
+    """Return `Raman_Shift2` or `RamanShift2` as `raman shift 2`."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
+
+
+def is_spectral_name(name: str) -> bool:
+    return bool(_SPECTRAL.search(words(name)) and not _NOT_AN_AXIS.search(words(name)))
+
+
+def is_spectral_unit(unit: str) -> bool:
+    return bool(_SPECTRAL_UNIT.fullmatch(unit.strip().lower()))
+
+
+def is_time_name(name: str) -> bool:
+    return bool(_TIME.search(words(name)))
+
+
+def label(name: str, unit: str) -> str:
+    if not name or not unit:
+        return name or unit
+    return name if split_label(name)[1] == unit or name == unit else f"{name} ({unit})"
+
+
+def split_label(text: str) -> tuple[str, str]:
+    """Return the name and the unit in `Wavelength (nm)`."""
+    match = _UNIT_IN_LABEL.fullmatch(text)
+    return (match[1], match[2].strip()) if match else (text.strip(), "")
+
+
+def safe_name(text: str) -> str:
+    """Return a name that netCDF, HDF5 and Zarr all accept."""
+    return re.sub(r"^[\W_]+", "", re.sub(r"[/\\\x00-\x1f]", "_", text)).strip()[:200]
+
+
+class Numbered(NamedTuple):
+    """A run of names that differ only in a number, such as `NIR.900 nm`, `NIR.902 nm`, …"""
+
+    places: range
+    x: NDArray[Any]
+    pattern: str  # with # for each number
+
+    @property
+    def units(self) -> str:
+        parts = re.findall(r"1/cm|cm-#|[^\W\d_]+", self.pattern)
+        known = ("µm", "um", "micrometers", "microns")
+        units = (part.replace("#", "1") for part in parts)
+        return next((u for u in units if is_spectral_unit(u) or u.lower() in known), "")
+
+    @property
+    def is_physical(self) -> bool:
+        """Tell whether the numbers are positions on an axis, rather than serial numbers."""
+        named = is_spectral_name(self.pattern) and "channel" not in self.pattern.lower()
+        return named or bool(self.units) or not is_count(self.x)
+
+
+def numbered(names: Sequence[str | None]) -> Numbered | None:
+    """Find the longest run of three or more names whose numbers rise or fall. None ends a run."""
+    patterns = [None if name is None else _NUMBER.sub("#", name) for name in names]
+    runs = [list(run) for key, run in groupby(range(len(names)), patterns.__getitem__) if key]
+    for run in sorted(runs, key=len, reverse=True):
+        found = [_NUMBER.findall(str(names[k])) for k in run]
+        if len(run) < 3 or len(set(map(len, found))) > 1:
+            continue
+        columns = np.array([[float(n.replace(",", ".")) for n in row] for row in found]).T
+        axes = [x for x in columns if is_ordered(x, _NEARLY_ALL) and np.unique(x).size > x.size / 2]
+        if axes:  # in `Band 1 (400 nm)`, the number that is no count
+            return Numbered(
+                range(run[0], run[-1] + 1), min(axes, key=is_count), str(patterns[run[0]])
+            )
+    return None
