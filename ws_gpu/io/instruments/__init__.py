@@ -1,0 +1,1 @@
+"""Instruments' own formats, each through its library. They are read whole."""
