@@ -1,0 +1,249 @@
+"""TIFF: rasters of many bands through GDAL, and stacks of pages through tifffile."""
+
+from __future__ import annotations
+
+import json
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.array_types import AnyArray
+from ..base.optional import require
+from . import cf, geo
+from .disk import check_whole, map_input, map_output, sibling, size_of, unpacked
+from .model import ATTRIBUTES, UNITS, Sink, Source, Variable, X, as_text, spectra
+from .names import numbered
+from .options import Options, UnreadableError, choose, others
+
+_MOST_BANDS = 65535
+_PLAIN_LIMIT = 4_000_000_000  # bytes, past which offsets need BigTIFF
+
+
+class Bands(NamedTuple):
+    """What writing TIFF needs of a raster, beside the model."""
+
+    tags: list[dict[str, dict[str, str]]]  # by band and namespace; the first is the whole file's
+    gcps: Any
+    rpcs: Any
+
+
+class Stack(NamedTuple):
+    axes: str
+    resolution: dict[str, Any]
+
+
+class _Windows:
+    """Slices a compressed or masked raster through GDAL, with its bands along `axis`."""
+
+    ndim = 3
+
+    def __init__(self, raster: Any, axis: int, masked: bool) -> None:
+        self.raster, self.axis, self.masked, self.lock = raster, axis, masked, threading.Lock()
+        stored = np.dtype(raster.dtypes[0])
+        self.dtype = np.dtype(float) if masked and stored.kind != "f" else stored
+        self.shape = self._ordered(raster.count, *raster.shape)
+        self.chunks = self._ordered(raster.count, *raster.block_shapes[0])
+
+    def _ordered(self, bands: int, rows: int, columns: int) -> tuple[int, ...]:
+        return (rows, columns, bands) if self.axis else (bands, rows, columns)
+
+    def __getitem__(self, index: Any) -> NDArray[Any]:
+        index = (slice(None),) * 3 if index is Ellipsis else index
+        wanted = [np.arange(size)[part] for size, part in zip(self.shape, index, strict=True)]
+        bands, rows, columns = (np.ravel(wanted[k]) for k in ((2, 0, 1) if self.axis else range(3)))
+        window = tuple((int(part[0]), int(part[-1]) + 1) for part in (rows, columns))
+        with self.lock:
+            block = self.raster.read((bands + 1).tolist(), window=window, masked=self.masked)
+        block = block.astype(self.dtype).filled(np.nan) if self.masked else block
+        shape = [part.size for part in wanted if part.ndim]
+        return np.asarray(np.moveaxis(block, 0, self.axis).reshape(shape))
+
+
+def read(path: Path, options: Options, keep: ExitStack) -> Source:
+    options.only("key")
+    file = keep.enter_context(require("tifffile", "io").TiffFile(path))
+    titles = [f"{series.name or 'image'} {series.shape}" for series in file.series]
+    deep = [k for k, series in enumerate(file.series) if series.ndim > 2]
+    chosen = choose(titles, options.key, deep or None)
+    series = file.series[chosen]
+    stored = np.dtype(series.dtype).newbyteorder(file.byteorder)
+    y = None
+    if series.dataoffset is not None and series.keyframe.is_memmappable:
+        y = map_input(path, stored, series.shape, series.dataoffset)
+    unread = others(titles, chosen)
+    if chosen == 0 and series.axes in ("YXS", "SYX") and not file.is_imagej:
+        return _raster(path, y, series.axes.index("S"), options, keep, unread)
+    if y is None:
+        check_whole(series.nbytes)
+        y = series.asarray()
+    # Channels, wavelengths or lifetimes come first, and then any depth or time.
+    depths = [k for k, axis in enumerate(series.axes) if axis not in "YX"]
+    depths = [k for k in depths if series.axes[k] in "CEHS"] or depths
+    if len(depths) != 1 and options.axis is None:
+        raise UnreadableError(
+            f"its image of shape {y.shape} has no one axis of bands or pages; pass --axis"
+        )
+    page = series.keyframe
+    resolution = {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
+    unread += ("ImageJ metadata",) * file.is_imagej + ("OME metadata",) * file.is_ome
+    axis = options.axis_or(depths[0] if depths else 0, y.ndim)
+    return spectra(y, axis, native=Stack(series.axes, resolution), unread=unread)
+
+
+def _raster(
+    path: Path, y: AnyArray, bands: int, options: Options, keep: ExitStack, unread: tuple[str, ...]
+) -> Source:
+    raster = keep.enter_context(geo.open_raster(path))
+    flags = {flag.name for flag in raster.mask_flag_enums[0]}
+    has_mask = "per_dataset" in flags and "alpha" not in flags
+    y = _Windows(raster, bands, has_mask) if y is None or has_mask else y
+    scale, offset = (
+        np.reshape(terms, (-1,) if bands else (-1, 1, 1)) if len(set(terms)) > 1 else terms[0]
+        for terms in (raster.scales, raster.offsets)
+    )
+    axis = options.axis_or(bands, 3)
+    tags = [
+        {"": raster.tags(band)} | {space: raster.tags(band, space) for space in spaces}
+        for band in range(raster.count + 1)
+        for spaces in [{"ENVI", "IMAGERY"} & set(raster.tag_namespaces(band))]
+    ]
+    for band in tags:  # they describe the values before smoothing
+        band[""] = {
+            k: v for k, v in band[""].items() if not k.startswith(("STATISTICS_", "ws_gpu"))
+        }
+    x, units = _wavelengths(tags, raster.descriptions) if axis == bands else (None, "")
+    variables = geo.as_variables(raster.crs, raster.transform, *raster.shape)
+    about = {"grid_mapping": geo.GRID_MAPPING} if variables else {}
+    dims = list(geo.DIMS if variables else ("dim_0", "dim_1"))
+    dims.insert(bands, "band")
+    if any(raster.descriptions):
+        along = "band" if axis != bands else "channel" if x is None else "wavelength"
+        names = np.array([text or "" for text in raster.descriptions])
+        variables += (Variable("band_names", (along,), names, {}, True),)
+    return spectra(
+        unpacked(y, raster.nodata, scale, offset),
+        axis,
+        x,
+        x_label="wavelength",
+        x_units=units,
+        y_units=raster.units[0] or "",
+        dims=dims[:axis] + dims[axis + 1 :],
+        attrs=about,
+        variables=variables,
+        groups={"": {k: v for k, v in tags[0][""].items() if k != "AREA_OR_POINT"}},
+        native=Bands(tags, raster.gcps, raster.rpcs) if axis == bands else None,
+        native_only=("control points",) * bool(raster.gcps[0] or raster.rpcs),
+        unread=unread,
+        files=tuple(map(Path, raster.files)),
+    )
+
+
+def _wavelengths(tags: list[dict[str, dict[str, str]]], names: tuple[str, ...]) -> tuple[Any, str]:
+    """Look where GDAL, ENVI and their users put them."""
+    whole, *bands = (
+        {k.lower(): v for space in band.values() for k, v in space.items()} for band in tags
+    )
+    units = bands[0].get("wavelength_units", whole.get("wavelength_units", ""))
+    for key, unit in (("wavelength", units), ("central_wavelength_um", "µm")):
+        if all(key in band for band in bands):
+            return np.array([float(band[key].split()[0]) for band in bands]), unit
+    listed = whole.get("wavelength", "").strip("{}[] ").split(",")
+    if len(listed) == len(bands):
+        return np.array(listed, float), units
+    run = numbered(names)
+    return (
+        (run.x, run.units) if run and run.is_physical and run.x.size == len(bands) else (None, "")
+    )
+
+
+def outputs(path: Path) -> list[Path]:
+    return [sibling(path, "lam"), sibling(path, "status"), path]
+
+
+@contextmanager
+def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
+    shape, axis, place = source.y.shape, source.axis, geo.place_of(source)
+    stack = source.native if isinstance(source.native, Stack) else None
+    kept = {UNITS, ATTRIBUTES, "band_names", *(place.variables if place else ())}
+    size = (*source.series_shape, 1, 1)[:2] if len(shape) <= 3 else ()
+    if stack:
+        about = {"metadata": {"axes": stack.axes, "ws_gpu": settings}, **stack.resolution}
+        smoothed = _laid_out(path, shape, dtype, **about)
+    elif not size or shape[axis] > _MOST_BANDS:
+        raise ValueError(
+            f"TIFF holds one image of up to {_MOST_BANDS} bands, and the data have shape {shape}; "
+            "write .h5"
+        )
+    else:
+        by_band = axis == 0 and len(shape) == 3
+        stored = (shape[axis], *size) if by_band else (*size, shape[axis])
+        planes = None if shape[axis] == 1 else "separate" if by_band else "contig"
+        cube = _laid_out(path, stored, dtype, planarconfig=planes, metadata=None)
+        smoothed = (
+            cube if by_band else np.moveaxis(cube.reshape(*source.series_shape, -1), -1, axis)
+        )
+
+    def finish(lam: AnyArray, status: AnyArray) -> None:
+        for name, values in {"lam": lam, "status": status}.items():
+            image = values if stack and values.ndim > 1 else values.reshape(size)
+            about = stack.resolution if stack else {"metadata": None}
+            _laid_out(sibling(path, name), image.shape, values.dtype, **about)[...] = image
+        for file in () if stack else outputs(path):
+            with geo.open_raster(file, "r+") as raster:
+                _describe(raster, source, place, is_map=file != path)
+                raster.update_tags(ws_gpu=json.dumps(settings))
+
+    kept |= set() if source.has_own_x else {X}
+    yield Sink(smoothed, finish, source.left_out(kept, native=source.format == "TIFF"))
+
+
+def _laid_out(path: Path, shape: tuple[int, ...], dtype: Any, **about: Any) -> AnyArray:
+    """Write an image's tags, and return its data mapped for writing."""
+    is_big = size_of(np.broadcast_to(np.zeros((), dtype), shape)) > _PLAIN_LIMIT
+    offset, _ = require("tifffile", "io").imwrite(
+        path,
+        shape=shape,
+        dtype=dtype,
+        photometric="minisblack",
+        bigtiff=is_big,
+        returnoffset=True,
+        **about,
+    )
+    return map_output(path, dtype, shape, offset)
+
+
+def _describe(raster: Any, source: Source, place: geo.Place | None, is_map: bool) -> None:
+    native = source.native if isinstance(source.native, Bands) else None
+    if place:
+        raster.transform = place.transform
+    if place and place.crs:
+        raster.crs = place.crs
+    if native and native.gcps[0]:
+        raster.gcps = native.gcps
+    if native and native.rpcs:
+        raster.rpcs = native.rpcs
+    if raster.dtypes[0] != "uint8":
+        raster.nodata = np.nan
+    if is_map:
+        return
+    about = {**source.groups.get("", {}), **source.y.attrs}
+    about = {k: as_text(v) for k, v in about.items() if k not in ("grid_mapping", "coordinates")}
+    raster.update_tags(**{k: v for k, v in about.items() if k not in ("ns", "bidx")})
+    for band, spaces in enumerate(native.tags if native else ()):
+        for space, tags in spaces.items():
+            raster.update_tags(band, ns=space or None, **tags)
+    raster.units = [source.y.text("units")] * raster.count
+    if source.x is not None and not source.has_own_x:
+        x = cf.without_dates(source.x)
+        units = {"wavelength_units": x.text("units")} if x.text("units") else {}
+        for band, value in enumerate(x.data.tolist(), 1):
+            raster.update_tags(band, wavelength=repr(value), **units)
+        if not native:
+            raster.descriptions = [f"{value:g} {x.text('units')}".strip() for value in x.data]
+    if (names := source.variable("band_names")) and names.shape == (raster.count,):
+        raster.descriptions = [str(name) for name in names.data[...]]
