@@ -1,0 +1,78 @@
+"""A spectrum in each row, with labels, targets or positions on either side."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..model import Source, Variable, described, spectra, unused
+from ..names import Numbered, is_spectral_name, safe_name
+from ..options import UnreadableError, listing
+from .cells import Kind
+from .layout import Layout
+from .sentinels import blank_out
+from .table import Table
+
+_POSITION = re.compile(r"|(map|stage|pos)?[ _.]?[xyz]\b.*", re.IGNORECASE)
+
+
+def from_rows(table: Table, run: Numbered | None) -> Source:
+    columns = _longest_numbers(table) if run is None else run.places
+    labels = [k for k in range(table.width) if k not in columns]
+    y = table.matrix(columns)
+    notes = ["a spectrum in each row", *blank_out(y)]
+    if named := [table.name(k) or f"column {k}" for k in labels]:
+        notes.append(f"not smoothed: {listing(named, 6)}")
+    x = (
+        None
+        if run is None or not (run.pattern == "#" or (run.is_physical and not _is_serial(run)))
+        else run.x
+    )
+    variables: list[Variable] = []
+    for column, name in zip(labels, named, strict=True):
+        values = table.as_labels(column, range(table.height))
+        name = unused(safe_name(name) or "label", {"spectrum", *(v.name for v in variables)})
+        dims, values = (("spectrum",), values) if len(y) > 1 else ((), values.reshape(()))
+        variables.append(Variable(name, dims, values, described(table.label(column)), True))
+    names = [
+        table.name(k) or (str(k - columns.start) if k in columns else "")
+        for k in range(table.width)
+    ]
+    layout = Layout(
+        table,
+        [names] if table.labels is None else table.above,
+        columns,
+        lambda: np.arange(table.height * len(columns)).reshape(table.height, -1),
+        keys=labels,
+        key_rows=range(table.height),
+    )
+    is_map = columns.start > 1 and all(
+        table.kinds[k] is Kind.NUMBER and _POSITION.fullmatch(table.name(k))
+        for k in range(columns.start)
+    )
+    corner = table.name(0) if columns.start and is_spectral_name(table.name(0)) else ""
+    return spectra(
+        y[0] if len(y) == 1 else y,
+        int(len(y) > 1),
+        x,
+        x_label=corner,
+        x_units=run.units if run else "",
+        dims=("spectrum",) * (len(y) > 1),
+        variables=tuple(variables),
+        native=layout,
+        is_table=not is_map,
+        notes=(*table.notes, *notes),
+    )
+
+
+def _is_serial(run: Numbered) -> bool:
+    return bool(run.x[0] in (0, 1) and (np.diff(run.x) == 1).all() and not run.units)
+
+
+def _longest_numbers(table: Table) -> range:
+    marks = "".join("n" if kind is Kind.NUMBER else " " for kind in table.kinds)
+    runs = [range(*run.span()) for run in re.finditer("n+", marks)]
+    if max(map(len, runs), default=0) < 2:
+        raise UnreadableError("the rows hold text or dates, so they are no spectra; pass --axis 0")
+    return max(reversed(runs), key=len)

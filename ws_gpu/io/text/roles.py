@@ -1,0 +1,203 @@
+"""What each column is for, in a table whose spectra run down it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import uncertainty
+from ..evidence import is_count, is_ordered, is_regular
+from ..names import is_spectral_name, is_time_name, words
+from ..options import Options, UnreadableError
+from .cells import Kind
+from .stacking import is_long_form
+from .table import Table
+
+_ROW_NUMBERS = ("", "index", "unnamed 0", "no", "pixel", "pixels", "px", "point", "row")
+_LABEL = re.compile(r"(\w+ )?id|name|label|(flag|mask|dq|quality)s?")
+_STEP = re.compile(r"(time )?(step|interval|increment|delta|dt|dx|δ)\b")
+_SHORTEST_ORDERED = 10  # rows from which any ordered column suggests x
+
+
+class Roles(NamedTuple):
+    ys: list[int]
+    xs: list[int | None]  # for each of `ys`
+    errors: list[int | None]  # likewise
+    keys: list[int]  # they tell stacked series apart
+    is_map: bool
+    is_paired: bool  # x, y, x, y, …
+
+
+def find_roles(table: Table, options: Options) -> Roles:
+    ys = [table.find(name, "--y-column") for name in options.y_columns]
+    weight, group, x = (
+        None if name is None else table.find(name, option)
+        for name, option in (
+            (options.weights_column, "--weights-column"),
+            (options.group_column, "--group-column"),
+            (options.x_column, "--x-column"),
+        )
+    )
+    taken = {k for k in (*ys, weight, group) if k is not None}
+    axes = _paired(table) if x is None and group is None else []
+    if not axes:
+        x = _x_column(table, taken, group is None) if x is None else x
+        axes = [] if x is None else [x]
+    is_map = group is None and len(axes) == 1 and is_long_form(table, axes[0])
+    keys = list(range(axes[0])) if is_map else [] if group is None else [group]
+    free = [
+        k
+        for k, kind in enumerate(table.kinds)
+        if kind is Kind.NUMBER and k not in (*axes, *keys, weight, *(table.labels or ()))
+    ]
+    errors = _errors(table, free, ys)
+    if not ys:
+        ys = [k for k in free if k not in errors.values() and not _is_empty(table, k)]
+        ys = [k for k in ys if not _only_describes(table, k, x)] or ys
+    if not ys or any(table.kinds[k] is not Kind.NUMBER for k in ys):
+        raise UnreadableError("found no column of numbers to smooth; check --y-column")
+    # A series' x is the nearest before it, or after it where the pairs are y, x.
+    way = -1 if len(axes) > 1 and axes[-1] > max(free, default=0) else 1
+    xs = [min(axes, key=lambda a: (way * (k - a)) % table.width, default=None) for k in ys]
+    return Roles(
+        ys,
+        xs,
+        [errors.get(k) if weight is None else weight for k in ys],
+        keys,
+        is_map,
+        len(axes) > 1,
+    )
+
+
+def x_columns(table: Table, leaving: Collection[int] = ()) -> list[int]:
+    """Return the columns that are named like an axis, and ordered."""
+    return [
+        k
+        for k, kind in enumerate(table.kinds)
+        if kind is not Kind.TEXT
+        and k not in leaving
+        and _is_axis_name(table.name(k))
+        and (kind is Kind.DATE or is_ordered(table.values(k), 0.9))
+    ]
+
+
+def _is_axis_name(name: str) -> bool:
+    is_numbered_channel = re.search(r"channel \d", words(name))
+    is_named = is_spectral_name(name) or is_time_name(name) or re.match(r"x\b", name.lower())
+    return bool(is_named and not is_numbered_channel)
+
+
+def _paired(table: Table) -> list[int]:
+    """Return the x columns of a table that repeats x, y or x, y, error side by side."""
+    # pandas tells repeated names apart by a number.
+    stems = [re.sub(r"[\W_]*\d+$", "", table.name(k)) for k in range(table.width)]
+    if any(stems.count(stem) > 1 and _is_axis_name(stem) for stem in set(stems[:4])):
+        named = x_columns(table)
+        axes = [k for k in named if stems[k] == stems[named[0]]]
+        if len(axes) > 1 and min(np.diff(axes)) > 1:
+            return axes
+    numeric = table.kinds.count(Kind.NUMBER)
+    if table.height < _SHORTEST_ORDERED or set(table.kinds[:numeric]) != {Kind.NUMBER}:
+        return []
+    for period in (p for p in (2, 3) if numeric % p == 0 and numeric > p):
+        spaced = range(0, numeric, period)
+        if all(is_regular(table.values(k)) > is_regular(table.values(k + 1)) for k in spaced):
+            return list(spaced)
+    return []
+
+
+def _x_column(table: Table, taken: Collection[int], may_be_map: bool) -> int | None:
+    free = [k for k, kind in enumerate(table.kinds) if kind is not Kind.TEXT and k not in taken]
+    if table.width == 1 or not free:
+        return None
+    if dated := [k for k in free if table.kinds[k] is Kind.DATE]:
+        return dated[0]
+    if may_be_map and is_long_form(table, table.width - 2):
+        return table.width - 2
+    if len(free) > 2 and _names_groups(table, *free[:2]):
+        return free[1]
+    first, named = free[0], x_columns(table, taken)
+    # Of several scales for one axis, a Raman shift is the one that people use.
+    if shifts := [
+        k for k in named if "shift" in table.name(k).lower() and k < named[0] + len(named)
+    ]:
+        return shifts[0]
+    has_more = len(free) + len(taken) > 2 and len(free) > 1
+    is_numbered = table.headers and has_more and _counts_rows(table, first)
+    if is_numbered and (named or is_ordered(table.values(free[1]), 0.9)):
+        return next((k for k in named if k != first), free[1])
+    spectral = [k for k in named if is_spectral_name(table.name(k))]
+    if first in named or _is_axis_name(table.name(first)):
+        return spectral[0] if spectral and is_count(table.values(first)) and has_more else first
+    if spectral:
+        return spectral[0]
+    if (not taken or first < max(taken) or len(free) > 1) and is_ordered(table.values(first), 0.9):
+        return first
+    is_tall = table.height > _SHORTEST_ORDERED
+    ordered = named or [k for k in free if is_tall and is_ordered(table.values(k))]
+    return ordered[0] if len(ordered) == 1 else None
+
+
+def _names_groups(table: Table, column: int, following: int) -> bool:
+    """Tell whether a column numbers stacked series, whose x is in the following column."""
+    values = table.values(column)
+    repeats = 3 * np.count_nonzero(values[1:] != values[:-1]) < table.height
+    is_followed = _is_axis_name(table.name(following)) or is_ordered(table.values(following), 0.8)
+    return bool(repeats) and is_followed and not _is_axis_name(table.name(column))
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    is_named = words(table.name(column)) in _ROW_NUMBERS
+    return is_named and table.height > 1 and bool((np.diff(table.values(column)) == 1).all())
+
+
+def _is_empty(table: Table, column: int) -> bool:
+    return not table.name(column) and bool(np.isnan(table.values(column)).all())
+
+
+def _only_describes(table: Table, column: int, x: int | None) -> bool:
+    """Tell a label, a row's number, another scale for x, or the step in x from a series."""
+    name = table.name(column)
+    if _LABEL.fullmatch(words(name)):
+        return True
+    if _STEP.match(words(name)) and _is_steady(table.values(column)):
+        return True
+    if x is None or not table.headers:
+        return False
+    if _counts_rows(table, column):
+        return True
+    if _is_axis_name(name):
+        values = table.values(column)
+        return is_ordered(values[np.isfinite(values)])
+    if not _STEP.match(words(name)) or table.kinds[x] is not Kind.NUMBER:
+        return False
+    with np.errstate(all="ignore"):
+        return _is_steady(table.values(column)[1:] / np.diff(table.values(x)))
+
+
+def _is_steady(values: NDArray[Any]) -> bool:
+    values = values[np.isfinite(values)]
+    return bool(values.size and np.mean(np.isclose(values, np.median(values), rtol=0.05)) > 0.8)
+
+
+def _errors(table: Table, free: list[int], chosen: list[int]) -> dict[int, int]:
+    """Return the column of uncertainties of each column that has one."""
+    # A column called weight is as likely a measurement.
+    found = [k for k in free if uncertainty.power_of(table.name(k)) and k not in chosen]
+    found = [k for k in found if not re.search("weight", table.name(k), re.IGNORECASE)]
+    values = [k for k in free if k not in found]
+    pairs: dict[int, int] = {}
+    for error in found:
+        if (table.values(error) < 0).any():
+            continue
+        name = table.name(error)
+        owners = [k for k in values if uncertainty.belongs_to(name, table.name(k))]
+        is_bare = uncertainty.is_bare(re.sub(r"\.\d+$", "", name)) or name.lower() in ("dy", "yerr")
+        owners = owners or (values if is_bare else [])
+        if before := [k for k in owners if k < error] or owners[:1]:
+            pairs.setdefault(before[-1], error)
+    return pairs
