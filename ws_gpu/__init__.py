@@ -28,5 +28,5 @@ __all__ = [
     "sweep",
 ]
 
-old_pickles.register()
+old_pickles.register(Spectra)
 del old_pickles

@@ -30,8 +30,8 @@ def test_the_public_surface_is_as_released():
         "read": "path key=None x_column=None y_column=None weights_column=None group_column=None "
         "axis=None decimal=None date_order=None",
         "smooth_file": "source target plot=None overwrite=False use_x=None use_weights=True "
-        "scheduler=None verbose=False **options",
-        "Report": "files statuses text",
+        "scheduler=None verbose=False suffix=None **options",
+        "Report": "files statuses text failures=<factory>",
         "Fit": "smoothed lam status",
         "Sweep": "lams candidates score lam status residual_entropy roughness_entropy method",
         "Spectra": "y x weights axis x_label='' y_label=''",

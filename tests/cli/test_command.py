@@ -85,11 +85,12 @@ def test_an_envi_output_spares_the_inputs_data_file():
     assert run("cube.img.hdr", "cube.hdr", "--overwrite") == 1
 
 
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_an_interrupted_run_leaves_the_old_output(sent):
     np.save("in.npy", noisy(500, 20_000))
     Path("out.npy").write_text("old")
     listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    listen += "; signal.signal(signal.SIGHUP, signal.SIG_DFL)"
     with subprocess.Popen(
         command(listen, "-o out.npy --overwrite --solver banded"), stderr=subprocess.PIPE
     ) as process:
@@ -105,7 +106,9 @@ def test_an_interrupted_run_leaves_the_old_output(sent):
     ]
 
 
-@pytest.mark.parametrize("suffix", [".npy", ".npz", ".hdr", ".fits", ".h5", ".zarr", ".csv"])
+@pytest.mark.parametrize(
+    "suffix", [".npy", ".npz", ".hdr", ".fits", ".h5", ".nc", ".zarr", ".tif", ".hspy", ".csv"]
+)
 def test_no_room_leaves_nothing(suffix):
     ws.smooth(np.load("in.npy"), 1.0)  # the kernels' cache must not need the room
     limit = f"import resource; resource.setrlimit({resource.RLIMIT_FSIZE}, (50_000, 50_000))"

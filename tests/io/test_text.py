@@ -128,6 +128,7 @@ def test_dates_may_run_newest_first(read, form):
         ("d,y\n01/02/2024,1\n02/02/2024,5\n", "--date-order", {"date_order": "dmy"}, [1, 5]),
         ("7,5\n3,2\n9,1\n", "--decimal", {"decimal": ","}, [7.5, 3.2, 9.1]),
         ("1\t1,234\n2\t5,678\n", "--decimal", {"decimal": "."}, [1234, 5678]),
+        ("1 5\n2 3\n3 4\n4 1\nagain\n1 2\n2 2\n3 1\n4 7\n", "--key", {"key": 1}, [2, 2, 1, 7]),
         ("5 1\n2 7\n9 3\n1 1\n", "--axis", {"axis": 0}, [[5, 2, 9, 1], [1, 7, 3, 1]]),
         (
             "s,t,y\na,1,5\na,2,6\na,3,2\nb,1,7\nb,2,8\nb,3,1\n",
@@ -150,7 +151,8 @@ def test_ambiguity_names_the_option_that_settles_it(read, text, message, option,
         ("x,y\nca. 1,5.5\n2,3.1\n3,1.2\n4,7.7\n", "line 2: 'ca. 1'"),
         ("1.5\n2.x\n3.1\n4.2\n5.5\n", "line 2"),
         ("1,5.5,1\n2,3.1,2\n3,1.2,7\n4,7", "truncated: line 4"),
-        ("x y\n1 5\n2 3\n3 4\n4 1\nsecond scan\n1 2\n2 2\n3 1\n4 7\n", "second table"),
+        ("x,y\n1,5\n,3\n3,4\n4,1\n", "line 3 has no x"),
+        ("a,1,2,3,4,5\nb,5,2,6,1,1\nc,3,1,4,1,5\nd,9,2,6.x,5,3\n", "line 4: '6.x'"),
         ("just words\n", "no table"),
     ],
 )

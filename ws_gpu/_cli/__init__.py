@@ -11,7 +11,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .. import __version__
-from . import demo, info, smooth
+from ..files.inspection import FAILURES
+from . import demo, info, inspect, smooth
 
 _INTERRUPTED = 130
 
@@ -20,11 +21,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="ws-gpu",
         description="Smooth spectra, with λ chosen for each one.",
-        epilog="See ws-gpu smooth --help for examples.",
+        epilog="See ws-gpu smooth --help for examples, side files and exit codes.",
     )
     parser.add_argument("--version", action="version", version=f"ws-gpu {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"smooth": smooth, "demo": demo, "info": info}.items():
+    for name, module in {"smooth": smooth, "inspect": inspect, "demo": demo, "info": info}.items():
         command = commands.add_parser(
             name,
             help=module.__doc__,
@@ -44,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("ws-gpu: interrupted", file=sys.stderr)
         return _INTERRUPTED
-    except (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError) as error:
+    except FAILURES as error:
         print("ws-gpu: error:", *(str(error) or type(error).__name__).split(), file=sys.stderr)
         return 1
 
@@ -57,12 +58,14 @@ def _show_warning(message: Warning | str, category: type, *_: object, **__: obje
 
 @contextmanager
 def _cleaning_up_when_terminated() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, but not in a program that goes on after calling `main`."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Treat SIGTERM and SIGHUP as Ctrl-C, but not in a program that goes on after `main`."""
+    is_main = threading.current_thread() is threading.main_thread()
+    sent = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    # nohup asks for SIGHUP to be ignored.
+    caught = [number for number in sent if is_main and signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, signal.default_int_handler) for number in caught}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)

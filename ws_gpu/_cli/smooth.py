@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import smooth_file
 from ..api.support import BACKENDS, METHODS, SOLVERS
+from . import reading
 
 _EXAMPLES = """examples:
   ws-gpu smooth map.hdr -o smooth.hdr --plot report.png
@@ -17,7 +18,19 @@ _EXAMPLES = """examples:
   ws-gpu smooth cube.fits -o smooth.fits --backend cupy --memory 2GB
   ws-gpu smooth export.txt -o smooth.csv --y-column Transmittance --lam 100
   ws-gpu smooth ndvi.csv -o smooth.csv --group-column site --y-column NDVI
-  ws-gpu smooth in.zarr -o out.zarr --scheduler tcp://127.0.0.1:8786"""
+  ws-gpu smooth spectra/ -o smoothed/ --suffix .csv
+  ws-gpu smooth in.zarr -o out.zarr --scheduler tcp://127.0.0.1:8786
+
+side files, for the λ and the status of each series:
+  out.npy, .hdr, .tif, .hspy   out.lam.* and out.status.*; ENVI's data are in .img files
+  out.csv, .tsv, .tab, .txt    out.lam.*, with a row per series
+  the other formats hold them as lam and status
+
+exit codes:
+  0    everything was written; the summary counts any series that could not be smoothed
+  1    an error, or one of several inputs failed
+  2    the command line is wrong
+  130  interrupted, and the unfinished output removed"""
 
 
 def _grid(text: str) -> list[float]:
@@ -36,17 +49,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog, switch = _EXAMPLES, argparse.BooleanOptionalAction
     add = parser.add_argument
     add(
-        "input",
-        type=Path,
-        help="text, .npy, .npz, ENVI, FITS, HDF5, Zarr, MATLAB, JCAMP-DX or a vendor's file",
-    )
-    add(
         "-o",
         "--output",
         type=Path,
         required=True,
-        help=".npy, .npz, .hdr, .fits, .h5, .zarr, .csv, .tsv or .txt",
+        help="a file ending in .npy, .npz, .hdr, .fits, .h5, .nc, .zarr, .tif, .hspy, .csv, .tsv, "
+        ".tab or .txt; or a folder, in which outputs keep their inputs' names",
     )
+    add("--suffix", help="the format of the outputs in a folder (default: each input's own)")
     add("--plot", type=Path, metavar="FILE", help="save a picture, such as report.png")
     add("--overwrite", action="store_true", help="replace existing outputs")
 
@@ -71,36 +81,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="use the file's variances or bad-band list",
     )
 
-    add = parser.add_argument_group(
-        "reading (columns go by name or zero-based number)"
-    ).add_argument
-    add(
-        "--axis",
-        type=int,
-        help="the spectral axis; in text, 0 is down the columns and 1 along the rows",
-    )
-    add("--key", help="the dataset or extension, where there are several")
-    add("--x-column", metavar="COLUMN", help="the column or array that holds x")
-    add(
-        "--y-column",
-        metavar="COLUMN",
-        action="append",
-        help="a column to smooth; may be repeated (default: all)",
-    )
-    add(
-        "--weights-column",
-        metavar="COLUMN",
-        help="the column, array or extension that holds weights",
-    )
-    add("--group-column", metavar="COLUMN", help="the column that tells stacked series apart")
-    add(
-        "--decimal", choices=(".", ","), metavar="MARK", help=". or , where the text leaves it open"
-    )
-    add(
-        "--date-order",
-        choices=("dmy", "mdy"),
-        help="day or month first, where the dates leave it open",
-    )
+    reading.configure(parser)
 
     add = parser.add_argument_group("computing").add_argument
     add("--backend", choices=BACKENDS, help="cupy runs on the GPU (default: numpy)")
@@ -120,5 +101,5 @@ def run(options: argparse.Namespace) -> int:
     """Each flag is the argument of the same name."""
     flags = {name: value for name, value in vars(options).items() if name != "run"}
     flags["progress"] &= sys.stderr.isatty()
-    smooth_file(flags.pop("input"), flags.pop("output"), verbose=True, **flags)
-    return 0
+    report = smooth_file(flags.pop("input"), flags.pop("output"), verbose=True, **flags)
+    return int(bool(report.failures))

@@ -40,7 +40,12 @@ _MOVED: dict[str, dict[str, object]] = {
 }
 
 
-def register() -> None:
-    for name, contents in _MOVED.items():
+def register(spectra: type) -> None:
+    """`spectra` is the class of that name, which lies in a layer that this one cannot import."""
+    of_files: dict[str, dict[str, object]] = {
+        "io.base": {"Spectra": spectra, "Origin": SimpleNamespace},
+        "io.text.columns": {"Layout": SimpleNamespace},
+    }
+    for name, contents in (_MOVED | of_files).items():
         module = sys.modules[f"ws_gpu.{name}"] = ModuleType(f"ws_gpu.{name}", __doc__)
         vars(module).update(contents)

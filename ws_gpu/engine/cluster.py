@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,22 +17,83 @@ from ..methods.step import Record
 from .job import Job
 
 _TASK_BYTES = 1 << 25
+_METADATA = ("zarr.json", ".zgroup", ".zarray")
+_WAIT_SECONDS = 600  # for a first worker, which a queue may be slow to start
+
+Stamp = tuple[int, int] | None
 
 
-def run_on_cluster(address: str, job: Job, run: Callable[[Job], Record]) -> Record:
-    """Store the first field of `run`'s named record in `job.out`, and fetch the others."""
-    arrays, distributed = require("dask.array", "dask"), require("distributed", "dask")
-    meta = np.empty((0,) * job.y.ndim, job.y.dtype)
-    chunks = _whole_chunks(job.out, job.axis)
-    y = arrays.from_array(job.y, chunks, meta=meta, name=False, inline_array=True)
-    with distributed.Client(address) as client:
-        found: Any = run(replace(job, y=y, out=None))
-        stored = arrays.store(found[0], job.out, lock=False, compute=False)
-        futures = client.compute([stored, *found[1:]], optimize_graph=False)
+class Cluster:
+    """A connection to a scheduler, as a context manager."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+        self.stamps: dict[Path, Stamp] = {}
+
+    def __enter__(self) -> Cluster:
+        self.client = require("distributed", "dask").Client(self.address)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.client.close()
+
+    def check_disks(self, store: Path, folder: Path) -> None:
+        """Refuse workers that do not see these very folders.
+
+        There, Zarr would read the input as empty, and write the output where nobody looks.
+        """
+        probe = folder / "shared.probe"
+        probe.write_text(os.urandom(8).hex())
+        described = next(path for path in sorted(store.iterdir()) if path.name in _METADATA)
+        self.stamps = {path.resolve(): _stamp(path) for path in (described, probe)}
+        self.client.wait_for_workers(1, _WAIT_SECONDS)
+        for worker, problem in self.client.run(_unseen, self.stamps).items():
+            if problem:
+                raise OSError(f"worker {worker} {problem}")
+
+    def run(self, job: Job, run: Callable[[Job], Record]) -> Record:
+        """Store the first field of `run`'s named record in `job.out`, and fetch the others."""
+        arrays, chunks = require("dask.array", "dask"), _whole_chunks(job.out, job.axis)
+
+        def lazy(store: AnyArray) -> AnyArray:
+            if store is None or store.shape != job.y.shape:
+                return store
+            meta = np.empty((0,) * store.ndim, store.dtype)
+            return arrays.from_array(store, chunks, meta=meta, name=False, inline_array=True)
+
+        found: Any = run(replace(job, y=lazy(job.y), weights=lazy(job.weights), out=None))
+        stored = arrays.store(found[0], _Checked(job.out, self.stamps), lock=False, compute=False)
+        futures = self.client.compute([stored, *found[1:]], optimize_graph=False)
         if job.means.progress:
-            distributed.progress(futures, out=sys.stderr)
-        fetched: Record = type(found)(job.out, *client.gather(futures)[1:])
-    return fetched
+            require("distributed", "dask").progress(futures, out=sys.stderr)
+        fetched: Record = type(found)(job.out, *self.client.gather(futures)[1:])
+        return fetched
+
+
+class _Checked:
+    """A store that checks the disks at each write, since workers may join at any time."""
+
+    def __init__(self, store: AnyArray, stamps: dict[Path, Stamp]) -> None:
+        self.store, self.stamps = store, stamps
+
+    def __setitem__(self, index: Any, values: AnyArray) -> None:
+        if problem := _unseen(self.stamps):
+            raise OSError(f"a worker {problem}")
+        self.store[index] = values
+
+
+def _stamp(path: Path) -> Stamp:
+    return (path.stat().st_size, int(path.stat().st_mtime)) if path.exists() else None
+
+
+def _unseen(stamps: dict[Path, Stamp]) -> str:
+    for (path, stamp), role in zip(stamps.items(), ("input", "output"), strict=False):
+        if _stamp(path) != stamp:
+            return (
+                f"does not share the disk of the {role}, {path.parent}; put it on one that all "
+                "workers mount at the same path"
+            )
+    return ""
 
 
 def _whole_chunks(out: AnyArray, axis: int) -> tuple[int, ...]:

@@ -6,24 +6,23 @@ import inspect
 import json
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from contextlib import ExitStack
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..api.call import Call, checked
-from ..api.closeups import Closeups
 from ..base.options import flag
 from ..base.version import __version__
-from ..engine.cluster import run_on_cluster
-from ..io import Options, Spectra, open_spectra, writer_for
+from ..engine.cluster import Cluster
+from ..io import Options, Source, opened
+from ..io.formats import ZARR, writer_for
 from ..io.staging import check_targets, staged
-from ..methods.smoothing import Smoothed
 from ..plots import pictures
 from ..plots.subject import Labels
 from . import report
-from .scratch import with_scratch
+from .runs import Apart, Run, Together, Work
 
 _FROM_THE_FILE = {"y", "x", "weights", "out"}
 _NOT_RECORDED = {"workers", "memory", "progress"}  # they change no result
@@ -31,7 +30,7 @@ _NOT_RECORDED = {"workers", "memory", "progress"}  # they change no result
 
 class Verb(NamedTuple):
     function: Callable[..., object]  # the public one, whose signature lists the options
-    run: Callable[[Call], Smoothed]
+    run: Work
 
 
 @dataclass(frozen=True)
@@ -54,46 +53,50 @@ class Errand:
 
 def carry_out(verb: Verb, errand: Errand, options: Mapping[str, Any]) -> report.Report:
     started, writer = time.perf_counter(), writer_for(errand.target)
-    reading, chosen = _sorted_out(verb, options)
+    reading, chosen = sorted_out(verb, options)
     targets, plots = writer.outputs(errand.target), [errand.plot] if errand.plot else []
     check_targets(targets + plots, [errand.source], errand.overwrite)
     if errand.plot:
         pictures.check_format(errand.plot)
-    spectra = open_spectra(errand.source, reading)
-    check_targets(targets + plots, spectra._origin.files, errand.overwrite)
-    if errand.scheduler and (spectra._origin.format, errand.target.suffix) != ("zarr", ".zarr"):
-        raise ValueError("--scheduler needs a Zarr input and output, which all workers can reach")
-    call = checked(chosen | _from_the_file(errand, reading, spectra))
-    settings, lines = _settings(errand, chosen, call), []
+    lines = []
 
     def say(text: str) -> None:
         lines.append(text)
         if errand.verbose:
             print(text, flush=True)
 
-    say(report.understood(errand.source, spectra, settings))
-    with staged(targets, errand.overwrite) as folder:
-        with writer.create(folder / errand.target.name, spectra, call.job.dtype, settings) as sink:
-            if not errand.scheduler:
-                call = replace(call, job=with_scratch(call.job, folder))
-            found = _run(verb, call, sink.smoothed, errand.scheduler)
-            lam, status = (np.asarray(a).squeeze(call.job.axis) for a in (found.lam, found.status))
-            sink.finish(lam, status)
-        counts = report.count_statuses(status)
-        outcome = report.outcome(call, lam, status, counts)
-        if errand.plot:
-            labels = Labels(spectra.x, spectra.x_label, spectra.y_label)
-            figure = pictures.draw(Closeups(call), lam, status, labels)
+    with opened(errand.source, reading) as source, ExitStack() as stack:
+        check_targets(targets + plots, source.files, errand.overwrite)
+        use_x = uses_x(errand.source, source, reading, errand.use_x)
+        use_weights = errand.use_weights and source.weights is not None
+        cluster = stack.enter_context(_cluster(errand, source)) if errand.scheduler else None
+        run = _run(verb.run, chosen, source, use_x, use_weights, cluster)
+        used = {"axis": source.axis, "use_x": use_x, "use_weights": use_weights}
+        settings = _settings(errand, chosen, used)
+        say(report.understood(errand.source, source, use_x, use_weights))
+        with staged(targets, errand.overwrite) as folder:
+            if cluster:
+                cluster.check_disks(errand.source, folder)
+            with writer.create(folder / errand.target.name, source, run.dtype, settings) as sink:
+                maps = run.into(sink.smoothed, folder)
+                sink.finish(*maps)
+            counts, (before, after) = report.count_statuses(maps.status), run.remarks(maps)
+            outcome = [*before, *report.outcome(*maps, counts), *after]
+            if errand.plot:
+                labels = Labels(source.common_x, source.x_label, source.y_label)
+                figure = pictures.draw(run.subject(), *maps, labels)
     if errand.plot:
         with staged(plots, errand.overwrite) as folder:
             figure.savefig(folder / errand.plot.name)
     written = (*reversed(targets), *plots)
-    say(outcome)
+    say("\n".join(f"  {line}" for line in outcome))
+    if sink.left_out:
+        say(report.left_out(errand.target, sink.left_out))
     say(f"wrote {', '.join(map(str, written))} in {time.perf_counter() - started:.1f} s")
     return report.Report(written, counts, "\n".join(lines))
 
 
-def _sorted_out(verb: Verb, options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
+def sorted_out(verb: Verb, options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
     """Return the options for reading, and all those of the verb with their defaults."""
     parameters = inspect.signature(verb.function).parameters
     reading = {field.name: options.get(field.name) for field in fields(Options)}
@@ -108,32 +111,42 @@ def _sorted_out(verb: Verb, options: Mapping[str, Any]) -> tuple[Options, dict[s
     return Options(**reading), chosen
 
 
-def _from_the_file(errand: Errand, reading: Options, spectra: Spectra) -> dict[str, Any]:
-    if errand.use_x and spectra.x is None:
-        raise ValueError(f"--use-x was given, but {errand.source} has no x; see --x-column")
-    by_default = spectra._origin.is_table or spectra.y.ndim == 1 or reading.x_column is not None
-    use_x = by_default if errand.use_x is None else flag("use_x", errand.use_x)
-    return {
-        "y": spectra.y,
-        "axis": spectra.axis,
-        "x": spectra.x if use_x else None,
-        "weights": spectra.weights if errand.use_weights else None,
-    }
+def uses_x(path: Path, source: Source, reading: Options, asked: bool | None) -> bool:
+    if asked and source.x is None:
+        raise ValueError(f"--use-x was given, but {path} has no x; see --x-column")
+    by_default = source.is_table or len(source.y.shape) == 1 or reading.x_column is not None
+    return source.x is not None and (by_default if asked is None else flag("use_x", asked))
 
 
-def _settings(errand: Errand, chosen: Mapping[str, Any], call: Call) -> dict[str, Any]:
+def _cluster(errand: Errand, source: Source) -> Cluster:
+    if (source.format, errand.target.suffix) != (ZARR.name, ".zarr") or source.has_own_x:
+        raise ValueError(
+            "--scheduler needs a Zarr input and output, which all workers can reach, "
+            "and one x for all series"
+        )
+    return Cluster(str(errand.scheduler))
+
+
+def _run(
+    work: Work,
+    chosen: Mapping[str, Any],
+    source: Source,
+    use_x: bool,
+    use_weights: bool,
+    cluster: Cluster | None,
+) -> Run:
+    arguments = {**chosen, "weights": source.weights if use_weights else None}
+    if source.has_own_x:
+        return Apart(work, arguments, source, use_x)
+    arguments |= {"y": source.y.data, "axis": source.axis, "x": source.common_x if use_x else None}
+    return Together(work, arguments, cluster)
+
+
+def _settings(errand: Errand, chosen: Mapping[str, Any], used: dict[str, Any]) -> dict[str, Any]:
     """Return what is recorded with the result, in the types of JSON."""
     settings = {"version": __version__, "input": errand.source.name}
     recorded = {name: value for name, value in chosen.items() if name not in _NOT_RECORDED}
     if np.ndim(recorded.get("lam", 0)):  # the λ map holds these
         recorded["lam"] = "per series"
-    used = {"use_x": call.x is not None, "use_weights": call.job.weights is not None}
-    whole = settings | recorded | {"axis": call.job.axis} | used
+    whole = settings | recorded | used
     return dict(json.loads(json.dumps(whole, default=lambda value: np.asarray(value).tolist())))
-
-
-def _run(verb: Verb, call: Call, out: Any, scheduler: str | None) -> Smoothed:
-    job = replace(call.job, out=out)
-    if scheduler:
-        return run_on_cluster(scheduler, job, lambda lazy: verb.run(replace(call, job=lazy)))
-    return verb.run(replace(call, job=job))

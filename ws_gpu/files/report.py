@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..api.call import Call
-from ..api.closeups import excerpt, smooth_again
 from ..base.array_types import Floats
-from ..base.arrays import is_store, to_host
 from ..base.blocks import blocks
 from ..base.status import Status
-from ..engine.sample import sample_positions
-from ..io import Spectra
+from ..io import Source
+from ..io.options import listing
+from ..io.ragged import Ragged
 
-_COUNTED = 1 << 28  # values, up to which a second look at the input costs little
-_FEWEST_COMPARED, _MOST_COMPARED = 16, 64  # series
-_MUCH_IN_COMMON = 0.2  # of the five public cubes, the airborne one has 0.72 and the others less
 _OUTCOMES = {
     Status.TOO_FEW_POINTS: "had too few points, and are NaN",
     Status.NOTHING_TO_CHOOSE: "left nothing to choose",
@@ -41,36 +36,55 @@ class Report:
         The number of series that have each `Status`.
     text : str
         What was read, and how it went.
+    failures : dict
+        Of several sources, those that could not be done, each with the reason.
     """
 
     files: tuple[Path, ...]
     statuses: dict[Status, int]
     text: str
+    failures: dict[Path, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return self.text
 
 
-def understood(path: Path, spectra: Spectra, settings: dict[str, Any]) -> str:
-    y, x = spectra.y, spectra.x
-    length = y.shape[spectra.axis]
+def understood(path: Path, source: Source, use_x: bool, use_weights: bool) -> str:
+    y = source.y.data
+    length = f"up to {y.shape[1]}" if isinstance(y, Ragged) else y.shape[source.axis]
     lines = [
-        f"{path}: shape {tuple(y.shape)}, {y.dtype.name}",
-        *spectra._origin.notes,
-        f"axis {spectra.axis}: {math.prod(y.shape) // length} series of {length} points",
+        f"{path}: {source.format}, shape {tuple(y.shape)}, {y.dtype.name}",
+        *source.notes,
+        f"axis {source.axis}: {math.prod(source.series_shape)} series of {length} points",
     ]
-    if x is None:
+    if source.x is None:
         lines.append("x: none; smoothing by channel")
     else:
-        ends = (
-            np.datetime_as_string(x[[0, -1]], "auto")
-            if x.dtype.kind == "M"
-            else [f"{x[k]:g}" for k in (0, -1)]
-        )
-        use = "used" if settings["use_x"] else "smoothing by channel (--use-x uses it)"
-        lines.append(f"x: {ends[0]} to {ends[1]} {spectra.x_label}".rstrip() + f"; {use}")
-    lines.append("weights: " + ("from the file" if settings["use_weights"] else "none"))
+        use = "used" if use_x else "smoothing by channel (--use-x uses it)"
+        lines.append(f"x: {_extent(source)} {source.x_label}".rstrip() + f"; {use}")
+    lines.append("weights: " + ("from the file" if use_weights else "none"))
+    return indented(lines)
+
+
+def indented(lines: list[str]) -> str:
     return "\n  ".join(line if line.isprintable() else ascii(line) for line in lines)
+
+
+def _extent(source: Source) -> str:
+    assert source.x is not None
+    x, own = source.x.data, ""
+    if source.has_own_x:
+        own, first = "each series has its own; the first runs from ", [0] * x.ndim
+        x = x[(*first[: source.axis], slice(None), *first[source.axis + 1 :])]
+    ends = x[np.isfinite(x)][[0, -1]] if np.isfinite(x).any() else x[[0, -1]]
+    first_x, last_x = (
+        np.datetime_as_string(ends, "auto") if x.dtype.kind == "M" else (f"{end:g}" for end in ends)
+    )
+    return f"{own}{first_x} to {last_x}"
+
+
+def left_out(target: Path, names: tuple[str, ...]) -> str:
+    return indented(["", f"not in {target.name}: {listing(names)}"]).lstrip("\n")
 
 
 def count_statuses(status: NDArray[Any]) -> dict[Status, int]:
@@ -80,11 +94,11 @@ def count_statuses(status: NDArray[Any]) -> dict[Status, int]:
     return {code: int(counts[code]) for code in Status}
 
 
-def outcome(call: Call, lam: Floats, status: NDArray[Any], counts: dict[Status, int]) -> str:
+def outcome(lam: Floats, status: NDArray[Any], counts: dict[Status, int]) -> list[str]:
     sample, verdicts = (values.flat[:: lam.size // 1_000_000 + 1] for values in (lam, status))
     chosen = np.isfinite(sample) & (verdicts != Status.NOTHING_TO_CHOOSE)
     sample = sample[chosen if chosen.any() else np.isfinite(sample)]
-    lines = [_missing(call)]
+    lines = []
     if sample.size and sample.min() == sample.max():
         lines.append(f"λ: {sample[0]:.4g}")
     elif sample.size:
@@ -96,42 +110,4 @@ def outcome(call: Call, lam: Floats, status: NDArray[Any], counts: dict[Status, 
     lines += [
         f"{count} series {text}" for code, text in _OUTCOMES.items() if (count := counts[code])
     ]
-    if (share := _common_share(call, lam)) > _MUCH_IN_COMMON:
-        learns = call.job.lam is None and call.recipe.method == "risk"
-        advice = "a smaller --lam keeps more" if learns else "--method risk can tell it from noise"
-        lines.append(
-            f"{share:.0%} of what was removed is common to all series, so it is likely signal; "
-            + advice
-        )
-    return "\n".join(f"  {line}" for line in lines)
-
-
-def _common_share(call: Call, lam: Floats) -> float:
-    """Return the mean correlation between the residuals of different series. Noise gives 0."""
-    if lam.size < _FEWEST_COMPARED:
-        return 0.0
-    positions = sample_positions(call.job, _MOST_COMPARED)
-    rows = excerpt(call, positions)
-    smoothed = smooth_again(rows, lam[tuple(np.delete(positions, call.job.axis, axis=1).T)])
-    y, weights = to_host(rows.job.y), 1.0 if rows.job.weights is None else to_host(rows.job.weights)
-    with np.errstate(all="ignore"):
-        removed = (y - smoothed) * np.sqrt(weights)
-        removed = np.where(np.isfinite(removed), removed, 0.0)
-        sizes = np.linalg.norm(removed, axis=1)
-        # What is removed from a dead or a noise-free series is rounding.
-        live = sizes > 1e-9 * np.linalg.norm(np.nan_to_num(y * np.sqrt(weights)), axis=1)
-    if (count := int(live.sum())) < _FEWEST_COMPARED:
-        return 0.0
-    total = (removed[live] / sizes[live, None]).sum(axis=0)
-    return float(total @ total - count) / (count * (count - 1))
-
-
-def _missing(call: Call) -> str:
-    job = call.job
-    if job.y.dtype.kind != "f" and not is_store(job.y):
-        return "missing points: 0"
-    if math.prod(job.y.shape) > _COUNTED:
-        sample = call.engine.sample(job, sample_positions(job)).get()
-        return f"missing points: {np.mean(~np.isfinite(sample.y)):.2%} of a sample"
-    parts = (np.count_nonzero(~np.isfinite(job.y[block])) for block in blocks(job.y, None, 1 << 22))
-    return f"missing points: {sum(parts)}"
+    return lines

@@ -9,9 +9,8 @@ from pathlib import Path
 
 from ..base.array_types import AnyArray
 from ..base.arrays import is_store
-from ..base.blocks import blocks
 from ..engine.job import Job
-from ..io.base import map_output
+from ..io.disk import copy, map_output
 
 _BYTES_PER_POINT = 200  # of a batch, generously
 
@@ -30,9 +29,7 @@ def with_scratch(job: Job, folder: Path) -> Job:
         series = math.prod(array.chunks) // array.chunks[job.axis]
         if series * job.length * _BYTES_PER_POINT <= 4 * (job.means.memory or 1 << 30):
             return array
-        copy = allocate(array.shape, array.dtype)
-        for block in blocks(array, None, math.prod(array.chunks)):
-            copy[block] = array[block]
-        return copy
+        copy(array, unpacked := allocate(array.shape, array.dtype))
+        return unpacked
 
     return replace(job, y=by_series(job.y), weights=by_series(job.weights), allocate=allocate)

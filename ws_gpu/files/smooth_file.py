@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..api.smooth import run, smooth
-from .pipeline import Errand, Verb, carry_out
+from .many import carry_out_all
+from .pipeline import Errand, Verb
 from .report import Report
 
 _SMOOTH = Verb(smooth, run)
 
 
 def smooth_file(
-    source: str | os.PathLike[str],
+    source: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     target: str | os.PathLike[str],
     *,
     plot: str | os.PathLike[str] | None = None,
@@ -23,6 +25,7 @@ def smooth_file(
     use_weights: bool = True,
     scheduler: str | None = None,
     verbose: bool = False,
+    suffix: str | None = None,
     **options: Any,
 ) -> Report:
     """Smooth a file into another, with its λ and status maps, as `ws-gpu smooth` does.
@@ -32,10 +35,14 @@ def smooth_file(
 
     Parameters
     ----------
-    source, target : str or path
-        Any file that `read` takes, and an output whose suffix sets its format.
+    source : str, path or list
+        Any file that `read` takes, several of them, or a folder of them.
+    target : str or path
+        An output, whose suffix sets its format; or a folder, in which outputs keep their sources'
+        names. There, a source that fails does not stop the others.
     plot : str or path, optional
-        Where to save a picture of the result, such as `"report.png"`.
+        Where to save a picture of the result, such as `"report.png"`. In a folder, each source
+        gets its own, such as `a.report.png`.
     overwrite : bool
         Replace existing outputs. The source is never replaced.
     use_x : bool, optional
@@ -46,6 +53,9 @@ def smooth_file(
         The address of a Dask cluster, to run from Zarr to Zarr on.
     verbose : bool
         Print the report, starting with what was read, before the work begins.
+    suffix : str, optional
+        The format of the outputs in a folder, such as `".csv"`. By default it is each source's
+        own, or a near one if that cannot be written.
     **options
         The keyword arguments of `read`, and those of `smooth` but for `x`, `weights` and `out`.
 
@@ -53,9 +63,14 @@ def smooth_file(
     -------
     Report
         The files that were written, and how the series fared.
+
+    Warns
+    -----
+    RuntimeWarning
+        If some of several sources failed, and `verbose` has not said so. See `Report.failures`.
     """
     errand = Errand(
-        source=Path(source),
+        source=Path(),
         target=Path(target),
         plot=None if plot is None else Path(plot),
         overwrite=overwrite,
@@ -64,4 +79,4 @@ def smooth_file(
         scheduler=scheduler,
         verbose=verbose,
     )
-    return carry_out(_SMOOTH, errand, options)
+    return carry_out_all(_SMOOTH, source, errand, suffix, options)

@@ -1,36 +1,24 @@
-"""Files: one module for each format, with `read` and, if it can be written, `create`."""
+"""Files. Readers fill one model, `model.Source`, and writers empty it; `formats` lists them."""
 
 from __future__ import annotations
 
-import importlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from ..base.array_types import AnyArray
 from ..base.arrays import is_store
-from .base import Column, Options, Spectra, UnreadableError
+from .disk import check_whole, size_of
+from .formats import format_of, module
+from .model import Source
+from .options import Column, Options, UnreadableError
+from .ragged import Ragged
+from .spectra import Spectra
 
-__all__ = ["Options", "Spectra", "open_spectra", "read", "writer_for"]
-
-WRITTEN = {
-    "npy": (".npy",),
-    "npz": (".npz",),
-    "envi": (".hdr",),
-    "fits": (".fits", ".fit", ".fts"),
-    "hdf5": (".h5", ".hdf5"),
-    "zarr": (".zarr",),
-    "text": (".csv", ".tsv", ".txt", ".dat"),
-}
-_READ_ONLY = {
-    "matlab": (".mat",),
-    "jcamp": (".jdx", ".dx", ".jcm", ".jcamp"),
-    "hdf5": (".nc", ".he5", ".nxs", ".hdf"),
-}
-_COMPRESSED = (".gz", ".xz", ".bz2", ".fz")
+__all__ = ["Options", "Source", "Spectra", "opened", "read"]
 
 
 def read(
@@ -50,12 +38,14 @@ def read(
     Parameters
     ----------
     path : str or path
-        A text table, or a NumPy, ENVI, FITS, HDF5, Zarr, MATLAB, JCAMP-DX or vendor file.
+        A table in text or Excel; a NumPy, ENVI, FITS, HDF5, netCDF, Zarr, TIFF, MATLAB or JCAMP-DX
+        file; or an instrument's own.
     key : str or int, optional
-        The dataset, extension or block, where the file has several.
+        The dataset, extension, block, sheet or table, where the file has several.
     x_column, y_column, weights_column : str or int, optional
         Columns by name or by zero-based number; `y_column` may be a list. In a file of several
-        arrays, `x_column` and `weights_column` name arrays.
+        arrays, `x_column` and `weights_column` name arrays. A variance or an error, known by its
+        name, is converted into weights.
     group_column : str or int, optional
         The column that tells apart the series that a table stacks.
     axis : int, optional
@@ -73,62 +63,48 @@ def read(
     options = Options(
         key, x_column, y_column, weights_column, group_column, axis, decimal, date_order
     )
-    found = open_spectra(Path(path), options)
-    arrays: tuple[Any, Any] = found.y, found.weights
-    y, weights = (array[...] if is_store(array) else array for array in arrays)
-    return replace(found, y=y, weights=weights)
+    with opened(Path(path), options) as source:
+        x = None if source.x is None else source.x.data
+        with _explained(Path(path), source.format):
+            y, x, weights = (_in_memory(array) for array in (source.y.data, x, source.weights))
+        return Spectra(y, x, weights, source.axis, source.x_label, source.y_label)
 
 
-def open_spectra(path: Path, options: Options) -> Spectra:
-    """Like `read`, but leave on disk what can be streamed."""
+@contextmanager
+def opened(path: Path, options: Options) -> Iterator[Source]:
+    """Like `read`, but leave on disk what can be streamed, and keep all that the file holds."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist")
+    if path.is_file() and not path.stat().st_size:
+        raise ValueError(f"{path}: the file is empty")
+    known = format_of(path)
+    with ExitStack() as keep:
+        with _explained(path, known.name):
+            source: Source = module(known.reader).read(path, options, keep)
+        y = source.y.data
+        if not source.y.is_numeric or not y.shape or 0 in y.shape:
+            raise ValueError(f"{path} holds {y.dtype} of shape {y.shape}, not real spectra")
+        yield replace(source, format=known.name, files=(path, *source.files))
+
+
+def _in_memory(array: AnyArray | None) -> Any:
+    if isinstance(array, Ragged):
+        check_whole(size_of(array))
+    return array[...] if array is not None and is_store(array) else array
+
+
+@contextmanager
+def _explained(path: Path, format_name: str) -> Iterator[None]:
     try:
-        if path.is_file() and not path.stat().st_size:
-            raise UnreadableError("the file is empty")
-        name = _format_of(path)
-        spectra: Spectra = _module(name).read(path, options)
+        yield
     except UnreadableError as error:
-        raise ValueError(f"{path}: {error}") from None
-    except (ImportError, PermissionError):
+        problem = ValueError(f"{path}: {error}")
+        problem.__dict__["keys"] = getattr(error, "keys", ())  # for `inspect` to go through
+        raise problem from None
+    except (ImportError, PermissionError, MemoryError):
         raise
-    except Exception as error:  # each library fails in its own way on a damaged file
-        cause = f"{type(error).__name__}: {error}"
+    except Exception as error:  # each library fails in its own way
         raise ValueError(
-            f"{path}: the file is truncated, damaged or of another format ({cause})"
+            f"{path} could not be read as {format_name} ({type(error).__name__}: {error}); "
+            "it may be truncated, or of a kind that is not supported"
         ) from error
-    if np.dtype(spectra.y.dtype).kind not in "biuf" or not spectra.y.ndim or 0 in spectra.y.shape:
-        raise ValueError(
-            f"{path} holds {spectra.y.dtype} of shape {spectra.y.shape}, not real spectra"
-        )
-    origin = replace(spectra._origin, format=name, files=(path, *spectra._origin.files))
-    return replace(spectra, _origin=origin)
-
-
-def writer_for(path: Path) -> Any:
-    """Return the module that writes this kind of file."""
-    suffix = path.suffix.lower()
-    if suffix in (".gz", ".xz") and path.with_suffix("").suffix.lower() in WRITTEN["text"]:
-        return _module("text")
-    for name, suffixes in WRITTEN.items():
-        if suffix in suffixes:
-            return _module(name)
-    known = ", ".join(suffix for suffixes in WRITTEN.values() for suffix in suffixes)
-    raise ValueError(f"cannot write {path.name}; end the output's name in one of {known}")
-
-
-def _format_of(path: Path) -> str:
-    plain = path.with_suffix("") if path.suffix.lower() in _COMPRESSED else path
-    suffix = plain.suffix.lower()
-    if path.is_dir():
-        return "zarr"
-    listed = [name for name, ends in (*WRITTEN.items(), *_READ_ONLY.items()) if suffix in ends]
-    if listed and suffix != ".dat":
-        return listed[0]
-    if _module("envi").header_beside(path):
-        return "envi"
-    return "text" if listed or not _module("vendor").plugins_for(path) else "vendor"
-
-
-def _module(name: str) -> Any:
-    return importlib.import_module(f".{name}", __name__)

@@ -6,46 +6,75 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from .zarr import MARKERS
+from .formats import module
 
 
 def check_targets(targets: list[Path], inputs: Iterable[Path], overwrite: bool) -> None:
+    """Refuse a target that would harm an input, or anything else that is not an output."""
+    sources = [(source, source.resolve()) for source in inputs]
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise ValueError(f"two outputs of {targets[-1]} would be one file; choose other names")
     for target in targets:
-        if not target.parent.is_dir():
-            raise FileNotFoundError(f"the folder {target.parent} does not exist; create it first")
-        for source in inputs:
-            here, there = target.resolve(), source.resolve()
+        here = target.resolve()
+        if not here.parent.is_dir():
+            folder = here.parent if target.is_symlink() else target.parent
+            raise FileNotFoundError(f"the folder {folder} does not exist; create it first")
+        for source, there in sources:
             nested = here.is_relative_to(there) or there.is_relative_to(here)
-            if nested or (target.exists() and target.samefile(source)):
+            if nested or (target.exists() and source.exists() and target.samefile(source)):
                 raise ValueError(f"writing {target} would change the input; choose another name")
-        if target.is_dir() and not any((target / marker).exists() for marker in MARKERS):
-            raise IsADirectoryError(f"{target} is a folder, and no Zarr store; choose another name")
-        if os.path.lexists(target) and not overwrite:
+        if target.exists():
+            _check_kind(target)
+        if target.exists() and not overwrite:
             raise FileExistsError(f"{target} exists; pass --overwrite to replace it")
+    module("envi.pairs").check_new(targets)
+
+
+def _check_kind(target: Path) -> None:
+    if target.suffix.lower() == ".zarr":
+        if not (target.is_dir() and module("arrays.zarr").is_ours(target)):
+            raise FileExistsError(
+                f"{target} is not just a result of ws-gpu, so it is never replaced; "
+                "remove it yourself, or choose another name"
+            )
+    elif target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder; choose another name")
+    elif not target.is_file():
+        raise FileExistsError(f"{target} is no ordinary file; choose another name")
 
 
 @contextmanager
 def staged(targets: list[Path], overwrite: bool) -> Iterator[Path]:
-    """Yield a hidden folder to write the targets in, then move them into place.
+    """Yield a hidden folder to write the targets in, then move them to where their names lead.
 
     The last target is the one that users open. It leaves first and arrives last, so it is never
     seen beside another run's files.
     """
-    main = targets[-1]
-    folder = Path(
-        tempfile.mkdtemp(prefix=f".{main.name[:100]}.", suffix=".partial", dir=main.parent)
-    )
-    try:
+    places = [target.resolve() for target in targets]
+    with ExitStack() as cleanup:
+
+        def hidden_in(parent: Path) -> Path:
+            prefix = f".{targets[-1].name[:100]}."
+            made = Path(tempfile.mkdtemp(prefix=prefix, suffix=".partial", dir=parent))
+            cleanup.callback(shutil.rmtree, made, ignore_errors=True)
+            return made
+
+        # Links may lead to several disks, and only within one is a move instant.
+        folders = {parent: hidden_in(parent) for parent in {place.parent for place in places}}
+        folder = folders[places[-1].parent]
         yield folder
-        for target in targets:
-            _synchronise(folder / target.name)
+        ready = [folders[p.parent] / target.name for p, target in zip(places, targets, strict=True)]
+        for file, place in zip(ready, places, strict=True):
+            if file.parent != folder:
+                shutil.move(folder / file.name, file)
+            _synchronise(file)
+            if place.exists():
+                shutil.copymode(place, file)
         check_targets(targets, (), overwrite)
-        _publish(folder, targets)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        _publish(list(zip(ready, places, strict=True)))
 
 
 def _synchronise(path: Path) -> None:
@@ -54,11 +83,10 @@ def _synchronise(path: Path) -> None:
             os.fsync(opened.fileno())
 
 
-def _publish(folder: Path, targets: list[Path]) -> None:
-    moves = [(folder / target.name, target) for target in targets]
-    if len(targets) > 1 or targets[0].is_dir():  # one file replaces another in a single step
-        old = [target for target in reversed(targets) if os.path.lexists(target)]
-        moves = [(target, folder / f"{target.name}.replaced") for target in old] + moves
+def _publish(moves: list[tuple[Path, Path]]) -> None:
+    if len(moves) > 1 or moves[0][1].is_dir():  # one file replaces another in a single step
+        old = [(place, Path(f"{file}.replaced")) for file, place in moves if place.exists()]
+        moves = old[::-1] + moves
     done = []
     try:
         for source, destination in moves:

@@ -46,7 +46,7 @@ def _plain(text: str) -> str:
 def _draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], Floats]:
     """Draw the data and the smooth; return x and the residual."""
     y, z = series.y, series.smoothed
-    x = np.arange(y.size) if about.x is None else about.x
+    x = next(x for x in (series.x, about.x, np.arange(y.size)) if x is not None)
     order = np.argsort(x, kind="stable")
     axes.plot(x[order], y[order], color=_DATA, linewidth=0.7, label="data")
     axes.plot(x[order], z[order], color=_SMOOTH, linewidth=1.2, label="smooth")
@@ -54,7 +54,7 @@ def _draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], F
 
 
 def _x_label(about: Labels) -> str:
-    return "channel" if about.x is None else _plain(about.x_label or "x")
+    return _plain(about.x_label) or ("channel" if about.x is None else "x")
 
 
 def _draw_series(
@@ -114,7 +114,9 @@ def _draw_cube(
     histogram.set(xlabel="log₁₀ λ", ylabel="series")
 
     ranked = np.flatnonzero(live)[np.argsort(lam[live], kind="stable")]
-    panels = right.subplots(3, sharex=True)
+    panels = right.subplots(
+        3, sharex=about.x is not None or not about.x_label
+    )  # or each has its own
     picks = {"smallest λ": 0, "median λ": ranked.size // 2, "largest λ": -1} if ranked.size else {}
     for axes, (title, rank) in zip(panels, picks.items(), strict=False):
         place = np.unravel_index(ranked[rank], lam.shape)

@@ -18,6 +18,7 @@ class Labels(NamedTuple):
 class Series(NamedTuple):
     y: Floats  # NaN where it is missing
     smoothed: Floats
+    x: NDArray[Any] | None = None  # if it has its own
 
 
 class Curves(NamedTuple):

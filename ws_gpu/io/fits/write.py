@@ -1,10 +1,10 @@
-"""Write FITS, keeping the input's structure and headers."""
+"""Write FITS. From a FITS input, every extension but the smoothed one is copied as it is."""
 
 from __future__ import annotations
 
 import json
 import re
-import warnings
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,25 +14,16 @@ import numpy as np
 
 from ...base.array_types import AnyArray
 from ...base.optional import require
-from ..base import (
-    Sink,
-    Spectra,
-    map_output,
-    storable_x,
-)  # fmt: skip
-from .load import BLOCK
+from .. import cf
+from ..disk import copy, map_output, open_bytes
+from ..model import UNITS, Sink, Source, Variable, X, unused
+from ..names import split_label
+from . import columns, wcs
+from .hdus import BLOCK, Native, leniently
 
-_OUTDATED = (
-    "BLANK",
-    "BSCALE",
-    "BZERO",
-    "CHECKSUM",
-    "DATASUM",
-    "DATAMIN",
-    "DATAMAX",
-    "ERRDATA",
-    "QUALDATA",
-)
+_OUTDATED = ("BLANK", "BSCALE", "BZERO", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+_OURS = ("LAM", "STATUS", "X")
+_COPIED = 1 << 22  # bytes at a time
 
 
 def outputs(path: Path) -> list[Path]:
@@ -40,40 +31,74 @@ def outputs(path: Path) -> list[Path]:
 
 
 @contextmanager
-def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
-    fits = require("astropy.io.fits", "io")
-    same = spectra._origin.format == "fits"
-    primary, kept, columns = spectra._origin.header if same else (None, fits.Header(), None)
-    header, number = _cleaned(kept), spectra.y.ndim - spectra.axis
-    header["WSGPU"] = json.dumps(settings)
-    if primary is not None:
-        _append(path, _cleaned(primary), (), "u1")
-    if columns:
-        smoothed = np.empty(spectra.y.shape, dtype)
-    else:
-        header["WSAXIS"] = number, "the axis that was smoothed"
-        if not same and spectra.y_label:
-            header["BUNIT"] = _ascii(spectra.y_label)
-        smoothed = _append(path, header, spectra.y.shape, dtype)
+def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
+    fits, number = require("astropy.io.fits", "io"), len(source.y.shape) - source.axis
+    native: Native | None = source.native if isinstance(source.native, Native) else None
+    is_table = bool(native and native.column)
+    carried = (
+        [] if native else [v for v in source.variables if v.is_numeric and min(v.shape, default=0)]
+    )
+    with leniently():
+        header = (
+            _cleaned(native.hdus[native.main].header) if native else _new_header(source, number)
+        )
+        header["WSGPU"] = json.dumps(settings)
+        sky = fits.Header()
+        if native:
+            _copy_hdus(path, native, range(native.main))
+        if native and is_table:
+            smoothed = np.empty(source.y.shape, dtype)
+        else:
+            header["WSAXIS"] = number, "the axis that was smoothed"
+            smoothed = _append(path, header, source.y.shape, dtype)
+            if native:
+                sky = wcs.cards_without_axis(native.hdus[native.main].header, native.hdus, number)
 
+    @leniently()
     def finish(lam: AnyArray, status: AnyArray) -> None:
-        if columns:
-            _append_table(path, header, [*columns[:-1], (columns[-1][0], columns[-1][1], smoothed)])
-        sky = fits.Header() if columns else _without_axis(header, number)
+        if native and is_table:
+            cards = {"WSGPU": header["WSGPU"], "WSCOLUMN": native.column}
+            with path.open("ab") as file:
+                file.write(columns.with_smooth(native, smoothed, cards))
+        if native:
+            _copy_hdus(path, native, range(native.main + 1, len(native.hdus)))
         for name, values in {"LAM": lam, "STATUS": status}.items():
             about = fits.Header([("EXTNAME", name), *sky.cards])
             _append(path, about, values.shape or (1,), values.dtype)[...] = values
-        if spectra.x is not None and not columns:
-            about = fits.Header({"EXTNAME": "X", "BUNIT": _ascii(spectra.x_label)})
-            _append(path, about, spectra.x.shape, "f8")[...] = storable_x(spectra.x)[0]
+        if source.x is not None and not is_table:
+            _append_variable(path, "X", source.x, np.float64)
+        names = set(_OURS)
+        for variable in carried:
+            name = _ascii(variable.name).upper()
+            names.add(name := unused(f"INPUT_{name}" if name in _OURS else name, names))
+            _append_variable(path, name, cf.decoded(variable), None)
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="astropy")  # about cards that came with the input
-        yield Sink(smoothed, finish)
+    kept = {X, UNITS, *(variable.name for variable in carried)}
+    yield Sink(smoothed, finish, () if native else source.left_out(kept))
 
 
 def _ascii(text: str) -> str:
-    return re.sub(r"[^ -~]", "?", text.replace("µ", "u"))
+    text = text.replace("µ", "u").replace("μ", "u").replace("Å", "Angstrom").replace("°", "deg")
+    plain = unicodedata.normalize("NFKD", text).replace("−", "-")
+    return re.sub(r"[^ -~]", "?", "".join(c for c in plain if not unicodedata.combining(c)))
+
+
+def _labels(variable: Variable) -> dict[str, str]:
+    name, units = variable.text("long_name"), variable.text("units")
+    name = split_label(name)[0] if split_label(name)[1] == units else name
+    return {key: _ascii(text) for key, text in {"BTYPE": name, "BUNIT": units}.items() if text}
+
+
+def _new_header(source: Source, number: int) -> Any:
+    """Describe another format's data. An even x becomes a WCS too, which other tools read."""
+    header, x = require("astropy.io.fits", "io").Header(_labels(source.y)), source.common_x
+    if source.x is not None and x is not None and x.dtype.kind != "M" and x.size > 1:
+        step = (float(x[-1]) - float(x[0])) / (x.size - 1)
+        if step and np.allclose(np.diff(x.astype(float)), step, rtol=1e-6, atol=0):
+            cards = {"CTYPE": "LINEAR", "CRPIX": 1.0, "CRVAL": float(x[0]), "CDELT": step}
+            cards |= {"CUNIT": _ascii(units)} if (units := source.x.text("units")) else {}
+            header.update({f"{key}{number}": value for key, value in cards.items()})
+    return header
 
 
 def _cleaned(header: Any) -> Any:
@@ -83,24 +108,42 @@ def _cleaned(header: Any) -> Any:
     return header
 
 
-def _without_axis(header: Any, number: int) -> Any:
-    """Return the WCS cards of the other axes, renumbered."""
-    kept = type(header)()
-    for name, value in header.items():
-        if match := re.fullmatch(
-            r"(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA|CD|PC)(\d)(?:_(\d))?", name
-        ):
-            axes = [int(digit) for digit in match.groups()[1:] if digit]
-            if number not in axes:
-                kept[match[1] + "_".join(str(k - (k > number)) for k in axes)] = value
-        elif name in ("RADESYS", "EQUINOX", "LONPOLE", "LATPOLE"):
-            kept[name] = value
-    return kept
+def _copy_hdus(path: Path, native: Native, numbers: range) -> None:
+    """Copy extensions byte for byte. An earlier result's maps are dropped; other namesakes move."""
+    fits, is_ours = require("astropy.io.fits", "io"), any("WSGPU" in h.header for h in native.hdus)
+    with open_bytes(native.path) as given, path.open("ab") as file:
+        for hdu in (native.hdus[number] for number in numbers):
+            if is_ours and hdu.name in _OURS:
+                continue
+            place = hdu.fileinfo()
+            given.seek(place["hdrLoc"])
+            text = given.read(place["datLoc"] - place["hdrLoc"])
+            if hdu.name in _OURS or "WSGPU" in hdu.header:
+                header = fits.Header.fromstring(text)
+                for name in ("CHECKSUM", "WSGPU"):
+                    header.remove(name, ignore_missing=True)
+                header.update({"EXTNAME": f"INPUT_{hdu.name}"} if hdu.name in _OURS else {})
+                text = header.tostring().encode("ascii")
+            file.write(text)
+            for start in range(0, place["datSpan"], _COPIED):
+                size = min(_COPIED, place["datSpan"] - start)
+                file.write(given.read(size).ljust(size, b"\0"))
+
+
+def _append_variable(path: Path, name: str, variable: Variable, dtype: Any) -> None:
+    variable = cf.without_dates(variable)
+    header = require("astropy.io.fits", "io").Header({"EXTNAME": name} | _labels(variable))
+    if "long_name" not in variable.attrs and name == "X" and variable.name != "x":
+        header["BTYPE"] = _ascii(variable.name)
+    # FITS has no booleans, and no unsigned integers but bytes.
+    stored = np.dtype(dtype or variable.data.dtype).newbyteorder("=")
+    wider = {"?": "u1", "b": "i2", "H": "i4", "I": "i8", "L": "f8", "Q": "f8", "e": "f4"}
+    copy(variable.data, _append(path, header, variable.shape, wider.get(stored.char, stored)))
 
 
 def _append(path: Path, cards: Any, shape: tuple[int, ...], dtype: Any) -> AnyArray:
     """Add an image, and return its data mapped for writing."""
-    stored, first = np.dtype(dtype).newbyteorder(">"), not path.exists()
+    stored, first = np.dtype(dtype).newbyteorder(">"), not (path.exists() and path.stat().st_size)
     bits = 8 * stored.itemsize * (-1 if stored.kind == "f" else 1)
     opening = [
         ("SIMPLE", True) if first else ("XTENSION", "IMAGE"),
@@ -115,16 +158,3 @@ def _append(path: Path, cards: Any, shape: tuple[int, ...], dtype: Any) -> AnyAr
     with path.open("ab") as file:
         file.write(bytes(-file.tell() % BLOCK))
     return data
-
-
-def _append_table(path: Path, header: Any, columns: list[tuple[str, Any, AnyArray]]) -> None:
-    fits = require("astropy.io.fits", "io")
-    arrays = [np.broadcast_to(values, columns[-1][2].shape) for *_, values in columns]
-    rows = np.rec.fromarrays(
-        arrays,
-        [(name, a.dtype, a.shape[1:]) for (name, *_), a in zip(columns, arrays, strict=True)],
-    )
-    table = fits.BinTableHDU(rows, header)
-    for name, unit, _ in columns:
-        table.columns[name].unit = unit
-    fits.append(path, table.data, table.header, verify=False)

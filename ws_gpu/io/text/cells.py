@@ -1,17 +1,15 @@
-"""What one cell is, and what a column of cells means: numbers and dates in their many spellings."""
+"""What one cell is, and what a column of numbers means in its many spellings."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import UnreadableError
+from ..options import UnreadableError
 
 _MISSING = re.compile(
     r"|[-+]?(nan|inf|infinity|∞)|n/?a|n\.[ad]\.?|n/?d|null|none|nil|nat|missing|<na>|[-–—*?.]+|\\n"
@@ -29,9 +27,9 @@ _COULD_GROUP = {mark: re.compile(rf"[-+−–]?{_GROUPED % mark}") for mark in "
 _PLAIN = str.maketrans("−–dD", "--ee", _SPACES)
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AaPp][Mm])? ?(Z|UTC|[-+]\d\d:?\d\d)?"
 TIME = re.compile(_CLOCK)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*\\.?"
-_DATE = re.compile(
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = f"(?:{'|'.join(MONTHS)})[a-z]*\\.?"
+DAY = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(?:\d\d){{1,2}}|\d{{4}}[-/]\d\d?|\d\d?/\d{{4}}"
     rf"|(?:\d\d?\.?[- /])?{_MONTH}[- /](?:\d\d?,? )?(?:\d\d){{1,2}}|\d{{4}}-{_MONTH}-\d\d?)"
@@ -52,7 +50,7 @@ def kind_of(cell: str) -> Kind:
         return Kind.NUMBER
     if _MISSING.fullmatch(cell):
         return Kind.MISSING
-    return Kind.DATE if _DATE.fullmatch(cell) or TIME.fullmatch(cell) else Kind.TEXT
+    return Kind.DATE if DAY.fullmatch(cell) or TIME.fullmatch(cell) else Kind.TEXT
 
 
 def proven_decimals(cells: Iterable[str]) -> set[str]:
@@ -80,56 +78,14 @@ def as_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
             raise UnreadableError(
                 f"{cell!r} is no number with the decimal mark {decimal!r}; check it and --decimal"
             )
-        return float(cell.replace(other, "").replace(decimal, ".").translate(_PLAIN))
+        return float(respelt(cell, decimal))
 
     values = {cell: value(cell) for cell in dict.fromkeys(cells)}
     return np.array([values[cell] for cell in cells], float)
 
 
-def as_dates(cells: Sequence[str], order: str | None) -> NDArray[Any]:
-    """Read dates. Day and month may come in either order, if only one makes sense."""
-    readings, problem = [], ""
-    for day_first in (True, False) if order is None else (order == "dmy",):
-        moments = {}
-        try:
-            for cell in dict.fromkeys(cells):
-                moments[cell] = (
-                    None if kind_of(cell) is Kind.MISSING else _moment(cell, day_first, order)
-                )
-        except ValueError as error:
-            problem = f"{cell!r} is no date ({error}); correct it, or check --date-order"
-            continue
-        readings.append(np.array([moments[cell] for cell in cells], "datetime64[us]"))
-    if not readings:
-        raise UnreadableError(problem)
-    if (differ := np.flatnonzero(readings[0].view(np.int64) != readings[-1].view(np.int64))).size:
-        raise UnreadableError(
-            f"dates such as {cells[differ[0]]!r} may have the day or the month first; "
-            "pass --date-order dmy or mdy"
-        )
-    return readings[0]
-
-
-def _moment(cell: str, day_first: bool, order: str | None) -> datetime:
-    match = _DATE.fullmatch(cell)
-    day, clock = (match[1].lower(), match[4]) if match else ("1970-01-01", cell)
-    numbers = re.findall(r"\d+", day)
-    if name := re.search("[a-z]{3}", day):
-        numbers = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        year, month, date = (
-            numbers[-1],
-            str(_MONTHS.index(name[0]) + 1),
-            numbers[0] if numbers[1:] else "1",
-        )
-    elif len(numbers[0]) == 4 or len(numbers) == 2:
-        year, month, date = (*(numbers if len(numbers[0]) == 4 else numbers[::-1]), "1")[:3]
-    else:
-        day_first = day_first or ("." in day and order is None)  # dots come with the day first
-        date, month, year = numbers if day_first else (numbers[1], numbers[0], numbers[2])
-    century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
-    text = f"{century + int(year):04}-{int(month):02}-{int(date):02}"
-    if clock and (time := TIME.fullmatch(clock)):
-        hour = int(time[1]) % 12 + 12 * (time[4].lower() == "pm") if time[4] else int(time[1])
-        text += f"T{hour:02}:{time[2]}:{time[3] or '00'}{(time[5] or '').replace('UTC', 'Z')}"
-    moment = datetime.fromisoformat(text)
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+def respelt(cell: str, decimal: str) -> str:
+    """Return a number with a decimal point and no grouping, digit for digit. Other cells stay."""
+    if not _NUMBER.fullmatch(cell):
+        return cell
+    return cell.replace(",."[decimal == ","], "").replace(decimal, ".").translate(_PLAIN)

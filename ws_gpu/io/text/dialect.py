@@ -1,47 +1,81 @@
-"""Split lines into cells: find the separator, and set comments aside."""
+"""How a table is spelt: its separator, its width, what its columns hold, and its decimal mark."""
 
 from __future__ import annotations
 
 import csv
 import re
 from collections import Counter
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from ..base import UnreadableError
-from .cells import Kind, kind_of
+from ..names import numbered, words
+from ..options import UnreadableError
+from .cells import Kind, kind_of, proven_decimals
+from .lines import Lines, is_blank, is_comment
 
 SPACE, WHOLE = " ", ""  # runs of white space; one cell to a line
 _SEPARATORS = ("\t", ";", "|", ",", SPACE, WHOLE)
-_COMMENT = re.compile(r'\s*"?(#|%|//|!|;\s*[^\W\d]+ )')
-_TRAILING_COMMENT = re.compile(r"\s+(#|//)\s.*")
 _TWO_INTEGERS = re.compile(r"([-+]?\d+),(\d+)")
-_SAMPLE = 200
+_LABEL = re.compile(r"\b(ids?|names?|labels?|samples?|class|code|file(name)?)\b")
+_LOOKED_AT = 30_000  # characters, for each decision
 
 
-class Line(NamedTuple):
-    number: int
-    text: str
+class Dialect(NamedTuple):
+    separator: str
+    kinds: tuple[Kind, ...]  # MISSING for a column in which nothing was seen
+    marks: frozenset[str]  # the decimal marks that some cell proves
+
+    @property
+    def width(self) -> int:
+        return len(self.kinds)
 
 
-def separate_comments(text: str) -> tuple[list[Line], list[Line]]:
-    """Return the lines that have content, and the comments."""
-    content, comments = [], []
-    for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip(" \t,;|\u00a0\f") or re.fullmatch(r'"?sep=."?|(""[,;\t])+""', line):
-            continue
-        if (
-            _COMMENT.match(line)
-            and kind_of(re.split(r"[\s,;]", line.strip())[0]) is not Kind.MISSING
-        ):
-            comments.append(Line(number, line.lstrip(" \t#%/!;")))
-        else:
-            content.append(
-                Line(
-                    number, _TRAILING_COMMENT.sub("", line) if "#" in line or "//" in line else line
-                )
-            )
-    return content, comments
+def find_dialect(lines: Lines, decimal: str | None, separator: str | None = None) -> Dialect:
+    sample = lines.typical()
+    if not sample:
+        raise UnreadableError("found no table of numbers")
+    separator = _find_separator(sample, lines, decimal) if separator is None else separator
+    rows = [split(text, separator) for text in _thinned(sample)]
+    counts = Counter(
+        len(row) for row in rows if any(kind_of(c) in (Kind.NUMBER, Kind.DATE) for c in row)
+    )
+    if not counts:
+        raise UnreadableError("found no table of numbers")
+    width = max(counts, key=lambda size: (counts[size], size))
+    rows = [row for row in rows if len(row) == width]
+    kinds = column_kinds(rows)
+    numeric = (cell for row in rows for cell, k in zip(row, kinds, strict=True) if k is Kind.NUMBER)
+    marks = frozenset(proven_decimals(numeric))
+    for column in _named_as_labels(lines, separator, width):
+        kinds[column] = Kind.TEXT
+    return Dialect(separator, tuple(kinds), marks)
+
+
+def column_kinds(rows: Sequence[Sequence[str]]) -> list[Kind]:
+    def commonest(column: Sequence[str]) -> Kind:
+        counts = Counter(map(kind_of, column))
+        counts[Kind.MISSING] = 0
+        return max(Kind, key=counts.__getitem__)
+
+    return [commonest(column) for column in zip_longest(*rows, fillvalue="")]
+
+
+def _named_as_labels(lines: Lines, separator: str, width: int) -> list[int]:
+    """Find the identifiers beside rows of spectra, which may mix `17` with `17b`."""
+    top = (split(lines[k], separator) for k in range(min(len(lines), 3)))
+    header = next((row for row in top if len(row) == width), [])
+    run = numbered(header) if width > 8 else None
+    if run is None or not run.is_physical:
+        return []
+    return [
+        k for k, name in enumerate(header) if k not in run.places and _LABEL.search(words(name))
+    ]
+
+
+def _thinned(texts: list[str]) -> list[str]:
+    step = sum(map(len, texts)) // _LOOKED_AT + 1
+    return texts[:: max(1, min(step, len(texts) // 3))]
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -55,10 +89,9 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def find_separator(lines: list[Line], decimal: str | None) -> str:
-    """Take the separator that leaves the least text among the numbers of the later lines."""
-    later = lines[len(lines) // 3 :]
-    sample = [line.text[:4000] for line in later[:: len(later) // _SAMPLE + 1]]
+def _find_separator(typical: list[str], lines: Lines, decimal: str | None) -> str:
+    """Take the separator that leaves the least text among the numbers."""
+    sample = _thinned([text[:2000] for text in typical[:: len(typical) // 40 + 1]])
 
     def merit(separator: str) -> tuple[float, int]:
         rows = [split(text, separator) for text in sample]
@@ -109,11 +142,12 @@ def _has_two_values(sample: list[str]) -> bool:
     return all(len(split(text, SPACE)) > 1 for text in sample)
 
 
-def _comma_or_decimal(lines: list[Line], decimal: str | None) -> str:
+def _comma_or_decimal(lines: Lines, decimal: str | None) -> str:
     """Settle whether `12,5` is one number or two."""
     if decimal is not None:
         return WHOLE if decimal == "," else ","
-    texts = [line.text.strip() for line in lines]
+    top = (lines[k] for k in range(min(len(lines), 2000)))
+    texts = [text.strip() for text in top if not (is_blank(text) or is_comment(text))]
     numeric = [k for k, text in enumerate(texts) if kind_of(text) is Kind.NUMBER]
     pairs = [match for k in numeric if (match := _TWO_INTEGERS.fullmatch(texts[k]))]
     if not pairs:  # as in 400,123.5

@@ -8,18 +8,26 @@ import json
 import lzma
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...base.array_types import AnyArray
-from ..base import Sink, Spectra, map_output, sibling
-from .cells import Kind, kind_of
-from .columns import Layout
+from .. import cf
+from ..disk import scratch_by_series, sibling
+from ..model import UNITS, Sink, Source, Variable, X
+from ..ragged import Ragged
+from . import dates
+from .cells import Kind, kind_of, respelt
+from .layout import Layout
+
+Row = Iterable[Any]
 
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".xz": lzma.open}
+_CELLS = 1 << 16  # spelt at a time
 
 
 def outputs(path: Path) -> list[Path]:
@@ -27,57 +35,149 @@ def outputs(path: Path) -> list[Path]:
 
 
 @contextmanager
-def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
-    shape, axis = spectra.y.shape, spectra.axis
-    rows = map_output(
-        path.with_name("smoothed.scratch"), dtype, (*shape[:axis], *shape[axis + 1 :], shape[axis])
-    )
-    layout = spectra._origin.header if spectra._origin.format == "text" else _layout(spectra)
+def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
+    y, layout = source.y.data, source.native if isinstance(source.native, Layout) else None
+    if isinstance(y, Ragged):
+        smoothed = rows = y.like(np.empty(y.values.size, dtype))
+    else:
+        rows = scratch_by_series(path, dtype, source.y.shape, source.axis)
+        smoothed = np.moveaxis(rows, -1, source.axis)
+    is_single = not source.series_dims
+    beside = [v for v in source.variables if is_single and v.dims == source.y.dims]
+    labels = [
+        v
+        for v in source.variables
+        if v.is_coordinate and v.dims and set(v.dims) <= set(source.series_dims)
+    ]
 
     def finish(lam: AnyArray, status: AnyArray) -> None:
-        flat = np.asarray(rows).reshape(-1)
-        values = flat.reshape(-1, shape[axis]) if layout.cells is None else flat[layout.cells]
-        _write(path, layout.keys, layout.names, (row.astype(str).tolist() for row in values))
-        record = chain([json.dumps(settings)], iter(str, None))
-        outcome = zip(np.ravel(lam).tolist(), np.ravel(status).tolist(), record, strict=False)
-        _write(
-            sibling(path, "lam"),
-            list(layout.series.items()),
-            ["lam", "status", "settings"],
-            outcome,
+        if layout is None:
+            _write(path, _anew(source, rows, beside))
+            keys = {"column": [source.y_label or "y"]} if is_single else _indices(source)
+            more = {v.name: _spelt(_per_series(v, source)) for v in labels}
+        else:
+            flat = rows.values if isinstance(rows, Ragged) else np.asarray(rows).reshape(-1)
+            _write(path, _as_it_came(layout, flat))
+            keys, more = _keys(layout), {}
+        record = chain([json.dumps(settings)], repeat(""))
+        results = np.ravel(lam).tolist(), np.ravel(status).tolist(), record
+        header = map(_as_text, [*keys, "lam", "status", "settings", *more])
+        body = zip(
+            *(map(_as_text, c) for c in keys.values()), *results, *more.values(), strict=False
         )
+        _write(sibling(path, "lam"), chain([header], body))
 
-    yield Sink(np.moveaxis(rows, -1, axis), finish)
-
-
-def _layout(spectra: Spectra) -> Layout:
-    shape, axis = spectra.y.shape, spectra.axis
-    x = (np.arange(shape[axis]) if spectra.x is None else spectra.x).astype(str).tolist()
-    if len(shape) == 1:
-        name = spectra.y_label or "y"
-        return Layout(
-            [(spectra.x_label or "x", x)], [name], {"column": [name]}, np.arange(len(x))[:, None]
-        )
-    others = [dim for dim in range(len(shape)) if dim != axis]
-    indices = (
-        np.indices([shape[dim] for dim in others]).reshape(len(others), -1).astype(str).tolist()
+    kept = {X, *(v.name for v in (*beside, *labels))} | (
+        {UNITS} if is_single or source.has_own_x else set()
     )
-    series = {f"index_{dim}": index for dim, index in zip(others, indices, strict=True)}
-    return Layout(list(series.items()), x, series)
+    kept = kept if layout is None else source.everything()
+    yield Sink(smoothed, finish, source.left_out(kept, native=layout is not None))
+
+
+def _as_it_came(layout: Layout, flat: NDArray[Any]) -> Iterator[Row]:
+    table, places = layout.table, layout.places()
+    is_numbered = layout.table.kinds[layout.smoothed[0]] is Kind.NUMBER and not layout.names
+    for row in layout.header:
+        yield [_as_text(_plain_name(layout, cell) if is_numbered else cell) for cell in row]
+    spelt = {column: dates.as_text(x) for column, x in layout.dates.items()}
+    changed, step = list(layout.smoothed), _CELLS // table.width + 1
+    for start in range(0, table.height, step):
+        rows = range(table.height)[start : start + step]
+        cells = table.block(rows)
+        here = places[start : start + step]
+        untouched = set(range(table.width)) - set(
+            np.compress((here >= 0).all(axis=0), changed).tolist()
+        )
+        for column in untouched:
+            cells[:, column] = (
+                spelt[column][rows]
+                if column in spelt
+                else _carried(layout, column, cells[:, column])
+            )
+        cells[:, changed] = np.where(here >= 0, flat[here].astype(str), cells[:, changed])
+        yield from cells.tolist()
+
+
+def _plain_name(layout: Layout, cell: str) -> str:
+    """Give x in a header a decimal point, as the values below it get."""
+    is_spelt_otherwise = "," in cell and kind_of(cell) is Kind.NUMBER
+    return respelt(cell, layout.table.mark(layout.smoothed[0])) if is_spelt_otherwise else cell
+
+
+def _carried(layout: Layout, column: int, cells: Iterable[str]) -> list[str]:
+    """Return cells as they came, but for numbers that other programs would not read."""
+    if layout.table.kinds[column] is not Kind.NUMBER:
+        return [_as_text(cell) for cell in cells]
+    mark = layout.table.mark(column)
+    if mark == "." and (joined := "".join(cells)).isascii() and not set(joined) & set(",' dD"):
+        return list(cells)
+    return [cell if cell.isalnum() and cell.isascii() else respelt(cell, mark) for cell in cells]
+
+
+def _keys(layout: Layout) -> dict[str, list[str]]:
+    """Return the columns that name each series in the table of λ."""
+    table, count = layout.table, max(1, len(layout.names))
+    rows = [table.row(row) for row in layout.key_rows] if layout.keys else []
+    found: dict[str, list[str]] = {}
+    for key in layout.keys:
+        cells = [row[key] for row in rows]
+        cells = _carried(layout, key, cells) if table.kinds[key] is Kind.NUMBER else cells
+        name = table.name(key) or f"column {key}"
+        found[f"{name} ({key})" if name in (*found, "lam", "status", "settings") else name] = [
+            cell for cell in cells for _ in range(count)
+        ]
+    return found | ({"column": list(layout.names) * len(layout.key_rows)} if layout.names else {})
+
+
+def _anew(source: Source, rows: AnyArray, beside: list[Variable]) -> Iterator[Row]:
+    """Lay out another format's data: one series down, or each across, or each own x down."""
+    length, names = rows.shape[-1], [source.x_label or "x", source.y_label or "y"]
+    x = np.arange(length) if source.common_x is None else source.common_x
+    if not source.series_dims:
+        yield map(_as_text, [*names, *(variable.name for variable in beside)])
+        columns = (x, rows, *(cf.decoded(variable).data[...] for variable in beside))
+        yield from zip(*map(_spelt, columns), strict=True)
+        return
+    indices = _indices(source)
+    yield [*indices, *(map(_as_text, names) if source.has_own_x else x.astype(str).tolist())]
+    for index in np.ndindex(*source.series_shape):
+        values = rows[(*index, slice(None))]
+        if source.x is None or not source.has_own_x:
+            yield [*index, *values.astype(str).tolist()]
+            continue
+        own = source.x.data[(*index[: source.axis], slice(None), *index[source.axis :])]
+        pairs = zip(*(_spelt(a[np.isfinite(own)]) for a in (own, values)), strict=True)
+        yield from ([*index, *pair] for pair in pairs)
+
+
+def _indices(source: Source) -> dict[str, Iterable[str]]:
+    dims = [dim for dim in range(len(source.y.shape)) if dim != source.axis]
+    places = np.indices(source.series_shape).reshape(len(dims), -1)
+    return {f"index_{dim}": map(str, place) for dim, place in zip(dims, places, strict=True)}
+
+
+def _per_series(variable: Variable, source: Source) -> NDArray[Any]:
+    values = np.asarray(cf.decoded(variable).data[...])
+    places = dict(
+        zip(source.series_dims, np.indices(source.series_shape, sparse=True), strict=True)
+    )
+    return np.broadcast_to(
+        values[tuple(places[dim] for dim in variable.dims)], source.series_shape
+    ).ravel()
+
+
+def _spelt(values: NDArray[Any]) -> list[str]:
+    cells: list[str] = np.asarray(values).astype(str).tolist()
+    return cells if values.dtype.kind in "biufM" else [_as_text(cell) for cell in cells]
 
 
 def _as_text(cell: str) -> str:
     """Keep a spreadsheet from running a label as a formula."""
-    risky = cell.lstrip().startswith(("=", "+", "-", "@")) and kind_of(cell) is not Kind.NUMBER
+    risky = cell.lstrip().startswith(("=", "+", "-", "@")) and kind_of(cell) is Kind.TEXT
     return f"'{cell}" if risky else cell
 
 
-def _write(
-    path: Path, keys: list[tuple[str, list[str]]], names: list[str], rows: Iterable[Iterable[Any]]
-) -> None:
+def _write(path: Path, rows: Iterable[Row]) -> None:
     separator = "," if ".csv" in map(str.lower, path.suffixes[-2:]) else "\t"
     with _OPENERS.get(path.suffix.lower(), open)(path, "wt", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-        writer.writerow(map(_as_text, [*(name for name, _ in keys), *names]))
-        for position, row in enumerate(rows):
-            writer.writerow([*(_as_text(cells[position]) for _, cells in keys), *row])
+        csv.writer(file, delimiter=separator, lineterminator="\n").writerows(rows)

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, Literal
 
 import numpy as np
 from numpy.lib import format as layout
 
-from ..base.array_types import AnyArray
-from .base import Options, Sink, Spectra, UnreadableError, map_input, map_output, sibling
+from ...base.array_types import AnyArray
+from ..disk import map_input, map_output, sibling
+from ..evidence import last_long_axis
+from ..model import Sink, Source, spectra
+from ..options import Options, UnreadableError
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -19,7 +22,7 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return layout.read_array_header_1_0(file) if first else layout.read_array_header_2_0(file)
 
 
-def read(path: Path, options: Options) -> Spectra:
+def read(path: Path, options: Options, keep: ExitStack) -> Source:
     options.only()
     with path.open("rb") as file:
         (shape, fortran, dtype), offset = read_header(file), file.tell()
@@ -28,7 +31,7 @@ def read(path: Path, options: Options) -> Spectra:
             "it holds pickled objects, which are never loaded; save plain numbers"
         )
     y = map_input(path, dtype, shape, offset, "F" if fortran else "C")
-    return Spectra(y, None, None, options.axis_or(-1, max(1, len(shape))))
+    return spectra(y, options.axis_or(last_long_axis(shape), max(1, len(shape))))
 
 
 def outputs(path: Path) -> list[Path]:
@@ -36,15 +39,17 @@ def outputs(path: Path) -> list[Path]:
 
 
 @contextmanager
-def create(path: Path, spectra: Spectra, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
+def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
     def finish(lam: AnyArray, status: AnyArray) -> None:
         for target, values in zip(outputs(path), (lam, status), strict=False):
             with target.open("wb") as file:
                 np.save(file, values)
 
-    fortran = isinstance(spectra.y, np.ndarray) and bool(np.isfortran(spectra.y))
+    y = source.y.data
+    fortran = isinstance(y, np.ndarray) and bool(np.isfortran(y))
     with path.open("wb") as file:
-        header = {"descr": np.dtype(dtype).str, "fortran_order": fortran, "shape": spectra.y.shape}
+        header = {"descr": np.dtype(dtype).str, "fortran_order": fortran, "shape": source.y.shape}
         layout.write_array_header_1_0(file, header)
     order: Literal["C", "F"] = "F" if fortran else "C"
-    yield Sink(map_output(path, dtype, spectra.y.shape, path.stat().st_size, order), finish)
+    smoothed = map_output(path, dtype, source.y.shape, path.stat().st_size, order)
+    yield Sink(smoothed, finish, source.left_out())

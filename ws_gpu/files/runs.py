@@ -1,0 +1,177 @@
+"""Run a verb on a file's series: in one call, or series by series where each has its own x."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..api import checks
+from ..api.call import Call, checked
+from ..api.closeups import Closeups
+from ..base.array_types import AnyArray, Floats
+from ..base.arrays import to_host
+from ..base.optional import require
+from ..base.status import Status
+from ..engine.cluster import Cluster
+from ..io import Source
+from ..io.disk import copy, map_output
+from ..io.ragged import Ragged
+from ..methods.pooling import learn_shared_lam
+from ..methods.smoothing import Smoothed
+from ..plots.subject import Curves, Series, Subject
+from . import diagnosis
+from .scratch import with_scratch
+
+Work = Callable[[Call], Smoothed]
+Index = tuple[int, ...]
+
+
+class Maps(NamedTuple):
+    lam: Floats
+    status: NDArray[Any]
+
+
+class Run(Protocol):
+    dtype: str
+
+    def into(self, out: AnyArray, folder: Path) -> Maps:
+        """Fill `out`. Scratch files may go in `folder`."""
+
+    def remarks(self, maps: Maps) -> tuple[list[str], list[str]]:
+        """Return what the summary says before the line on λ, and after it."""
+
+    def subject(self) -> Subject: ...
+
+
+class Together:
+    def __init__(self, work: Work, arguments: Mapping[str, Any], cluster: Cluster | None) -> None:
+        self.work, self.call, self.cluster = work, checked(arguments), cluster
+        self.dtype = self.call.job.dtype
+
+    def into(self, out: AnyArray, folder: Path) -> Maps:
+        if self.cluster is None:
+            self.call = replace(self.call, job=with_scratch(self.call.job, folder))
+            found = self.work(replace(self.call, job=replace(self.call.job, out=out)))
+        else:
+            job = replace(self.call.job, out=out)
+            found = self.cluster.run(job, lambda lazy: self.work(replace(self.call, job=lazy)))
+        return Maps(*(np.asarray(a).squeeze(self.call.job.axis) for a in (found.lam, found.status)))
+
+    def remarks(self, maps: Maps) -> tuple[list[str], list[str]]:
+        return [diagnosis.missing(self.call)], diagnosis.common_signal(self.call, maps.lam)
+
+    def subject(self) -> Subject:
+        return Closeups(self.call)
+
+
+class Apart:
+    """Each series gets a call of its own, on its own points. It is also their `Subject`."""
+
+    def __init__(
+        self, work: Work, arguments: Mapping[str, Any], source: Source, use_x: bool
+    ) -> None:
+        self.work, self.arguments, self.source, self.use_x = work, arguments, source, use_x
+        self.lam = arguments.get("lam")
+        if self.lam is not None:
+            given = checks.lam(self.lam, source.y.shape, source.axis).squeeze(source.axis)
+            self.lam = np.broadcast_to(given, source.series_shape)
+        trial = checked(
+            {
+                **arguments,
+                "y": np.zeros(3, source.y.data.dtype),
+                "axis": 0,
+                "x": None,
+                "weights": None,
+                "lam": None if self.lam is None else 1.0,
+            }
+        )
+        self.dtype, self.order, self.method = (
+            trial.job.dtype,
+            trial.recipe.order,
+            trial.recipe.method,
+        )
+        self.missing = 0
+
+    def into(self, out: AnyArray, folder: Path) -> Maps:
+        y = self.source.y.data
+        if isinstance(y, Ragged):
+            result = out if isinstance(out, Ragged) else y.like(np.empty(y.values.size, self.dtype))
+        else:  # a store would rewrite a whole chunk for each series
+            result = map_output(folder / "apart.scratch", self.dtype, y.shape)
+        maps = self._each(result, self.lam)
+        if self.arguments.get("shared") and self.lam is None:
+            shared = learn_shared_lam(None, *maps)
+            solvable = maps.status != Status.TOO_FEW_POINTS
+            lam = self._each(result, np.full(maps.lam.shape, shared.shared_lam)).lam
+            maps = Maps(lam, np.where(solvable, np.uint8(shared.shared_status), maps.status))
+        if result is not out:
+            copy(result, out)
+        return maps
+
+    def _each(self, result: AnyArray, lam: Floats | None) -> Maps:
+        shape, self.missing = self.source.series_shape, 0
+        maps = Maps(np.full(shape, np.nan), np.full(shape, Status.TOO_FEW_POINTS, np.uint8))
+        indices: Any = np.ndindex(*shape)
+        if self.arguments.get("progress"):
+            indices = require("tqdm", "all").tqdm(indices, total=maps.lam.size, unit="series")
+        for index in indices:
+            row = self._row(result, index)
+            row[...], (call, placed) = (
+                np.nan,
+                self._call(index, None if lam is None else lam[index]),
+            )
+            if call is not None:
+                found = self.work(call)
+                row[placed] = found.smoothed
+                maps.lam[index], maps.status[index] = found.lam[0], found.status[0]
+                self.missing += int(np.count_nonzero(~np.isfinite(to_host(call.job.y))))
+        return maps
+
+    def _row(self, array: AnyArray, index: Index) -> NDArray[Any]:
+        if isinstance(array, Ragged):
+            return array.row(*index)
+        axis = self.source.axis
+        return np.asarray(array[(*index[:axis], slice(None), *index[axis:])])
+
+    def _x(self, index: Index) -> NDArray[Any]:
+        assert self.source.x is not None
+        return self._row(self.source.x.data, index)
+
+    def _call(self, index: Index, lam: float | None) -> tuple[Call | None, NDArray[np.bool_]]:
+        """Return the call for one series, and which of its points have an x."""
+        x, weights = self._x(index), self.arguments["weights"]
+        placed = np.isfinite(x)
+        if not placed.any():
+            return None, placed
+        if weights is not None:
+            weights = (self._row(weights, index) if weights.ndim > 1 else weights[...])[placed]
+        own = {
+            "y": self._row(self.source.y.data, index)[placed],
+            "x": x[placed] if self.use_x else None,
+            "weights": weights,
+        }
+        alone = {"axis": 0, "lam": lam, "shared": False, "progress": False, "workers": 1}
+        return checked(
+            {**self.arguments, **own, **alone, **({} if lam is None else {"lams": None})}
+        ), placed
+
+    def remarks(self, maps: Maps) -> tuple[list[str], list[str]]:
+        return [f"missing points: {self.missing}"], []
+
+    def subject(self) -> Subject:
+        return self
+
+    def series(self, index: Index, lam: float) -> Series:
+        call, placed = self._call(index, None)
+        assert call is not None  # pictures show only series that have a λ
+        return Closeups(call).series((), lam)._replace(x=self._x(index)[placed])
+
+    def curves(self, index: Index) -> Curves:
+        call, _ = self._call(index, None)
+        assert call is not None
+        return Closeups(call).curves(())

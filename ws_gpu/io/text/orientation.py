@@ -1,0 +1,211 @@
+"""Tell whether a table's spectra run down its columns or along its rows.
+
+The names decide if they can. Then come the axes: an ordered column suggests x down the table, and
+a header of ordered numbers x across it. Last comes which way the values are smooth.
+"""
+
+from __future__ import annotations
+
+import re
+from enum import IntEnum
+
+import numpy as np
+
+from ..evidence import is_count, is_ordered, is_regular, smoothest
+from ..model import Source
+from ..names import Numbered, is_spectral_name, is_time_name, numbered
+from ..options import Options, UnreadableError
+from . import dates
+from .across import from_rows
+from .cells import Kind, kind_of
+from .down import from_columns
+from .roles import x_columns
+from .stacking import is_long_form
+from .table import Table
+
+DOWN, ACROSS = 0, 1
+_CORNERS = ("", "x", "id", "name", "label", "sample", "spectrum", "file")
+_SHORTEST_ROW = 5  # values from which a rising row suggests an x axis
+_FEW_COLUMNS = 8  # under which numbered columns are likelier series than points
+
+
+class Claim(IntEnum):
+    """How strongly a column or a header looks like x."""
+
+    NONE = 0
+    ORDER = 1  # it rises or falls, as serial numbers and sorted labels do
+    AXIS = 2  # it has an axis' name or spacing
+    SPECTRAL = 3  # its name or unit is spectral
+
+
+def arrange(table: Table, options: Options) -> Source:
+    named = (options.x_column, options.y_column, options.weights_column, options.group_column)
+    by_column = any(name is not None for name in named)
+    axis = (DOWN if by_column else None) if options.axis is None else options.axis_or(0, 2)
+    if axis == ACROSS and by_column:
+        raise UnreadableError(
+            "columns can be chosen only where spectra run down them; leave out --axis"
+        )
+    if _first_row_names_columns(table):
+        table = table.with_first_row_as_header()
+    across, run = _x_across(table)
+    if (_orientation(across, run, across is not table) if axis is None else axis) == ACROSS:
+        return from_rows(across, run)
+    return from_columns(table, options)
+
+
+def _first_row_names_columns(table: Table) -> bool:
+    """Tell a header of numbers by its corner, which is empty or holds a word."""
+    if table.height < 2 or table.width < 2 or table.labels is not None:
+        return False
+    first, kind = table.row(0), table.kinds[0]
+    if kind is not Kind.TEXT and not first[0] and all(first[1:]):  # x is there in all other rows
+        is_whole = all(table.row(row)[0] for row in range(1, min(table.height, 4)))
+        return is_whole and not table.headers
+    run = None if table.headers else _numbers_in(table, first)
+    if run is None:
+        return False
+    outside = [(cell, table.kinds[k]) for k, cell in enumerate(first) if k not in run.places]
+    if any(kind_of(cell) is Kind.NUMBER for cell, _ in outside):
+        return False
+    return any(
+        kind is not Kind.TEXT or cell.lower() in _CORNERS or is_spectral_name(cell)
+        for cell, kind in outside
+    )
+
+
+def _numbers_in(table: Table, row: list[str]) -> Numbered | None:
+    """Find the longest run of a row's numbers or dates, if it rises or falls."""
+    kinds = "".join(
+        str(kind_of(cell).value)
+        if table.kinds[k] is Kind.NUMBER and k not in (table.labels or ())
+        else " "
+        for k, cell in enumerate(row)
+    )
+    runs = [
+        range(*run.span())
+        for run in re.finditer(f"{Kind.NUMBER:d}{{3,}}|{Kind.DATE:d}{{3,}}", kinds)
+    ]
+    if not runs:
+        return None
+    places = max(runs, key=len)
+    cells = row[places.start : places.stop]
+    is_dated = kind_of(cells[0]) is Kind.DATE
+    x = (
+        dates.as_dates([dates.as_bytes(cells)], table.options.date_order)
+        if is_dated
+        else table.numbers(cells, places.start)
+    )
+    is_axis = is_ordered(x) or (
+        x.size > 20 and is_ordered(x, 0.9) and np.unique(x).size > 0.9 * x.size
+    )
+    return Numbered(places, x, "#") if is_axis else None
+
+
+def _x_across(table: Table) -> tuple[Table, Numbered | None]:
+    """Find x in the header or the first row. Return the table that remains."""
+    if table.headers:
+        names = [
+            name if kind is Kind.NUMBER and k not in (table.labels or ()) else None
+            for k, (name, kind) in enumerate(zip(table.headers[0], table.kinds, strict=True))
+        ]
+        runs = [_numbers_in(table, table.headers[0]), numbered(names)]
+        if found := [run for run in runs if run is not None]:
+            return table, max(found, key=lambda run: len(run.places))
+    run = _numbers_in(table, first := table.row(0)) if table.height > 1 else None
+    if run is None or sum(kind_of(cell) is Kind.NUMBER for cell in first) > len(run.places):
+        return table, None
+    # A short row may rise by chance, all the more if something else already looks like x.
+    rivalled = table.headers or (table.height > 2 and _ordered_column(table, None) is not None)
+    later = table.matrix(run.places)[1:4]
+    if len(run.places) < _SHORTEST_ROW * (2 if rivalled else 1) or any(map(is_ordered, later)):
+        return table, None
+    return table.with_first_row_as_header(), run
+
+
+def _ordered_column(table: Table, run: Numbered | None) -> int | None:
+    """Return the first column, outside the run, if it could be x."""
+    if table.kinds[0] is Kind.TEXT or (run is not None and 0 in run.places):
+        return None
+    return 0 if table.kinds[0] is Kind.DATE or is_ordered(table.values(0), 0.9) else None
+
+
+def _orientation(table: Table, run: Numbered | None, x_was_a_row: bool) -> int:
+    if table.width == 1:
+        return DOWN
+    if table.height == 1:
+        return DOWN if table.headers and run is None and table.width < _SHORTEST_ROW else ACROSS
+    found = _without_x_across(table) if run is None else _with_x_across(table, run, x_was_a_row)
+    if found is None:
+        raise UnreadableError(
+            f"the spectra may run down the {table.width} columns or along the {table.height} rows; "
+            "pass --axis 0 for columns (and --x-column, if one holds x) or --axis 1 for rows"
+        )
+    return found
+
+
+def _without_x_across(table: Table) -> int | None:
+    if _has_named_rows(table) and set(table.kinds[1:]) == {Kind.NUMBER}:
+        return ACROSS
+    if table.headers or Kind.DATE in table.kinds or _ordered_column(table, None) is not None:
+        return DOWN
+    if is_long_form(table, table.width - 2):
+        return DOWN
+    numeric = [k for k, kind in enumerate(table.kinds) if kind is Kind.NUMBER]
+    return DOWN if len(numeric) == 1 else smoothest(table.matrix(numeric), (DOWN, ACROSS))
+
+
+def _has_named_rows(table: Table) -> bool:
+    """Tell whether a table is wide, with a different name at the start of each row."""
+    if table.kinds[0] is not Kind.TEXT or table.width <= table.height:
+        return False
+    return len({table.row(row)[0] for row in range(table.height)}) == table.height
+
+
+def _claim_down(table: Table, run: Numbered) -> Claim:
+    named = [k for k in x_columns(table, run.places) if k < run.places.start]
+    if any(is_spectral_name(table.name(k)) for k in named):
+        return Claim.SPECTRAL
+    if run.places.start > 1 and run.pattern == "#":  # the positions of a map
+        return Claim.NONE
+    if named or Kind.DATE in table.kinds[: run.places.start]:
+        return Claim.AXIS
+    if _ordered_column(table, run) is None:
+        return Claim.NONE
+    lead = table.values(0)
+    return Claim.AXIS if not is_count(lead) and (is_regular(lead) or lead.size < 3) else Claim.ORDER
+
+
+def _claim_across(run: Numbered) -> Claim:
+    is_few = len(run.places) < _FEW_COLUMNS
+    if run.units or (is_spectral_name(run.pattern) and run.is_physical):
+        return Claim.AXIS if is_few else Claim.SPECTRAL  # a chromatogram has a few wavelengths
+    return Claim.AXIS if run.is_physical and (run.pattern == "#" or not is_few) else Claim.ORDER
+
+
+def _with_x_across(table: Table, run: Numbered, x_was_a_row: bool) -> int | None:
+    if table.labels is not None:  # Orange has a row for each sample
+        return ACROSS
+    down, across = _claim_down(table, run), _claim_across(run)
+    if Claim.SPECTRAL in (down, across):
+        return DOWN if down is Claim.SPECTRAL else ACROSS
+    smooth = smoothest(table.matrix(run.places), (DOWN, ACROSS))
+    if x_was_a_row and down < Claim.AXIS:  # its first column may be x just as well
+        is_rival = run.places.start == 0 and is_ordered(np.append(run.x[0], table.values(0)), 0.9)
+        return smooth if is_rival and table.height > 1 else ACROSS
+    is_few = len(run.places) < _FEW_COLUMNS
+    is_timed = Kind.DATE in table.kinds or is_time_name(table.name(0))
+    if across is Claim.ORDER:  # such as s1, s2, …
+        if is_few or down is Claim.AXIS:
+            return ACROSS if smooth == ACROSS and is_timed and not is_few else DOWN
+        return ACROSS if smooth is None and _has_named_rows(table) else smooth
+    if down < Claim.AXIS:
+        return DOWN if down is Claim.ORDER and smooth == DOWN else ACROSS
+    if smooth is not None:
+        return smooth
+    if (is_few and table.height >= 10 * len(run.places)) or (run.pattern != "#" and not is_timed):
+        return DOWN  # such as "10 mM", "20 mM", …
+    # Of two axes, one that starts at zero is the time that has passed.
+    is_timed |= table.kinds[0] is Kind.NUMBER and table.values(0)[0] == 0
+    is_timed_across = run.x.dtype.kind == "M" or run.x[0] == 0
+    return None if is_timed == is_timed_across else ACROSS if is_timed else DOWN
