@@ -51,6 +51,36 @@ def test_dask_rechunks_the_smoothed_axis():
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+def test_a_cluster_must_share_both_disks_and_uses_the_files_variance(tmp_path):
+    distributed, group = need("distributed"), need("zarr").open_group(tmp_path / "in.zarr")
+    group["flux"], group["variance"] = (cube := noisy(50, 6)), 1 + cube**2
+    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    paths = tmp_path / "in.zarr", tmp_path / "out.zarr"
+
+    def hide(part):
+        """Stand in for a machine on which a path does not exist."""
+        import ws_gpu.engine.cluster as module
+
+        seen = vars(module).setdefault("real_stamp", module._stamp)
+        module._stamp = lambda path: None if part in str(path) else seen(path)
+
+    with (
+        distributed.LocalCluster(n_workers=1, silence_logs=50, **settings) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        for part, role in {"in.zarr": "input", ".partial": "output"}.items():
+            client.run(hide, part)
+            with pytest.raises(OSError, match=f"does not share the disk of the {role}"):
+                ws.smooth_file(*paths, scheduler=cluster.scheduler_address)
+            assert [path.name for path in tmp_path.iterdir()] == ["in.zarr"]
+        client.run(hide, "nothing")
+        ws.smooth_file(*paths, scheduler=cluster.scheduler_address)
+    assert_array_equal(ws.read(paths[1]).y, ws.smooth(cube, weights=(1 + cube**2) ** -1).smoothed)
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
     distributed, zarr = need("distributed"), need("zarr")
     cube = noisy(400, 64_000).reshape(160, 400, 400)
