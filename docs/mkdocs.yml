@@ -5,6 +5,7 @@ nav:
   - Getting started: index.md
   - Choosing λ: choosing.md
   - Files and the command: files.md
+  - Reading files: reading.md
   - The GPU: gpu.md
   - Other libraries and scaling out: scaling.md
   - Coming from another smoother: migrating.md
