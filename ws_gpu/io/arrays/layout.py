@@ -52,6 +52,8 @@ class Layout:
                         else values
                     )
                     values = values.astype(object) if values.dtype.kind in "UT" else values
+                    if not v.is_numeric:
+                        about.pop("_FillValue", None)
                     encoding = {} if "_FillValue" in about else {"_FillValue": None}
                     members[v.leaf] = xarray.Variable(v.dims, values, about, encoding)
             yield path, xarray.Dataset(members, attrs=converted(self.groups.get(path, {}), convert))

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+import scipy.sparse
 
-from ..disk import OnDemand, check_whole
+from ..disk import OnDemand, check_whole, size_of
 from ..model import Source, Variable, described
 from ..names import safe_name, split_label
 from ..options import Options
@@ -76,6 +77,9 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         for field, inner in value.items():
             if not str(field).startswith("__"):
                 yield from _fields(f"{name}/{field}".lstrip("/"), inner)
+    elif scipy.sparse.issparse(value):
+        check_whole(size_of(value))
+        yield name, value.toarray()
     else:
         yield name, np.asarray(value) if isinstance(value, int | float | str) else value
 

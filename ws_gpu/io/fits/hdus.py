@@ -111,7 +111,7 @@ def main(hdus: Any) -> Any:
     images = [hdu for hdu in images if _MAIN.fullmatch(hdu.name)] or images
     most = max((_rank(hdu) for hdu in images), default=0)
     images = [hdu for hdu in images if _rank(hdu) == most]
-    tables = [hdu for hdu in hdus if hasattr(hdu, "columns") and not hdu.is_image]
+    tables = [hdu for hdu in hdus if "TFIELDS" in hdu.header and not hdu.is_image]
     fluxes = [hdu for hdu in tables if flux_columns(hdu)]
     extracted = [hdu for hdu in fluxes if any(map(is_spectral_name, hdu.columns.names))]
     # A spectrum's table outranks the image that it was extracted from, but not a cube. Later

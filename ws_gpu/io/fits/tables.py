@@ -20,6 +20,8 @@ from .hdus import Native, flux_columns, title
 def read(native: Native, options: Options) -> Source:
     options.only("key", "x_column", "y_column", "weights_column")
     hdu = native.hdus[native.main]
+    if "TFIELDS" not in hdu.header:
+        raise UnreadableError(f"extension {hdu.name} is neither an image nor a table")
     check_whole(hdu.size)
     names = hdu.columns.names
     if len(options.y_columns) > 1:

@@ -63,13 +63,12 @@ def _labels(table: Any) -> list[str]:
 def _ecsv(lines: Lines, options: Options) -> list[Table]:
     """Have astropy read the header alone. The rows are plain, and it is slow on them."""
     start = next(k for k in range(len(lines)) if not lines[k].startswith("#"))
-    top = lines.only(slice(start + 1)).text()
-    empty = require("astropy.table", "io").Table.read(top, format="ascii.ecsv")
-    separator = "," if re.search(r"(?m)^# delimiter: *['\"]?,", top) else " "
-    body = lines.only(slice(start, None))
-    (table,) = find_tables(body, options, find_dialect(body, ".", separator))
-    units = [f"[{column.unit}]" if column.unit else "" for column in empty.itercols()]
-    return [replace(table, above=[empty.colnames, units])]
+    top = (lines[k][2:] for k in range(1, start) if not lines[k].startswith("##"))
+    header = require("astropy.table.meta", "io").get_header_from_yaml(top)
+    body, columns = lines.only(slice(start, None)), header["datatype"]
+    (table,) = find_tables(body, options, find_dialect(body, ".", header.get("delimiter", " ")))
+    units = [f"[{column['unit']}]" if column.get("unit") else "" for column in columns]
+    return [replace(table, above=[[column["name"] for column in columns], units])]
 
 
 def _orange(lines: Lines, options: Options) -> list[Table] | None:
