@@ -86,7 +86,7 @@ def test_each_echelle_order_has_its_own_x(fits, spec, expected):
     cards = {f"WAT2_{k // 68 + 1:03}": text[k : k + 68] for k in range(0, len(text), 68)}
     fits.writeto("in.fits", Y[:2], fits.Header(cards | {"WAT0_001": "system=multispec"}))
     assert_allclose(ws.read("in.fits").x, [X, expected])
-    for output in ("out.fits", "out.h5", "out.nc", "out.zarr", "out.npz"):
+    for output in ("out.fits", "out.h5", "out.nc", "out.zarr", "out.npz", "out.csv"):
         ws.smooth_file("in.fits", output, use_x=True)
         found = ws.read(output)
         assert_allclose(found.x, [X, expected])

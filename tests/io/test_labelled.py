@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
@@ -117,6 +118,16 @@ def test_missing_values_are_those_that_netcdf4_masks(form, dtype, fill, about):
         expected = file["v"][:].astype(float).filled(np.nan)
     assert np.isnan(expected).any()
     assert_array_equal(ws.read("in.nc").y, expected)
+
+
+def test_an_energy_outranks_a_distance_in_nanometres(xr):
+    coords = {"E": ("E", X, {"units": "eV"}), "along": ("along", np.arange(6.0), {"units": "nm"})}
+    assert ws.read(saved(xr.Dataset({"v": (("E", "along"), CUBE[0].T)}, coords), "nc")).axis == 0
+
+
+def test_a_sparse_matlab_array_is_read():
+    scipy.io.savemat("in.mat", {"counts": scipy.sparse.csc_array(CUBE[0].round())})
+    assert_array_equal(ws.read("in.mat").y, CUBE[0].round())
 
 
 def test_a_truncated_netcdf3_file_is_not_read_as_zeros(xr):

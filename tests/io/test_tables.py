@@ -83,6 +83,53 @@ def test_a_mistyped_first_row_is_no_header():
         read(spelt(["fat", *(f"wl{k}" for k in range(30))], ["ca. 88", *Y[0]], *np.c_[TARGET, Y]))
 
 
+@pytest.mark.parametrize(
+    "form",
+    [lambda x: f"{'VIS' if x < 20 else 'NIR'}{x + 700}", lambda x: f"X{x - 700}".replace("-", ".")],
+)
+def test_a_spectrum_may_go_on_under_another_prefix(form):
+    x = np.arange(30) * 50 if "X" in form(0) else np.arange(30)
+    assert_array_equal(read(spelt([*map(form, x), "fat"], *np.c_[Y, TARGET])).y, Y)
+
+
+@pytest.mark.parametrize("corner", [[], ["row"]], ids=["as R writes it", "named"])
+@pytest.mark.parametrize("ending", [[], [""]])
+def test_a_separator_at_the_end_of_each_row_shifts_no_name(corner, ending):
+    rows = ([k, TARGET[k], *Y[k], ""] for k in range(12))
+    found = read(spelt([*corner, "fat", *(f"X{x:g}" for x in X), *ending], *rows))
+    assert_array_equal(np.vstack([found.x, found.y]), np.vstack([X, Y]))
+
+
+def test_our_own_table_of_a_noisy_cube_reads_back():
+    np.save("in.npy", noise := RNG.normal(size=(4, 3, 30)))
+    ws.smooth_file("in.npy", "out.csv", lam=0)
+    assert_allclose(ws.read("out.csv").y, noise.reshape(12, 30))
+
+
+def test_the_corner_may_name_the_header():
+    assert_array_equal(read(spelt(["Wavelength", *X], *np.c_[range(12), Y])).y, Y)
+
+
+@pytest.mark.parametrize("form", ["s{}", "{}0 mM"])
+def test_noisy_spectra_with_growing_offsets_still_run_down(form):
+    series = RNG.normal(0, 0.1, (12, 30)) + np.arange(12)[:, None]
+    assert_array_equal(
+        read(spelt(["q", *map(form.format, range(1, 13))], *np.c_[range(30), series.T])).y, series
+    )
+
+
+def test_a_calibration_series_runs_along_its_rows():
+    level = np.arange(1, 13) / 4
+    found = read(spelt(["conc", *X], *np.c_[level, level[:, None] * Y]))
+    assert_array_equal(found.y, level[:, None] * Y)
+
+
+def test_a_sample_number_is_not_taken_for_x():
+    rows = np.c_[np.tile(np.arange(32.0), 40), np.repeat(range(40), 32), RNG.normal(size=1280)]
+    with pytest.raises(ValueError, match="--group-column sample"):
+        read(spelt(["wavelength", "sample", "A"], *rows))
+
+
 def test_a_real_tie_is_refused(pd):
     pd.DataFrame(RNG.normal(size=(20, 20)), 5 + X[:20], X[:20]).to_csv("in.csv")
     with pytest.raises(ValueError, match="--axis 0 for columns"):
@@ -132,6 +179,7 @@ def test_pairs_are_smoothed_each_on_its_own_x(pd, header):
         ("sigma", -2),
         ("flux_err", -2),
         ("e_flux", -2),
+        ("fluxerr", -2),
         ("Std. Dev. (Jy)", -2),
         ("var", -1),
         ("ivar", 1),
@@ -299,6 +347,15 @@ def test_series_with_their_own_x_cost_only_their_rows(pd):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6
+
+
+def test_identifiers_in_a_large_file_stay_apart(pd):
+    ids = np.repeat(["7", "007", "5853498713190525696", "5853498713190525697"], 12_000)
+    frame = pd.DataFrame(
+        {"id": ids, "t": np.tile(np.arange(12_000), 4), "y": RNG.normal(size=48_000)}
+    )
+    frame.to_csv("in.csv", index=False)
+    assert_array_equal(ws.read("in.csv", group_column="id").y.ravel(), frame["y"])
 
 
 def test_series_that_share_most_of_their_x_lie_on_its_union(pd):

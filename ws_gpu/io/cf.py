@@ -13,6 +13,7 @@ from .model import Variable
 
 _PACKING = {
     *("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"),
+    "Data_Ignore_Value",  # ENVI's word, in the HDF5 of airborne surveys
     *("valid_range", "valid_min", "valid_max", "actual_range"),
 }
 
@@ -37,7 +38,7 @@ def decoded(variable: Variable, *, netcdf: bool = False) -> Variable:
         kept = cast == values if exactly or stored.kind != "f" else np.ones(values.shape, bool)
         return list(cast[kept].astype(raw.dtype).tolist()) if kept.all() else []
 
-    missing = numbers("_FillValue") + numbers("missing_value")
+    missing = numbers("_FillValue") + numbers("missing_value") + numbers("Data_Ignore_Value")
     valid: list[Any] = [None, None]
     if netcdf:
         ends = [*numbers("valid_min", True), None][:1] + [*numbers("valid_max", True), None][:1]

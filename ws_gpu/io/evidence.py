@@ -44,7 +44,8 @@ def is_regular(values: NDArray[Any]) -> bool:
 def roughness(array: AnyArray, axis: int) -> float:
     """Return the median of von Neumann's ratio, halved, over some lines along an axis.
 
-    That is the mean squared step over twice the variance, so it ignores offsets and scales.
+    That is the mean squared step over twice the variance, so it ignores offsets and scales. A
+    straight line is taken out first, since spectra are often stacked with growing offsets.
     """
     others = [size for dim, size in enumerate(array.shape) if dim != axis]
     count, ratios = math.prod(others), []
@@ -52,8 +53,13 @@ def roughness(array: AnyArray, axis: int) -> float:
         index = [int(k) for k in np.unravel_index(position, others)] if others else []
         line = np.asarray(array[(*index[:axis], slice(_POINTS), *index[axis:])], float)
         line = line[np.isfinite(line)]
-        if line.size > 1 and (span := np.ptp(line)) > 0:
-            ratios.append(np.mean(np.diff(line / span) ** 2) / (2 * np.var(line / span, ddof=1)))
+        if line.size < 4 or not (span := np.ptp(line)):
+            continue
+        places = np.linspace(-1, 1, line.size)
+        rest = (line - line.mean()) / span
+        rest -= places * (places @ rest) / (places @ places)
+        if rest @ rest > 1e-20:
+            ratios.append(np.sum(np.diff(rest) ** 2) / (2 * rest @ rest))
     return float(np.median(ratios)) if ratios else 1.0
 
 

@@ -45,7 +45,7 @@ def is_spectral_unit(unit: str) -> bool:
 
 
 def is_time_name(name: str) -> bool:
-    return bool(_TIME.search(words(name)))
+    return "%" not in name and bool(_TIME.search(words(name)))  # %T is a transmittance
 
 
 def label(name: str, unit: str) -> str:
@@ -89,15 +89,34 @@ class Numbered(NamedTuple):
 def numbered(names: Sequence[str | None]) -> Numbered | None:
     """Find the longest run of three or more names whose numbers rise or fall. None ends a run."""
     patterns = [None if name is None else _NUMBER.sub("#", name) for name in names]
-    runs = [list(run) for key, run in groupby(range(len(names)), patterns.__getitem__) if key]
-    for run in sorted(runs, key=len, reverse=True):
-        found = [_NUMBER.findall(str(names[k])) for k in run]
-        if len(run) < 3 or len(set(map(len, found))) > 1:
-            continue
-        columns = np.array([[float(n.replace(",", ".")) for n in row] for row in found]).T
-        axes = [x for x in columns if is_ordered(x, _NEARLY_ALL) and np.unique(x).size > x.size / 2]
-        if axes:  # in `Band 1 (400 nm)`, the number that is no count
-            return Numbered(
-                range(run[0], run[-1] + 1), min(axes, key=is_count), str(patterns[run[0]])
-            )
-    return None
+    found: list[Numbered] = []
+    for pattern, group in groupby(range(len(names)), patterns.__getitem__):
+        places = list(group)
+        x = _axis_in([str(names[k]) for k in places]) if pattern and places[2:] else None
+        if pattern and x is not None:
+            run = Numbered(range(places[0], places[-1] + 1), x, pattern)
+            found.append((_joined(found[-1], run) if found else None) or run)
+    return max(found, key=lambda run: len(run.places), default=None)
+
+
+def _axis_in(names: list[str]) -> NDArray[Any] | None:
+    found = [_NUMBER.findall(name) for name in names]
+    if len(set(map(len, found))) > 1:
+        return None
+    columns = np.array([[float(n.replace(",", ".")) for n in row] for row in found]).T
+    axes = [x for x in columns if is_ordered(x, _NEARLY_ALL) and np.unique(x).size > x.size / 2]
+    return min(axes, key=is_count, default=None)  # in `Band 1 (400 nm)`, the one that is no count
+
+
+def _joined(first: Numbered, second: Numbered) -> Numbered | None:
+    """Join neighbours whose numbers carry on, such as VIS700 and NIR702."""
+    if first.places.stop != second.places.start:
+        return None
+    # R spells -5 as X.5.
+    before = -first.x if first.pattern == second.pattern.replace("#", ".#") else first.x
+    after = -second.x if second.pattern == first.pattern.replace("#", ".#") else second.x
+    x = np.concatenate([before, after])
+    seam = is_ordered(x[before.size - 2 : before.size + 2])
+    return (
+        Numbered(range(first.places.start, second.places.stop), x, second.pattern) if seam else None
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,7 +24,7 @@ _KINDS = {
         *("uncertainties", "uncertainty", "uncert", "unc"),
     ),
 }
-_JOINED = {"yerr": "y", "dy": "y", "fluxerr": "flux", "ferr": "flux", "eflux": "flux"}
+_JOINED = {"yerr": "y", "dy": "y", "di": "i", "ferr": "flux", "eflux": "flux"}
 _VALUES = ("flux", "data", "sci")  # which an uncertainty's name may leave out, as in B_IVAR
 
 
@@ -32,6 +33,8 @@ def _parsed(name: str) -> tuple[int, str] | None:
     text = words(split_label(name)[0])
     if text in _JOINED:
         return DEVIATION, _JOINED[text]
+    if joined := re.fullmatch(r"(\w{3,})err(or)?", text.replace("stderr", "")):  # such as magerr
+        return DEVIATION, joined[1]
     if text.startswith("e ") and text[2:3].isalpha():  # as in catalogues: e_flux
         return DEVIATION, text[2:]
     for power, kinds in _KINDS.items():

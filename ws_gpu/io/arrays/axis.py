@@ -43,7 +43,7 @@ def find_axis(
     named = [k for k in allowed if is_spectral_name(main.dims[k])]
     # Of two spectral dimensions, as in an excitation-emission map, the last is scanned.
     allowed = named[-1:] or allowed
-    for x in sorted(spectral, key=lambda x: not is_spectral_name(x.leaf)):
+    for x in sorted(spectral, key=lambda x: (not is_spectral_name(x.leaf), _is_length(x))):
         if (fitting := _lies_along(x, main, allowed)) and _could_be_x(catalog, x):
             axis = _settled(fitting, values, main)
             is_ours = "ws_gpu" in main.attrs and main.dims[axis] == "x"
@@ -71,6 +71,11 @@ def _is_spectral(variable: Variable) -> bool:
         variable.leaf, variable
     )
     return any(map(is_spectral_name, names)) or (by_unit and variable.dims == (variable.leaf,))
+
+
+def _is_length(variable: Variable) -> bool:
+    """Tell a unit that a position may have too."""
+    return variable.text("units").lower().startswith(("n", "a", "å"))
 
 
 def _lies_along(x: Variable, main: Variable, allowed: list[int]) -> list[int]:

@@ -135,9 +135,7 @@ def _main(catalog: Catalog, options: Options) -> Variable:
 
     def is_axis(variable: Variable) -> bool:
         name = variable.leaf
-        return is_spectral_name(name) or (
-            rank(variable) == 1 and (name == "x" or is_time_name(name))
-        )
+        return is_spectral_name(name) or name == "x" or (rank(variable) == 1 and is_time_name(name))
 
     def rank(variable: Variable) -> int:
         return sum(size > 1 for size in variable.shape)

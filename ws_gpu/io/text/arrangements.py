@@ -75,7 +75,8 @@ def _stacked(table: Table, roles: Roles, x: NDArray[Any] | None) -> Arrangement:
     if roles.is_map:
         groups, shape = map_codes(table, roles.keys)
     else:
-        groups = label_codes(table, roles.keys[0])
+        several = codes_of(map_codes(table, roles.keys)[0])[0] if roles.keys[1:] else None
+        groups = label_codes(table, roles.keys[0]) if several is None else several
         shape = (int(groups.max()) + 1,)
     key_rows = np.empty(shape, np.intp)
     firsts = codes_of(groups)[1]

@@ -57,10 +57,10 @@ def column(lines: Lines, dialect: Dialect, position: int) -> tuple[NDArray[Any],
     """Return one column of regular lines as codes, and the text that each code stands for."""
     if dialect.width < _WIDE and _suits_pandas(lines, dialect):
         found = _read_csv(
-            lines.joined(), dialect, usecols=[position], dtype="category", na_filter=False
+            lines.joined(), dialect, usecols=[position], dtype=object, na_filter=False
         )
-        labels = found[position].cat
-        return labels.codes.to_numpy(), list(map(str.strip, labels.categories.tolist()))
+        codes, cells = found[position].factorize()
+        return codes, list(map(str.strip, cells.tolist()))
     cells = _loadtxt(lines.text(), dialect.separator, object, usecols=position)
     return np.arange(len(cells)), list(map(str.strip, cells.tolist()))
 

@@ -35,13 +35,15 @@ def from_columns(table: Table, options: Options) -> Source:
     weights = None if weights is None else found.as_series(weights, 0.0)
 
     titles = [table.label(k) or f"column {k}" for k in range(table.width)]
+    rest = sorted(set(range(table.width)) - {*roles.ys, *roles.xs, *roles.keys})
+    header = [table.label(k) for k in range(table.width)] if table.headers else titles
     names = [
         _series_name(table, k, x) if is_paired else titles[k]
         for k, x in zip(roles.ys, roles.xs, strict=True)
     ]
     layout = Layout(
         table,
-        table.above if table.above and (is_paired or table.labels is not None) else [titles],
+        table.above if table.above and (is_paired or table.labels is not None) else [header],
         roles.ys,
         found.places,
         roles.keys,
@@ -67,7 +69,6 @@ def from_columns(table: Table, options: Options) -> Source:
         is_table=not roles.is_map,
         notes=(*table.notes, *notes),
     )
-    rest = [k for k in range(table.width) if k not in (*roles.ys, *roles.xs, *roles.keys)]
     if found.rows is None:
         return replace(source, native_only=tuple(titles[k] for k in rest))
     return replace(source, variables=coordinates + _along_x(table, rest, found.rows, source))

@@ -120,9 +120,10 @@ def _table(scan: Scan, rows: Any, floor: int, options: Options) -> Table:
     while filled > 1 and _is_empty(table, filled - 1):
         filled -= 1
     above: list[list[str]] = []
-    for width in dict.fromkeys((len(kinds), filled)):
-        is_shifted = width > filled and before and len(split(before[-1], separator)) == filled
-        above = above or ([] if is_shifted else header_rows(before[-3:], separator, width))
+    names = split(before[-1], separator) if before else []
+    # A header that only lacks that separator must not pass for R's, which lacks its first name.
+    for width in [filled] if len(names) == filled and names[-1] else [len(kinds), filled]:
+        above = above or header_rows(before[-3:], separator, width)
     for width in dict.fromkeys((len(kinds), filled)) if comments else ():
         above = above or header_in_comment(comments[-1], separator, width)
     width = len(above[0]) if above else filled
@@ -141,7 +142,7 @@ def _table(scan: Scan, rows: Any, floor: int, options: Options) -> Table:
 
 def _is_empty(table: Table, column: int) -> bool:
     scan = table.scan
-    if scan.dialect.kinds[column] is not Kind.MISSING:
+    if scan.dialect.kinds[column] is not Kind.MISSING or table.row(0)[column]:
         return False
     odd = (cells[column] for p, cells in scan.odd.items() if cells[column:] and scan.fits[p])
     nothing_read = np.isnan(scan.values[table.rows, scan.slots[column]]).all()

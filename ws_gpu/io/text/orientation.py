@@ -19,13 +19,14 @@ from . import dates
 from .across import from_rows
 from .cells import Kind, kind_of
 from .down import from_columns
-from .roles import x_columns
+from .roles import our_indices, x_columns
 from .stacking import is_long_form
 from .table import Table
 
 DOWN, ACROSS = 0, 1
 _CORNERS = ("", "x", "id", "name", "label", "sample", "spectrum", "file")
 _SHORTEST_ROW = 5  # values from which a rising row suggests an x axis
+_MANY_COLUMNS = 24  # from which they are likelier points than series
 _FEW_COLUMNS = 8  # under which numbered columns are likelier series than points
 
 
@@ -115,6 +116,8 @@ def _x_across(table: Table) -> tuple[Table, Numbered | None]:
     run = _numbers_in(table, first := table.row(0)) if table.height > 1 else None
     if run is None or sum(kind_of(cell) is Kind.NUMBER for cell in first) > len(run.places):
         return table, None
+    if not is_ordered(run.x):  # a header may step back, but here nothing else says that it is one
+        return table, None
     # A short row may rise by chance, all the more if something else already looks like x.
     rivalled = table.headers or (table.height > 2 and _ordered_column(table, None) is not None)
     later = table.matrix(run.places)[1:4]
@@ -152,7 +155,9 @@ def _without_x_across(table: Table) -> int | None:
     if is_long_form(table, table.width - 2):
         return DOWN
     numeric = [k for k, kind in enumerate(table.kinds) if kind is Kind.NUMBER]
-    return DOWN if len(numeric) == 1 else smoothest(table.matrix(numeric), (DOWN, ACROSS))
+    values = table.matrix(numeric)
+    smooth = DOWN if len(numeric) == 1 else smoothest(values, (DOWN, ACROSS))
+    return None if smooth == ACROSS and is_ordered(values[0]) else smooth  # that row may be x
 
 
 def _has_named_rows(table: Table) -> bool:
@@ -164,6 +169,9 @@ def _has_named_rows(table: Table) -> bool:
 
 def _claim_down(table: Table, run: Numbered) -> Claim:
     named = [k for k in x_columns(table, run.places) if k < run.places.start]
+    is_wide = run.pattern == "#" and len(run.places) > table.height and not is_count(run.x)
+    if named == [0] and is_wide and is_count(table.values(0)):  # the corner names the header
+        return Claim.ORDER
     if any(is_spectral_name(table.name(k)) for k in named):
         return Claim.SPECTRAL
     if run.places.start > 1 and run.pattern == "#":  # the positions of a map
@@ -172,6 +180,8 @@ def _claim_down(table: Table, run: Numbered) -> Claim:
         return Claim.AXIS
     if _ordered_column(table, run) is None:
         return Claim.NONE
+    if table.name(0) and len(run.places) >= max(table.height, _MANY_COLUMNS):
+        return Claim.ORDER  # a target, such as a concentration
     lead = table.values(0)
     return Claim.AXIS if not is_count(lead) and (is_regular(lead) or lead.size < 3) else Claim.ORDER
 
@@ -180,11 +190,13 @@ def _claim_across(run: Numbered) -> Claim:
     is_few = len(run.places) < _FEW_COLUMNS
     if run.units or (is_spectral_name(run.pattern) and run.is_physical):
         return Claim.AXIS if is_few else Claim.SPECTRAL  # a chromatogram has a few wavelengths
+    if re.match(r"# ?[^\W\d]", run.pattern):  # in another unit, such as "10 mM"
+        return Claim.NONE
     return Claim.AXIS if run.is_physical and (run.pattern == "#" or not is_few) else Claim.ORDER
 
 
 def _with_x_across(table: Table, run: Numbered, x_was_a_row: bool) -> int | None:
-    if table.labels is not None:  # Orange has a row for each sample
+    if table.labels is not None or our_indices(table):  # Orange and we write a row for each
         return ACROSS
     down, across = _claim_down(table, run), _claim_across(run)
     if Claim.SPECTRAL in (down, across):
@@ -193,19 +205,29 @@ def _with_x_across(table: Table, run: Numbered, x_was_a_row: bool) -> int | None
     if x_was_a_row and down < Claim.AXIS:  # its first column may be x just as well
         is_rival = run.places.start == 0 and is_ordered(np.append(run.x[0], table.values(0)), 0.9)
         return smooth if is_rival and table.height > 1 else ACROSS
-    is_few = len(run.places) < _FEW_COLUMNS
+    is_few, is_many = len(run.places) < _FEW_COLUMNS, len(run.places) >= _MANY_COLUMNS
     is_timed = Kind.DATE in table.kinds or is_time_name(table.name(0))
-    if across is Claim.ORDER:  # such as s1, s2, …
-        if is_few or down is Claim.AXIS:
-            return ACROSS if smooth == ACROSS and is_timed and not is_few else DOWN
-        return ACROSS if smooth is None and _has_named_rows(table) else smooth
-    if down < Claim.AXIS:
-        return DOWN if down is Claim.ORDER and smooth == DOWN else ACROSS
-    if smooth is not None:
+    if across < Claim.AXIS:  # such as s1, s2, …
+        if not down and (
+            (run.pattern == "#" and table.kinds[0] is Kind.TEXT)
+            or (_has_named_rows(table) and smooth != DOWN)
+        ):
+            return ACROSS
+        if is_few or down is Claim.AXIS or (down and across is Claim.NONE):
+            return ACROSS if smooth == ACROSS and is_timed and is_many else DOWN
+        return smooth if smooth is not None or is_many or not down else DOWN
+    if down is Claim.NONE:
+        return ACROSS
+    lead = table.values(0) if table.kinds[0] is Kind.NUMBER else np.ones(1, "M8[D]")
+    if smooth is not None and (
+        smooth == ACROSS or not is_count(lead) or table.height > _FEW_COLUMNS
+    ):
         return smooth
+    if down is Claim.ORDER and (is_many or is_count(lead)):
+        return ACROSS
     if (is_few and table.height >= 10 * len(run.places)) or (run.pattern != "#" and not is_timed):
-        return DOWN  # such as "10 mM", "20 mM", …
+        return DOWN
     # Of two axes, one that starts at zero is the time that has passed.
-    is_timed |= table.kinds[0] is Kind.NUMBER and table.values(0)[0] == 0
+    is_timed = (is_timed and is_many) or (lead.dtype.kind == "f" and lead[0] == 0)
     is_timed_across = run.x.dtype.kind == "M" or run.x[0] == 0
     return None if is_timed == is_timed_across else ACROSS if is_timed else DOWN

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from .. import uncertainty
 from ..evidence import is_count, is_ordered, is_regular
-from ..names import is_spectral_name, is_time_name, words
+from ..names import is_spectral_name, is_time_name, numbered, words
 from ..options import Options, UnreadableError
 from .cells import Kind
 from .stacking import is_long_form
@@ -43,12 +44,14 @@ def find_roles(table: Table, options: Options) -> Roles:
         )
     )
     taken = {k for k in (*ys, weight, group) if k is not None}
+    indices = our_indices(table) if group is None else []
+    x = len(indices) if x is None and indices and table.width > len(indices) + 1 else x
     axes = _paired(table) if x is None and group is None else []
     if not axes:
         x = _x_column(table, taken, group is None) if x is None else x
         axes = [] if x is None else [x]
     is_map = group is None and len(axes) == 1 and is_long_form(table, axes[0])
-    keys = list(range(axes[0])) if is_map else [] if group is None else [group]
+    keys = list(range(axes[0])) if is_map else indices if group is None else [group]
     free = [
         k
         for k, kind in enumerate(table.kinds)
@@ -71,6 +74,11 @@ def find_roles(table: Table, options: Options) -> Roles:
         is_map,
         len(axes) > 1,
     )
+
+
+def our_indices(table: Table) -> list[int]:
+    """Return the columns by which an output of ours numbers another format's series."""
+    return list(takewhile(lambda k: re.fullmatch(r"index_\d+", table.name(k)), range(table.width)))
 
 
 def x_columns(table: Table, leaving: Collection[int] = ()) -> list[int]:
@@ -103,6 +111,8 @@ def _paired(table: Table) -> list[int]:
     numeric = table.kinds.count(Kind.NUMBER)
     if table.height < _SHORTEST_ORDERED or set(table.kinds[:numeric]) != {Kind.NUMBER}:
         return []
+    if numbered([table.name(k) for k in range(table.width)]):
+        return []  # the columns are named as one family
     for period in (p for p in (2, 3) if numeric % p == 0 and numeric > p):
         spaced = range(0, numeric, period)
         if all(is_regular(table.values(k)) > is_regular(table.values(k + 1)) for k in spaced):
@@ -133,7 +143,7 @@ def _x_column(table: Table, taken: Collection[int], may_be_map: bool) -> int | N
     spectral = [k for k in named if is_spectral_name(table.name(k))]
     if first in named or _is_axis_name(table.name(first)):
         return spectral[0] if spectral and is_count(table.values(first)) and has_more else first
-    if spectral:
+    if spectral and (has_more or not is_count(table.values(first)) or _counts_rows(table, first)):
         return spectral[0]
     if (not taken or first < max(taken) or len(free) > 1) and is_ordered(table.values(first), 0.9):
         return first
@@ -170,7 +180,7 @@ def _only_describes(table: Table, column: int, x: int | None) -> bool:
         return False
     if _counts_rows(table, column):
         return True
-    if _is_axis_name(name):
+    if _is_axis_name(name) and (is_time_name(name) or not is_time_name(table.name(x))):
         values = table.values(column)
         return is_ordered(values[np.isfinite(values)])
     if not _STEP.match(words(name)) or table.kinds[x] is not Kind.NUMBER:

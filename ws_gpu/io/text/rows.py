@@ -195,9 +195,6 @@ def _header_cells(text: str, separator: str, width: int, leniently: bool) -> lis
     if leniently and separator in (SPACE, ","):  # names may hold spaces, or be set apart by them
         attempts += [re.split(r"\s{2,}|\t", text.strip()), split(text, SPACE)]
         attempts.append(re.split(r"\s+(?![(\[])", text.strip()))  # a unit goes with its name
-    is_shifted = leniently and attempts[0][width - 1 :] == [""] and all(attempts[0][: width - 1])
-    if is_shifted and width > 8:  # by R, with a separator at the end of each line
-        return ["", *attempts[0][:-1]]
     for row in attempts:
         if len(row) >= width and not any(row[width:]):
             return row[:width]

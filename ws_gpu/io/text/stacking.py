@@ -93,6 +93,8 @@ def is_long_form(table: Table, x: int) -> bool:
     """Tell whether the columns before `x` are stage positions, each with the same values of x."""
     if not 1 <= x < min(4, table.width - 1) or set(table.kinds[: x + 1]) != {Kind.NUMBER}:
         return False
+    if any(is_spectral_name(table.name(k)) for k in range(x)) > is_spectral_name(table.name(x)):
+        return False
     if x not in table.maps:
         table.maps[x] = not is_ordered(table.values(0)) and _repeats_x(table, x)
     return table.maps[x]
