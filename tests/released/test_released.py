@@ -26,6 +26,18 @@ def test_outputs_open_with_their_x(suffix):
         assert_allclose(found.x, X)
 
 
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((f"out.lam.{suffix}", {}) for suffix in ("npy", "hdr")),
+        *((f"out.{suffix}", {"key": "lam"}) for suffix in ("npz", "fits", "h5", "zarr")),
+        ("out.lam.csv", {"y_column": "lam"}),
+    ],
+)
+def test_their_lam_maps_open(name, options):
+    assert_array_equal(ws.read(FOLDER / name, **options).y.ravel(), [5] * 6)
+
+
 @pytest.fixture(scope="module")
 def pickled():
     need("sklearn")

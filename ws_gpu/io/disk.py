@@ -21,7 +21,7 @@ from ..base.blocks import blocks
 from .options import UnreadableError
 
 WHOLE_LIMIT = 8 << 30  # bytes of an array in a format that cannot be streamed
-_COPIED_POINTS = 1 << 21
+_COPIED_POINTS = 1 << 19
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"\xfd7zXZ": lzma.open,

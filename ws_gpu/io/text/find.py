@@ -79,7 +79,7 @@ def _other_tables(lines: Lines, options: Options, separator: str) -> list[Table]
 def _revised(scan: Scan) -> Dialect | None:
     """Correct the dialect by the rows that its sample missed, if any call for it."""
     dialect, solid = scan.dialect, scan.fits & scan.full & scan.valued
-    first, numbers = int(solid.argmax()), scan.lines.numbers
+    numbers = scan.lines.numbers
 
     def is_among_data(position: int) -> bool:
         return any(
@@ -95,7 +95,7 @@ def _revised(scan: Scan) -> Dialect | None:
     if wider and dialect.separator == "\t":
         return dialect._replace(kinds=(*dialect.kinds, *column_kinds(wider)[dialect.width :]))
     empty = [k for k, kind in enumerate(dialect.kinds) if kind is Kind.MISSING]
-    rows = [[cells[k] for k in empty] for p, cells in near.items() if scan.full[p] and p > first]
+    rows = [[cells[k] for k in empty] for p, cells in near.items() if scan.full[p]]
     kinds = list(dialect.kinds)
     for column, kind in zip(empty, column_kinds(rows), strict=False):
         if (
