@@ -202,7 +202,6 @@ def test_matlab_files_are_read(tmp_path):
 
 @pytest.mark.parametrize("rows", ["10 1 2 3\n13 3 2 1", "10AJJ\n12C%jj\n15A"])
 def test_jcamp_is_read_plain_and_compressed(tmp_path, rows):
-    need("jcamp")
     head = "##TITLE=t\n##XUNITS=1/CM\n##YFACTOR=0.5\n##FIRSTX=10\n##LASTX=15\n"
     head += "##NPOINTS=6\n##XYDATA=(X++(Y..Y))\n"
     (tmp_path / "in.jdx").write_text(f"{head}{rows}\n##END=\n")
