@@ -83,7 +83,8 @@ def carry_out(verb: Verb, errand: Errand, options: Mapping[str, Any]) -> report.
             counts, (before, after) = report.count_statuses(maps.status), run.remarks(maps)
             outcome = [*before, *report.outcome(*maps, counts), *after]
             if errand.plot:
-                labels = Labels(source.common_x, source.x_label, source.y_label)
+                has_x = source.common_x is not None or isinstance(run, Apart)
+                labels = Labels(source.common_x, source.x_label if has_x else "", source.y_label)
                 figure = pictures.draw(run.subject(), *maps, labels)
     if errand.plot:
         with staged(plots, errand.overwrite) as folder:
@@ -136,10 +137,15 @@ def _run(
     cluster: Cluster | None,
 ) -> Run:
     arguments = {**chosen, "weights": source.weights if use_weights else None}
-    if source.has_own_x:
+    if _goes_apart(source, use_x):
         return Apart(work, arguments, source, use_x)
     arguments |= {"y": source.y.data, "axis": source.axis, "x": source.common_x if use_x else None}
     return Together(work, arguments, cluster)
+
+
+def _goes_apart(source: Source, use_x: bool) -> bool:
+    """A table's series may also differ in length."""
+    return source.has_own_x and (use_x or source.is_table)
 
 
 def _settings(errand: Errand, chosen: Mapping[str, Any], used: dict[str, Any]) -> dict[str, Any]:

@@ -80,21 +80,11 @@ class Apart:
         if self.lam is not None:
             given = checks.lam(self.lam, source.y.shape, source.axis).squeeze(source.axis)
             self.lam = np.broadcast_to(given, source.series_shape)
-        trial = checked(
-            {
-                **arguments,
-                "y": np.zeros(3, source.y.data.dtype),
-                "axis": 0,
-                "x": None,
-                "weights": None,
-                "lam": None if self.lam is None else 1.0,
-            }
-        )
-        self.dtype, self.order, self.method = (
-            trial.job.dtype,
-            trial.recipe.order,
-            trial.recipe.method,
-        )
+        # A trial call checks the options before any work.
+        stand_ins = {"y": np.zeros(3, source.y.data.dtype), "axis": 0, "weights": None}
+        trial = checked({**arguments, **stand_ins, "lam": None if self.lam is None else 1.0})
+        self.dtype = trial.job.dtype
+        self.order, self.method = trial.recipe.order, trial.recipe.method
         self.missing = 0
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
@@ -121,10 +111,8 @@ class Apart:
             indices = require("tqdm", "all").tqdm(indices, total=maps.lam.size, unit="series")
         for index in indices:
             row = self._row(result, index)
-            row[...], (call, placed) = (
-                np.nan,
-                self._call(index, None if lam is None else lam[index]),
-            )
+            row[...] = np.nan
+            call, placed = self._call(index, None if lam is None else lam[index])
             if call is not None:
                 found = self.work(call)
                 row[placed] = found.smoothed
@@ -155,10 +143,9 @@ class Apart:
             "x": x[placed] if self.use_x else None,
             "weights": weights,
         }
-        alone = {"axis": 0, "lam": lam, "shared": False, "progress": False, "workers": 1}
-        return checked(
-            {**self.arguments, **own, **alone, **({} if lam is None else {"lams": None})}
-        ), placed
+        alone = {"axis": 0, "shared": False, "progress": False, "workers": 1}
+        fixed = {"lam": None} if lam is None else {"lam": lam, "lams": None}
+        return checked({**self.arguments, **own, **alone, **fixed}), placed
 
     def remarks(self, maps: Maps) -> tuple[list[str], list[str]]:
         return [f"missing points: {self.missing}"], []

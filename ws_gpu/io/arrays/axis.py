@@ -56,9 +56,9 @@ def _recorded(main: Variable) -> int | None:
     """Return the axis that we recorded. Its number goes stale when the array is transposed."""
     if "spectral_axis" not in main.attrs:
         return None
-    for name in (main.text("spectral_dimension"), "x" * ("spectral_dimension" not in main.attrs)):
-        if name and name in main.dims and "ws_gpu" in main.attrs:
-            return main.dims.index(name)
+    name = main.text("spectral_dimension") or "x"  # release 0.1.0 always called it that
+    if name in main.dims and "ws_gpu" in main.attrs:
+        return main.dims.index(name)
     number = int(np.ravel(main.attrs["spectral_axis"])[0])
     is_bare = not any(dim and not re.fullmatch(r"(phony_)?dim_\d+", dim) for dim in main.dims)
     return number % len(main.dims) if is_bare and abs(number) < len(main.dims) else None

@@ -42,21 +42,20 @@ class Layout:
         """
         xarray, large = require("xarray", "io"), self.large
         for path in sorted({"", *self.groups, *(variable.group for variable in self.carried)}):
-            members = {}
-            for v in self.carried:
-                if v.group == path and v not in large:
-                    values, about = np.asarray(v.data[...]), converted(v.attrs, convert)
-                    values = (
-                        np.char.decode(values, errors="replace")
-                        if values.dtype.kind == "S"
-                        else values
-                    )
-                    values = values.astype(object) if values.dtype.kind in "UT" else values
-                    if not v.is_numeric:
-                        about.pop("_FillValue", None)
-                    encoding = {} if "_FillValue" in about else {"_FillValue": None}
-                    members[v.leaf] = xarray.Variable(v.dims, values, about, encoding)
+            here = (v for v in self.carried if v.group == path and v not in large)
+            members = {v.leaf: _for_xarray(v, converted(v.attrs, convert)) for v in here}
             yield path, xarray.Dataset(members, attrs=converted(self.groups.get(path, {}), convert))
+
+
+def _for_xarray(variable: Variable, about: dict[str, Any]) -> Any:
+    values = np.asarray(variable.data[...])
+    if values.dtype.kind == "S":
+        values = np.char.decode(values, errors="replace")
+    if values.dtype.kind in "UTO":  # text of varying length suits every format, and needs no fill
+        values = values.astype(object)
+        about.pop("_FillValue", None)
+    encoding = {} if "_FillValue" in about else {"_FillValue": None}  # or xarray adds one
+    return require("xarray", "io").Variable(variable.dims, values, about, encoding)
 
 
 def converted(attrs: Mapping[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
@@ -75,9 +74,8 @@ def as_attribute(value: Any) -> Any:
     except ValueError:  # a ragged list
         array = np.array(None)
     if array.ndim <= 1 and array.dtype.kind in "biuf" and array.size:
-        return array.astype(np.int8 if array.dtype.kind == "b" else array.dtype.newbyteorder("="))[
-            ()
-        ]
+        stored = np.int8 if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
+        return array.astype(stored)[()]
     if array.ndim == 1 and array.size and all(isinstance(item, str | bytes) for item in array):
         return [as_text(item) for item in array]
     try:
