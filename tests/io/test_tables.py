@@ -106,6 +106,14 @@ def test_our_own_table_of_a_noisy_cube_reads_back():
     assert_allclose(ws.read("out.csv").y, noise.reshape(12, 30))
 
 
+def test_a_map_in_long_form_may_have_further_columns():
+    rows = [
+        (k // 3, k % 3, x, y, 2 * y, "ok") for k in range(12) for x, y in zip(X, Y[k], strict=True)
+    ]
+    found = read(spelt(["X", "Y", "Raman shift", "a", "b", "note"], *rows))
+    assert_array_equal(found.y, np.stack([Y, 2 * Y], 1).reshape(4, 3, 2, 30))
+
+
 def test_the_corner_may_name_the_header():
     assert_array_equal(read(spelt(["Wavelength", *X], *np.c_[range(12), Y])).y, Y)
 

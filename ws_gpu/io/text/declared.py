@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, time
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..options import Options, UnreadableError
 from .cells import Kind
 from .dialect import find_dialect, split
 from .find import find_tables
-from .lines import Lines
+from .lines import Lines, is_blank
 from .table import Table
 
 _NUMERIC = ("c", "continuous", "numeric", "n")
@@ -73,20 +73,20 @@ def _ecsv(lines: Lines, options: Options) -> list[Table]:
 
 def _orange(lines: Lines, options: Options) -> list[Table] | None:
     """Under the names, Orange has a row of types and a row of roles."""
-    for top, separator in product(range(min(len(lines) - 2, 20)), "\t,;"):
-        types = lines[top + 1][:200].replace('"', "").split(separator)
+    filled = [k for k in range(min(len(lines) - 1, 20)) if not is_blank(lines[k])]
+    for (top, below), separator in product(pairwise(filled), "\t,;"):
+        types = [cell.strip(' "') for cell in lines[below][:200].split(separator)]
         if 2 * sum(kind in _NUMERIC for kind in types) > len(types) > 1:
+            names, types = split(lines[top], separator), split(lines[below], separator)
             break
     else:
         return None
-    lines = lines.only(slice(top, None))
-    names, types = split(lines[0], separator), split(lines[1], separator)
     if len(types) != len(names):
         return None
-    roles = split(lines.line(lines.numbers[1] + 1), separator)
+    roles = split(lines.line(lines.numbers[below] + 1), separator)
     has_roles = all(map(_FLAGS.fullmatch, roles))
     roles = (roles * has_roles + [""] * len(names))[: len(names)]
-    body = lines.only(lines.numbers > lines.numbers[1] + has_roles)
+    body = lines.only(lines.numbers > lines.numbers[below] + has_roles)
     dialect = find_dialect(body, options.decimal, separator)
     kinds = (
         found if kind in (*_NUMERIC, "") or found is Kind.DATE else Kind.TEXT

@@ -124,7 +124,7 @@ def _table(scan: Scan, rows: Any, floor: int, options: Options) -> Table:
     # A header that only lacks that separator must not pass for R's, which lacks its first name.
     for width in [filled] if len(names) == filled and names[-1] else [len(kinds), filled]:
         above = above or header_rows(before[-3:], separator, width)
-    for width in dict.fromkeys((len(kinds), filled)) if comments else ():
+    for width in (filled, len(kinds)) if comments else ():
         above = above or header_in_comment(comments[-1], separator, width)
     width = len(above[0]) if above else filled
     while width > filled and not any(row[width - 1] for row in above):

@@ -128,6 +128,13 @@ def _x_column(table: Table, taken: Collection[int], may_be_map: bool) -> int | N
         return dated[0]
     if may_be_map and is_long_form(table, table.width - 2):
         return table.width - 2
+    for column in free[:4] if len(free) > 2 else ():  # a spectral x that starts again and again
+        if (
+            is_spectral_name(table.name(column))
+            and _is_axis_name(table.name(column))
+            and _cycles(table.values(column))
+        ):
+            return column
     if len(free) > 2 and _names_groups(table, *free[:2]):
         return free[1]
     first, named = free[0], x_columns(table, taken)
@@ -150,6 +157,15 @@ def _x_column(table: Table, taken: Collection[int], may_be_map: bool) -> int | N
     is_tall = table.height > _SHORTEST_ORDERED
     ordered = named or [k for k in free if is_tall and is_ordered(table.values(k))]
     return ordered[0] if len(ordered) == 1 else None
+
+
+def _cycles(values: NDArray[Any]) -> bool:
+    period = int((values[1:] == values[0]).argmax()) + 1 if values.size > 1 else 1
+    return (
+        period > 3
+        and is_ordered(values[:period])
+        and bool((values[period:] == values[:-period]).all())
+    )
 
 
 def _names_groups(table: Table, column: int, following: int) -> bool:
