@@ -22,6 +22,7 @@ IDS = ["007", "5853498713190525697", "17b", "#3", "c # 2", "NA", *"abcdef"]
 @pytest.fixture(autouse=True)
 def pd(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(globals(), "RNG", np.random.default_rng(1))  # whatever ran before
     return need("pandas")
 
 
@@ -112,6 +113,14 @@ def test_a_map_in_long_form_may_have_further_columns():
     ]
     found = read(spelt(["X", "Y", "Raman shift", "a", "b", "note"], *rows))
     assert_array_equal(found.y, np.stack([Y, 2 * Y], 1).reshape(4, 3, 2, 30))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_empty_cells_in_long_rows_do_not_make_tabs_look_like_spaces(pd, seed):
+    rng = np.random.default_rng(seed)
+    values = np.where(rng.random((6, 400)) < 0.01, np.nan, rng.normal(size=(6, 400)))
+    pd.DataFrame(values, list("abcdef"), 400 + np.arange(400)).to_csv("in.tsv", sep="\t")
+    assert_array_equal(ws.read("in.tsv").y, values)
 
 
 def test_the_corner_may_name_the_header():

@@ -35,24 +35,25 @@ class Layout:
     def large(self) -> list[Variable]:
         return [v for v in self.carried if v.is_numeric and size_of(v.data) > _HELD_WHOLE]
 
-    def datasets(self, convert: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
+    def datasets(self, convert: Callable[[Any], Any], text: type) -> Iterator[tuple[str, Any]]:
         """Yield each group's small variables for xarray to write, the root first.
 
-        `convert` makes an attribute's value fit the format, or returns None.
+        `convert` makes an attribute's value fit the format, or returns None. `text` is the dtype
+        from which xarray writes strings of varying length there.
         """
         xarray, large = require("xarray", "io"), self.large
         for path in sorted({"", *self.groups, *(variable.group for variable in self.carried)}):
             here = (v for v in self.carried if v.group == path and v not in large)
-            members = {v.leaf: _for_xarray(v, converted(v.attrs, convert)) for v in here}
+            members = {v.leaf: _for_xarray(v, converted(v.attrs, convert), text) for v in here}
             yield path, xarray.Dataset(members, attrs=converted(self.groups.get(path, {}), convert))
 
 
-def _for_xarray(variable: Variable, about: dict[str, Any]) -> Any:
+def _for_xarray(variable: Variable, about: dict[str, Any], text: type) -> Any:
     values = np.asarray(variable.data[...])
     if values.dtype.kind == "S":
         values = np.char.decode(values, errors="replace")
-    if values.dtype.kind in "UTO":  # text of varying length suits every format, and needs no fill
-        values = values.astype(object)
+    if values.dtype.kind in "UTO":
+        values = values.astype(object).astype(text)
         about.pop("_FillValue", None)
     encoding = {} if "_FillValue" in about else {"_FillValue": None}  # or xarray adds one
     return require("xarray", "io").Variable(variable.dims, values, about, encoding)

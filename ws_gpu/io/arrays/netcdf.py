@@ -76,7 +76,7 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
         carried = [variable for variable in layout.carried if not variable.group]
         layout = Layout(layout.results, carried, {"": layout.groups.get("", {})})
     require("h5netcdf", "io")
-    for group, dataset in layout.datasets(as_attribute):
+    for group, dataset in layout.datasets(as_attribute, str):
         dataset.to_netcdf(path, "a" if group else "w", group=group or None, engine="h5netcdf")
     mapped = [*layout.results, *layout.large]
     _reserve(path, mapped)

@@ -92,7 +92,7 @@ def outputs(path: Path) -> list[Path]:
 def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
     zarr = require("zarr", "io")
     layout = arrange(source, dtype, settings, x_is_spectral=True, bare_dim="x")
-    for group, dataset in layout.datasets(_as_json):
+    for group, dataset in layout.datasets(_as_json, object):
         dataset.to_zarr(path, mode="a", group=group or None, zarr_format=3, consolidated=False)
     root = zarr.open_group(path.resolve(), mode="r+")
 

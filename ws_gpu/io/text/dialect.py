@@ -115,7 +115,7 @@ def _find_separator(typical: list[str], lines: Lines, decimal: str | None) -> st
         for s in _SEPARATORS
         if merits[s][0] >= best * (0.95 if s == "," else 0.6 if s in ("\t", ";", "|") else 1)
     ]
-    if close[0] == "\t" and SPACE in close and _is_aligned(sample):
+    if close[0] == "\t" and SPACE in close and _is_aligned(_thinned(typical)):
         return SPACE
     if merits[","][0] and merits[WHOLE][0] >= 0.95 * best and close[0] in (",", WHOLE):
         return _comma_or_decimal(lines, decimal)
