@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 
+from ..evidence import is_count
 from ..model import Source, Variable, described, spectra, unused
 from ..names import Numbered, is_spectral_name, safe_name
 from ..options import UnreadableError, listing
@@ -24,11 +25,8 @@ def from_rows(table: Table, run: Numbered | None) -> Source:
     notes = ["a spectrum in each row", *blank_out(y)]
     if named := [table.name(k) or f"column {k}" for k in labels]:
         notes.append(f"not smoothed: {listing(named, 6)}")
-    x = (
-        None
-        if run is None or not (run.pattern == "#" or (run.is_physical and not _is_serial(run)))
-        else run.x
-    )
+    # Serial numbers in names, such as wl1, wl2, …, are no x.
+    x = run.x if run and (run.pattern == "#" or run.units or not is_count(run.x)) else None
     variables: list[Variable] = []
     for column, name in zip(labels, named, strict=True):
         values = table.as_labels(column, range(table.height))
@@ -64,10 +62,6 @@ def from_rows(table: Table, run: Numbered | None) -> Source:
         is_table=not is_map,
         notes=(*table.notes, *notes),
     )
-
-
-def _is_serial(run: Numbered) -> bool:
-    return bool(run.x[0] in (0, 1) and (np.diff(run.x) == 1).all() and not run.units)
 
 
 def _longest_numbers(table: Table) -> range:
