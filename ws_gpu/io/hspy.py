@@ -16,6 +16,7 @@ from ..base.version import __version__
 from . import cf
 from .disk import map_output, scratch_by_series, sibling, size_of
 from .evidence import is_ordered
+from .formats import ROSETTA
 from .model import UNITS, Sink, Source, Variable, X
 
 _METADATA = 1 << 20  # bytes, generously
@@ -28,7 +29,7 @@ def outputs(path: Path) -> list[Path]:
 @contextmanager
 def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
     rows = scratch_by_series(path, dtype, source.y.shape, source.axis)
-    native = source.native if source.format == "a vendor's format" else {}
+    native = source.native if source.format == ROSETTA.name else {}
     x = None if source.has_own_x else source.x
     places = [
         _axis(dim, size, source.variable(dim))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...base.optional import require
+from ...base.status import Status
 from .. import cf
 from ..disk import size_of
 from ..model import Source, Variable, as_text, unused
@@ -20,8 +21,8 @@ _RESULTS = ("smoothed", "lam", "status")
 _NAMING = ("coordinates", "grid_mapping", "bounds", "ancillary_variables", "cell_methods")
 _HELD_WHOLE = 1 << 24  # bytes; a larger array is copied block by block
 _STATUSES = {
-    "flag_values": np.arange(4, dtype=np.uint8),
-    "flag_meanings": "ok too_few_points nothing_to_choose grid_edge",
+    "flag_values": np.array(list(Status), np.uint8),
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
 }
 
 
