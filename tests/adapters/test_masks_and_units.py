@@ -1,5 +1,7 @@
 """A mask is never ignored, whatever carries it, and units survive."""
 
+import uuid
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -17,7 +19,8 @@ FILLED = [reference.smooth(row, 5.0) for row in np.where(MASK, np.nan, Y)]
 
 
 def netcdf_variable(values, mask):
-    file = need("netCDF4").Dataset("unused.nc", "w", diskless=True)
+    # HDF5 refuses a name that is still open, and only the garbage collector closes these.
+    file = need("netCDF4").Dataset(f"{uuid.uuid4()}.nc", "w", diskless=True)
     dims = [file.createDimension(f"d{k}", size) for k, size in enumerate(values.shape)]
     variable = file.createVariable("v", "f8", dims, fill_value=-9999.0)
     variable[...] = np.ma.array(values, mask=mask)
