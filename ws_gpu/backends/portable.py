@@ -6,15 +6,13 @@ large batches only.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
 
 from ..base.abscissa import Penalty, observed
 from ..base.array_types import Array
 from ..base.arrays import as_float64, beside, namespace
 from ..base.entropy import entropy_of_power, entropy_of_series
-from . import jitter, recurrence
+from . import jitter, stepping
 from .fourier import FourierPlan, plan_bytes
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
 
@@ -53,23 +51,23 @@ class PortableBackend(Backend):
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         def smooth(part: Stack, lams: Array) -> Statistics:
             y, weights = normalise(part)
-            z, _ = _substitute(_factorise(weights, lams, part.penalty), y)
+            z, _ = stepping.substitute(stepping.factorise(weights, lams, part.penalty), y)
             return {"z": restore(part, z)}
 
         return self.in_parts(smooth, stack, lam[:, None])["z"]
 
     def variance(self, stack: Stack, lam: Array) -> Array:
         def diagonal(part: Stack, lams: Array) -> Statistics:
-            factors = _factorise(normalise(part)[1], lams, part.penalty)
-            return {"variance": _variance(factors)[:, 0, :]}
+            factors = stepping.factorise(normalise(part)[1], lams, part.penalty)
+            return {"variance": stepping.variance(factors)[:, 0, :]}
 
         return self.in_parts(diagonal, stack, lam[:, None])["variance"]
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         def sweep(part: Stack, lams: Array) -> Statistics:
             y, weights = normalise(part)
-            factors = _factorise(weights, lams, part.penalty)
-            z, u = _substitute(factors, y)
+            factors = stepping.factorise(weights, lams, part.penalty)
+            z, u = stepping.substitute(factors, y)
             found = summarise(y, weights, z, u, request.entropy)
             return found | _leverages(y - z, weights, factors) if request.leverage else found
 
@@ -176,75 +174,12 @@ def summarise(y: Array, weights: Array, z: Array, u: Array, entropy: bool) -> St
     return found
 
 
-def _leverages(residual: Array, weights: Array, factors: Factors) -> Statistics:
+def _leverages(residual: Array, weights: Array, factors: stepping.Factors) -> Statistics:
     xp = namespace(residual)
-    leverage = weights * _variance(factors)
+    leverage = weights * stepping.variance(factors)
     left_out = residual / xp.where(leverage < 1, 1.0 - leverage, 1.0)
     press = xp.sum(weights * left_out**2, axis=-1)
-    return {"edof": xp.sum(leverage, axis=-1), "log_det": _log_det(factors), "press": press}
-
-
-@dataclass(frozen=True)
-class Factors:
-    """The factorisation of (series, grid) systems; see `recurrence`."""
-
-    penalty: Penalty
-    lams: Array
-    points: list[dict[int, Array]]
-    lower: dict[tuple[int, int], Array]
-    mass: dict[int, Array]
-
-    def __iter__(self) -> Iterator[tuple[dict[int, Array], list[float]]]:
-        return ((factor, _step(self.penalty, i)) for i, factor in enumerate(self.points))
-
-
-def _step(penalty: Penalty, point: int) -> Any:
-    return [1.0] * penalty.order if penalty.steps is None else penalty.steps[point].tolist()
-
-
-def _factorise(weights: Array, lams: Array, penalty: Penalty) -> Factors:
-    factors = Factors(penalty, lams, [{} for _ in range(penalty.length)], {}, {})
-    lower, mass, d = factors.lower, factors.mass, penalty.order
-    recurrence.clear(d, lower, mass, {}, namespace(lams).zeros_like(lams))
-    for i in reversed(range(penalty.length)):
-        step = _step(penalty, i)
-        recurrence.factorise(d, lower, mass, step, weights[:, :, i], lams, factors.points[i])
-    return factors
-
-
-def _substitute(factors: Factors, y: Array) -> tuple[Array, Array]:
-    xp, penalty = namespace(y), factors.penalty
-    d = penalty.order
-    state = dict.fromkeys(range(d), xp.zeros_like(factors.lams))
-    aims = []
-    for i in reversed(range(penalty.length)):
-        aims.append(state[d - 1])
-        recurrence.carry(d, factors.points[i], _step(penalty, i), y[:, :, i], state)
-    recurrence.start(d, factors.lower, state)
-    z, u = [], []
-    for factor, step in factors:
-        z.append(state[0])
-        u.append(recurrence.advance(d, factor, step, aims.pop(), state))
-    return xp.stack(z, axis=-1), xp.stack(u, axis=-1)
-
-
-def _variance(factors: Factors) -> Array:
-    xp, d = namespace(factors.lams), factors.penalty.order
-    zero = xp.zeros_like(factors.lams)
-    spread: dict[tuple[int, int], Array] = {}
-    recurrence.start_spread(d, factors.lower, factors.mass, {}, spread, zero)
-    diagonal = []
-    for factor, step in factors:
-        diagonal.append(spread[0, 0])
-        recurrence.advance_spread(d, factor, step, {}, spread, zero)
-    return xp.stack(diagonal, axis=-1)
-
-
-def _log_det(factors: Factors) -> Array:
-    xp, d = namespace(factors.lams), factors.penalty.order
-    inverses = xp.stack([factor[d] for factor in factors.points], axis=-1)
-    pivots = -xp.sum(xp.log(inverses * factors.lams[:, :, None]), axis=-1)
-    return pivots + sum(xp.log(mass) for mass in factors.mass.values())
+    return {"edof": xp.sum(leverage, axis=-1), "log_det": stepping.log_det(factors), "press": press}
 
 
 def _system_bytes(penalty: Penalty) -> int:
