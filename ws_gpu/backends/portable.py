@@ -12,7 +12,7 @@ from ..base.abscissa import Penalty, observed
 from ..base.array_types import Array
 from ..base.arrays import as_float64, beside, namespace
 from ..base.entropy import entropy_of_power, entropy_of_series
-from . import jitter, stepping
+from . import adaptation, jitter, stepping
 from .fourier import FourierPlan, plan_bytes
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
 
@@ -51,22 +51,28 @@ class PortableBackend(Backend):
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         def smooth(part: Stack, lams: Array) -> Statistics:
             y, weights = normalise(part)
-            z, _ = stepping.substitute(stepping.factorise(weights, lams, part.penalty), y)
+            z, _ = stepping.substitute(_factors(part, weights, lams), y)
             return {"z": restore(part, z)}
 
         return self.in_parts(smooth, stack, lam[:, None])["z"]
 
     def variance(self, stack: Stack, lam: Array) -> Array:
         def diagonal(part: Stack, lams: Array) -> Statistics:
-            factors = stepping.factorise(normalise(part)[1], lams, part.penalty)
+            factors = _factors(part, normalise(part)[1], lams)
             return {"variance": stepping.variance(factors)[:, 0, :]}
 
         return self.in_parts(diagonal, stack, lam[:, None])["variance"]
 
+    def adapt(self, stack: Stack, lam: Array) -> Array:
+        def profile(part: Stack, lams: Array) -> Statistics:
+            return {"profile": adaptation.adapt(*normalise(part), lams, part.penalty)[:, 0, :]}
+
+        return self.in_parts(profile, stack, lam[:, None], copies=3)["profile"]
+
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         def sweep(part: Stack, lams: Array) -> Statistics:
             y, weights = normalise(part)
-            factors = stepping.factorise(weights, lams, part.penalty)
+            factors = _factors(part, weights, lams)
             z, u = stepping.substitute(factors, y)
             found = summarise(y, weights, z, u, request.entropy)
             return found | _leverages(y - z, weights, factors) if request.leverage else found
@@ -116,10 +122,16 @@ class PortableBackend(Backend):
         return self.in_parts(sweep, stack, stack.survey.unit[:, None])
 
     def in_parts(
-        self, compute: Callable[[Stack, Array], Statistics], stack: Stack, lams: Array
+        self,
+        compute: Callable[[Stack, Array], Statistics],
+        stack: Stack,
+        lams: Array,
+        copies: int = 1,
     ) -> Statistics:
+        """`copies` is the memory that `compute` takes, in plain solves."""
         spare = self.scratch - self.least_scratch(stack.penalty, sweeping=True)
-        return in_parts(compute, stack, lams, 1 + max(0, spare) // _system_bytes(stack.penalty))
+        systems = 1 + max(0, spare) // (copies * _system_bytes(stack.penalty))
+        return in_parts(compute, stack, lams, systems)
 
 
 def in_parts(
@@ -172,6 +184,11 @@ def summarise(y: Array, weights: Array, z: Array, u: Array, entropy: bool) -> St
         found["residual_entropy"] = entropy_of_series(weights * residual)
         found["roughness_entropy"] = entropy_of_series(u)
     return found
+
+
+def _factors(stack: Stack, weights: Array, lams: Array) -> stepping.Factors:
+    profile = None if stack.profile is None else stack.profile[:, None, :]
+    return stepping.factorise(weights, lams, stack.penalty, profile)
 
 
 def _leverages(residual: Array, weights: Array, factors: stepping.Factors) -> Statistics:

@@ -39,6 +39,9 @@ class Stack:
     weights: Array | None  # (series or 1, n), float64
     penalty: Penalty
     survey: Survey
+    # (series, n), float64: the factor on λ at each point. A difference takes that of its middle
+    # point, or the mean of its middle two. It serves one λ per series, and rules out `log_det`.
+    profile: Array | None = None
 
     @property
     def solvable(self) -> Array:
@@ -56,7 +59,9 @@ class Stack:
         weights = self.weights
         if weights is not None and weights.shape[0] > 1:
             weights = select(weights)
-        return Stack(select(self.y), weights, self.penalty, Survey(*map(select, self.survey)))
+        profile = None if self.profile is None else select(self.profile)
+        survey = Survey(*map(select, self.survey))
+        return Stack(select(self.y), weights, self.penalty, survey, profile)
 
 
 @dataclass(frozen=True)
@@ -153,6 +158,10 @@ class Backend(ABC):
     @abstractmethod
     def variance(self, stack: Stack, lam: Array) -> Array:
         """Return the diagonal of (W + λDᵀD)⁻¹ for one λ per series."""
+
+    @abstractmethod
+    def adapt(self, stack: Stack, lam: Array) -> Array:
+        """Return a `Stack.profile` for one λ per series; `adaptation` defines it."""
 
     @abstractmethod
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:

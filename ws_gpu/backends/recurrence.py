@@ -128,6 +128,23 @@ def start_spread(
                 spread[k, j] = spread[k, j] + column[k] * column[j] / mass[source]
 
 
+def freedom(
+    d: int, factor: Slots, step: Slots, lam: Value, column: Slots, spread: Slots, zero: Value
+) -> Value:
+    """Return 1 - λ var(u), the degrees of freedom that u takes. Call it before `advance_spread`."""
+    last, variance = d - 1, zero
+    for k in range(d):  # what `advance` takes of each part of the state
+        column[k] = factor[k] if k < last else zero + 1.0
+    for k in range(1, d):
+        column[k] = fma(factor[k - 1], step[k - 1], column[k])
+    for k in range(d):
+        row = column[k] * spread[k, k] * 0.5
+        for j in range(k):
+            row = fma(column[j], spread[k, j], row)
+        variance = fma(column[k], row, variance)
+    return factor[last] * (step[last] - 2.0 * lam * factor[last] * variance)
+
+
 def advance_spread(
     d: int, factor: Slots, step: Slots, column: Slots, spread: Slots, zero: Value
 ) -> None:

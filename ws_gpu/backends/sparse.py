@@ -24,6 +24,7 @@ from .fourier import FourierPlan
 from .jitter import Jitter
 from .portable import in_parts, normalise, restore, summarise
 from .protocol import Backend, Request, Rows, Stack, Statistics, Survey, Task
+from .stepping import on_differences
 
 _INDEX_LIMIT = 2**31 - 1  # cuSOLVER and SuperLU index with 32 bits
 _FILL = 16  # entries of the factors per entry of the matrix; an upper estimate
@@ -62,6 +63,9 @@ class SparseSolver(Backend):
     def variance(self, stack: Stack, lam: Array) -> Array:
         return self.host.variance(stack, lam)
 
+    def adapt(self, stack: Stack, lam: Array) -> Array:
+        return self.host.adapt(stack, lam)
+
     def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
         return self.host.sweep_fourier(stack, plan, request)
 
@@ -70,7 +74,7 @@ class SparseSolver(Backend):
 
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         def smooth(part: Stack, lams: Array) -> Statistics:
-            z, _ = _solve_blocks(*normalise(part), lams, part.penalty)
+            z, _ = _solve_blocks(*normalise(part), lams, part)
             return {"z": restore(part, z)}
 
         return in_parts(smooth, stack, lam[:, None], self._systems(stack.penalty))["z"]
@@ -78,7 +82,7 @@ class SparseSolver(Backend):
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         def sweep(part: Stack, lams: Array) -> Statistics:
             y, weights = normalise(part)
-            z, u = _solve_blocks(y, weights, lams, part.penalty)
+            z, u = _solve_blocks(y, weights, lams, part)
             return summarise(y, weights, z, u, request.entropy)
 
         found: Statistics = {}
@@ -108,9 +112,9 @@ def _difference_matrix(penalty: Penalty) -> Any:
     return matrix.tocoo()
 
 
-def _solve_blocks(y: Array, weights: Array, lams: Array, penalty: Penalty) -> tuple[Array, Array]:
+def _solve_blocks(y: Array, weights: Array, lams: Array, stack: Stack) -> tuple[Array, Array]:
     """Return z and Dz as (series, grid, n). The two are interleaved, which keeps blocks banded."""
-    xp, n = namespace(y), penalty.length
+    xp, penalty, n = namespace(y), stack.penalty, stack.penalty.length
     shape, systems = (*lams.shape, n), lams.shape[0] * lams.shape[1]
     difference, points = _difference_matrix(penalty), np.arange(n)
     rows = np.concatenate([2 * points, 2 * points + 1, 2 * difference.row + 1, 2 * difference.col])
@@ -118,8 +122,11 @@ def _solve_blocks(y: Array, weights: Array, lams: Array, penalty: Penalty) -> tu
     ordering = np.lexsort((columns, rows))
     starts = np.searchsorted(rows[ordering], np.arange(2 * n))
 
-    root = xp.sqrt(lams)[:, :, None]
-    coupling = root * beside(difference.data, y)
+    root = on_entries = xp.sqrt(lams)[:, :, None]
+    if stack.profile is not None:
+        root = root * xp.sqrt(on_differences(stack.profile, penalty.order))[:, None, :]
+        on_entries = xp.take(root, beside(difference.row, y), axis=2)
+    coupling = on_entries * beside(difference.data, y)
     diagonal = xp.broadcast_to(weights, shape)
     values = xp.concat([diagonal, xp.full_like(diagonal, -1.0), coupling, coupling], axis=-1)
     values = xp.reshape(xp.take(values, beside(ordering, y), axis=2), (-1,))

@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..base.abscissa import Penalty
 from ..base.array_types import Array
-from ..base.arrays import namespace
+from ..base.arrays import beside, namespace
 from . import recurrence
 
 
@@ -21,9 +23,13 @@ class Factors:
 
     penalty: Penalty
     lams: Array
+    local: Array | None  # the factor on λ for each difference
     points: list[dict[int, Array]]
     lower: dict[tuple[int, int], Array]
     mass: dict[int, Array]
+
+    def lam_at(self, point: int) -> Array:
+        return self.lams if self.local is None else self.lams * self.local[:, :, point]
 
     def __iter__(self) -> Iterator[tuple[dict[int, Array], list[float]]]:
         return ((factor, _step(self.penalty, i)) for i, factor in enumerate(self.points))
@@ -33,13 +39,24 @@ def _step(penalty: Penalty, point: int) -> Any:
     return [1.0] * penalty.order if penalty.steps is None else penalty.steps[point].tolist()
 
 
-def factorise(weights: Array, lams: Array, penalty: Penalty) -> Factors:
-    factors = Factors(penalty, lams, [{} for _ in range(penalty.length)], {}, {})
+def on_differences(profile: Array, order: int) -> Array:
+    """Move a `Stack.profile` from the points to the differences that start at them."""
+    n = profile.shape[-1]
+    middles = (np.minimum(np.arange(n) + half, n - 1) for half in (order // 2, (order + 1) // 2))
+    left, right = (namespace(profile).take(profile, beside(at, profile), axis=-1) for at in middles)
+    return (left + right) * 0.5
+
+
+def factorise(
+    weights: Array, lams: Array, penalty: Penalty, profile: Array | None = None
+) -> Factors:
+    local = None if profile is None else on_differences(profile, penalty.order)
+    factors = Factors(penalty, lams, local, [{} for _ in range(penalty.length)], {}, {})
     lower, mass, d = factors.lower, factors.mass, penalty.order
     recurrence.clear(d, lower, mass, {}, namespace(lams).zeros_like(lams))
     for i in reversed(range(penalty.length)):
-        step = _step(penalty, i)
-        recurrence.factorise(d, lower, mass, step, weights[:, :, i], lams, factors.points[i])
+        step, lam = _step(penalty, i), factors.lam_at(i)
+        recurrence.factorise(d, lower, mass, step, weights[:, :, i], lam, factors.points[i])
     return factors
 
 
@@ -60,15 +77,30 @@ def substitute(factors: Factors, y: Array) -> tuple[Array, Array]:
 
 
 def variance(factors: Factors) -> Array:
+    """Return the diagonal of the inverse."""
+    return namespace(factors.lams).stack([spread[0, 0] for spread in _spreads(factors)], axis=-1)
+
+
+def freedom(factors: Factors) -> Array:
+    """Return the degrees of freedom that the difference from each point takes."""
+    xp, d = namespace(factors.lams), factors.penalty.order
+    zero = xp.zeros_like(factors.lams)
+    taken = [
+        recurrence.freedom(d, factor, step, factors.lam_at(i), {}, spread, zero)
+        for i, ((factor, step), spread) in enumerate(zip(factors, _spreads(factors), strict=True))
+    ]
+    return xp.stack(taken, axis=-1)
+
+
+def _spreads(factors: Factors) -> Iterator[dict[tuple[int, int], Array]]:
+    """Yield the covariance of the state at each point."""
     xp, d = namespace(factors.lams), factors.penalty.order
     zero = xp.zeros_like(factors.lams)
     spread: dict[tuple[int, int], Array] = {}
     recurrence.start_spread(d, factors.lower, factors.mass, {}, spread, zero)
-    diagonal = []
     for factor, step in factors:
-        diagonal.append(spread[0, 0])
+        yield spread
         recurrence.advance_spread(d, factor, step, {}, spread, zero)
-    return xp.stack(diagonal, axis=-1)
 
 
 def log_det(factors: Factors) -> Array:
