@@ -11,10 +11,11 @@ import scipy.fft
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray, Array, Floats, Indices
 from ...base.arrays import aligned_empty
+from ..adaptation import numbers_per_point, stiffest, tuning
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
-from . import banded, jitter, spectra, survey
+from . import adaptive, banded, jitter, spectra, survey
 
 # These were timed on one Zen 3 core, at n = 1,000.
 _LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
@@ -65,6 +66,16 @@ class CpuBackend(Backend):
     def variance(self, stack: Stack, lam: AnyArray) -> Array:
         out = np.empty(stack.y.shape)
         self._solver(stack).leverages(np.arange(lam.size), lam, out)
+        return out
+
+    def adapt(self, stack: Stack, lam: AnyArray) -> Array:
+        penalty, out = stack.penalty, np.empty(stack.y.shape)
+        solver = _Solver(stack, self.scratch, numbers_per_point(penalty.order))
+        systems = solver.systems(np.arange(lam.size), lam, shared=False)
+        factors = aligned_empty((4 * penalty.order * penalty.length, solver.lanes))
+        slots = aligned_empty((adaptive.SLOTS, penalty.length, solver.lanes))
+        rule = tuning(penalty.order)
+        adaptive.adapt(systems._replace(table=factors), rule, stiffest(penalty), slots, out)
         return out
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
@@ -121,12 +132,14 @@ class CpuBackend(Backend):
 class _Solver:
     """The banded kernels' arguments for one stack."""
 
-    def __init__(self, stack: Stack, scratch: int) -> None:
+    def __init__(self, stack: Stack, scratch: int, extra: int = 0) -> None:
+        """`extra` counts the float64 that the kernel keeps for a point, beyond a plain solve's."""
         self.penalty, self.survey = stack.penalty, stack.survey
+        self.profile = None if stack.profile is None else _frozen(stack.profile)
         n, d = stack.penalty.length, stack.penalty.order
         self.y = _frozen(stack.y)
         self.weights = _frozen(np.ones((1, n)) if stack.weights is None else stack.weights)
-        lane = _lane_bytes(stack.penalty) + 40 * n
+        lane = _lane_bytes(stack.penalty) + 8 * n * max(5, extra)
         self.lanes = _LANES if scratch >= (_LANES + 4) * lane else 1
         self.tiles = max(1, min(_TILE_POINTS // n, scratch // lane - 4) // self.lanes)
         self.table = aligned_empty((n * (d + 1), self.lanes))
@@ -135,7 +148,8 @@ class _Solver:
     def groups(self, rows: Indices, lam: Floats) -> Iterator[tuple[Indices, bool]]:
         """Split positions in `rows` into groups, and say whether each has one matrix."""
         alone = np.ones(rows.size, bool)
-        if self.weights.shape[0] == 1 and self.lanes > 1 and rows.size >= _WORTH_SHARING:
+        alike = self.weights.shape[0] == 1 and self.profile is None
+        if alike and self.lanes > 1 and rows.size >= _WORTH_SHARING:
             complete = self.survey.observed[rows] == np.count_nonzero(self.weights)
             if complete.all() and (lam == lam[0]).all():
                 yield np.arange(rows.size), True
@@ -164,6 +178,7 @@ class _Solver:
             steps=steps,
             rows=rows,
             settings=settings,
+            profile=self.profile,
             table=self.table,
             aims=self.aims,
         )

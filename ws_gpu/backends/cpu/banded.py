@@ -51,6 +51,7 @@ class Systems(NamedTuple):
     steps: Floats | None  # (n, order), or None for even spacing
     rows: Indices  # the series of each system; a multiple of `width` long
     settings: Floats  # (4, systems): each system's centre, 1 / scale, unit of weight and λ
+    profile: AnyArray | None  # like y; see `Stack`
     # The factors. If 2-D, it is scratch, and each lane factorises for itself. If 1-D, it comes from
     # `tabulate` and serves all lanes. Both round alike.
     table: Floats
@@ -60,6 +61,7 @@ class Systems(NamedTuple):
 class Tile(NamedTuple):
     """The systems that go through the lanes together, as pointers and registers."""
 
+    first: int  # the place of its first system
     values: Any
     weights: Any
     centre: Any
@@ -77,7 +79,7 @@ class Head(NamedTuple):
 
 
 @inlined
-def _load_step(d: int, steps: Any, point: int, step: Any) -> None:
+def load_step(d: int, steps: Any, point: int, step: Any) -> None:
     for k in range(d):
         step[k] = 1.0 if steps is None else steps[point, k]
 
@@ -89,9 +91,10 @@ def _load_factor(table: Any, offset: int, count: int, factor: Any, zero: Any) ->
 
 
 @inlined
-def _tile(systems: Systems, first: int) -> Tile:
+def tile_at(systems: Systems, first: int) -> Tile:
     rows, settings, zero = systems.rows, systems.settings, zeros(systems.width)
     return Tile(
+        first=first,
         values=row_pointers(systems.y, rows, first, systems.width),
         weights=row_pointers(systems.weights, rows, first, systems.width),
         centre=load(settings, first, zero),
@@ -102,12 +105,25 @@ def _tile(systems: Systems, first: int) -> Tile:
 
 
 @inlined
-def _observe(tile: Tile, point: int) -> Any:
+def observe(tile: Tile, point: int) -> Any:
     """Return a point's value and weight in its series' own units, or zeros if it is missing."""
     value = (gather(tile.values, point, tile.centre) - tile.centre) * tile.gain
     zero_or_nan = value - value
     weight = gather(tile.weights, point, tile.centre) / tile.unit
     return if_less(zero_or_nan, 1.0, value, 0.0), if_less(zero_or_nan, 1.0, weight, 0.0)
+
+
+@inlined
+def _lam_at(d: int, systems: Systems, profile: Any, tile: Tile, point: int) -> Any:
+    """Return λ for the difference that starts at `point`."""
+    if profile is None:
+        return tile.lam
+    rows, last = (
+        row_pointers(profile, systems.rows, tile.first, systems.width),
+        profile.shape[1] - 1,
+    )
+    left = gather(rows, min(point + d // 2, last), tile.lam)
+    return tile.lam * ((left + gather(rows, min(point + (d + 1) // 2, last), tile.lam)) * 0.5)
 
 
 @inlined
@@ -118,9 +134,10 @@ def _eliminate(d: int, systems: Systems, tile: Tile, slots: int, head: Head) -> 
     step, factor = registers(zero), registers(zero)
     clear(d, lower, mass, target, zero)
     for point in range(aims.shape[0] - 1, -1, -1):
-        value, weight = _observe(tile, point)
-        _load_step(d, systems.steps, point, step)
-        factorise(d, lower, mass, step, weight, tile.lam, factor)
+        value, weight = observe(tile, point)
+        load_step(d, systems.steps, point, step)
+        lam = _lam_at(d, systems, systems.profile, tile, point)
+        factorise(d, lower, mass, step, weight, lam, factor)
         for slot in range(slots):
             store(table, (point * slots + slot) * lanes, factor[slot])
         store(aims, point * lanes, target[d - 1])
@@ -143,10 +160,10 @@ def _descend(d: int, systems: Systems, tile: Tile, table: Floats, head: Head) ->
         for k in range(d):
             target[k] = zero
         for point in range(n - 1, -1, -1):
-            _load_step(d, systems.steps, point, step)
+            load_step(d, systems.steps, point, step)
             _load_factor(table, point * slots, constant(d, 4, 0), factor, zero)
             store(aims, point * len(width), target[d - 1])
-            carry(d, factor, step, _observe(tile, point)[0], target)
+            carry(d, factor, step, observe(tile, point)[0], target)
         for k in range(d):
             for j in range(k):
                 lower[k, j] = fetch(table, n * slots + k * d + j, zero)
@@ -155,15 +172,15 @@ def _descend(d: int, systems: Systems, tile: Tile, table: Floats, head: Head) ->
 
 
 @inlined
-def _head(zero: Any) -> Head:
+def new_head(zero: Any) -> Head:
     return Head(registers(zero), registers(zero), registers(zero))
 
 
 @kernel
 def tabulate(systems: Systems) -> None:
     """Factorise one system, in one lane, into a table of 4 · order · n + order² numbers."""
-    d, head = constant(systems.order, 1, 0), _head(zeros(systems.width))
-    _eliminate(d, systems, _tile(systems, 0), constant(d, 4, 0), head)
+    d, head = constant(systems.order, 1, 0), new_head(zeros(systems.width))
+    _eliminate(d, systems, tile_at(systems, 0), constant(d, 4, 0), head)
     for k in range(d):
         for j in range(k):
             store(systems.table, 4 * d * systems.aims.shape[0] + k * d + j, head.lower[k, j])
@@ -174,16 +191,16 @@ def solve(systems: Systems, out: Any) -> None:
     """Write each z to its row of `out`, which may be y."""
     width, rows, table, aims = systems.width, systems.rows, systems.table, systems.aims
     d, zero = constant(systems.order, 1, 0), zeros(width)
-    head, step, factor = _head(zero), registers(zero), registers(zero)
+    head, step, factor = new_head(zero), registers(zero), registers(zero)
     state = head.target
     for first in range(0, rows.size, len(width)):
-        tile = _tile(systems, first)
+        tile = tile_at(systems, first)
         slots = _descend(d, systems, tile, table, head)
         smooths = row_pointers(out, rows, first, width)
         centre, scale = tile.centre, 1.0 / tile.gain
         for point in range(aims.shape[0]):
             scatter(smooths, point, fma(state[0], scale, centre))
-            _load_step(d, systems.steps, point, step)
+            load_step(d, systems.steps, point, step)
             _load_factor(table, point * slots, d, factor, zero)
             advance(d, factor, step, load(aims, point * len(width), zero), state)
 
@@ -197,21 +214,21 @@ def residuals(systems: Systems, begin: int, series: Any, energy: Any, sums: Any)
     """
     width, rows, table, aims = systems.width, systems.rows, systems.table, systems.aims
     d, zero, lanes, n = constant(systems.order, 1, 0), zeros(width), len(width), aims.shape[0]
-    head, step, factor = _head(zero), registers(zero), registers(zero)
+    head, step, factor = new_head(zero), registers(zero), registers(zero)
     state = head.target
     for slot in range(series.shape[0]):
         first = begin + slot * lanes
-        tile = _tile(systems, first)
+        tile = tile_at(systems, first)
         slots = _descend(d, systems, tile, table, head)
         for lane in range(lanes):  # Dz falls with λ; this keeps it in the range of float32
             energy[slot, 1, lane] = math.sqrt(1.0 + systems.settings[3, first + lane])
         boost = load(energy, (2 * slot + 1) * lanes, zero)
         rss, roughness, power = zero, zero, zero
         for point in range(n):
-            value, weight = _observe(tile, point)
+            value, weight = observe(tile, point)
             residual = value - state[0]
             weighted = weight * residual
-            _load_step(d, systems.steps, point, step)
+            load_step(d, systems.steps, point, step)
             _load_factor(table, point * slots, d, factor, zero)
             u = advance(d, factor, step, load(aims, point * lanes, zero), state)
             store(series, (2 * slot * n + point) * lanes, weighted)
@@ -232,11 +249,11 @@ def leverages(systems: Systems, sums: Any, variance: Any) -> None:
     """
     width, rows, table, aims = systems.width, systems.rows, systems.table, systems.aims
     d, zero, lanes = constant(systems.order, 1, 0), zeros(width), len(width)
-    head, step, factor = _head(zero), registers(zero), registers(zero)
+    head, step, factor = new_head(zero), registers(zero), registers(zero)
     lower, mass, state = head
     column, spread = registers(zero), registers(zero)
     for first in range(0, rows.size, lanes):
-        tile = _tile(systems, first)
+        tile = tile_at(systems, first)
         _eliminate(d, systems, tile, constant(d, 1, 1), head)
         start(d, lower, state)
         start_spread(d, lower, mass, column, spread, zero)
@@ -244,10 +261,10 @@ def leverages(systems: Systems, sums: Any, variance: Any) -> None:
         for point in range(aims.shape[0]):
             if variance is not None:
                 scatter(row_pointers(variance, rows, first, width), point, spread[0, 0])
-            value, weight = _observe(tile, point)
+            value, weight = observe(tile, point)
             residual, leverage = value - state[0], weight * spread[0, 0]
             left_out = residual / if_less(leverage, 1.0, 1.0 - leverage, 1.0)
-            _load_step(d, systems.steps, point, step)
+            load_step(d, systems.steps, point, step)
             _load_factor(table, point * (d + 1), constant(d, 1, 1), factor, zero)
             u = advance(d, factor, step, load(aims, point * lanes, zero), state)
             advance_spread(d, factor, step, column, spread, zero)

@@ -20,7 +20,7 @@ from numba.core import cgutils, types
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model
 
-from .. import recurrence
+from .. import pointwise, recurrence
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _I32 = ir.IntType(32)
@@ -183,6 +183,18 @@ def _fused(builder: Any, *values: Any) -> Any:
     return _call(builder, f"llvm.fmuladd.{_suffix(values[0].type)}", values[0].type, *values)
 
 
+def _larger(builder: Any, value: Any, floor: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", floor, value), value, floor)
+
+
+def _smaller(builder: Any, value: Any, ceiling: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", value, ceiling), value, ceiling)
+
+
+def _root(builder: Any, value: Any) -> Any:
+    return _call(builder, f"llvm.sqrt.{_suffix(value.type)}", value.type, value)
+
+
 for _operator, _name in {
     operator.add: "fadd",
     operator.sub: "fsub",
@@ -192,6 +204,9 @@ for _operator, _name in {
     _lanewise(_operator, 2, getattr(ir.IRBuilder, _name))
 _lanewise(operator.neg, 1, ir.IRBuilder.fneg)
 _lanewise(recurrence.fma, 3, _fused)
+_lanewise(pointwise.larger, 2, _larger)
+_lanewise(pointwise.smaller, 2, _smaller)
+_lanewise(pointwise.root, 1, _root)
 _define(
     operator.getitem,
     2,
