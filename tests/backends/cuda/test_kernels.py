@@ -10,7 +10,7 @@ from cuda_on_cpu import build, sanitizers
 from reference import noisy
 from ws_gpu.backends.cuda.kernels import Kernels, Variant, kernels, source
 
-FILES = ["banded.cu", "fourier.cu", "rows.cu"]
+FILES = ["adaptive.cu", "banded.cu", "fourier.cu", "rows.cu"]
 
 
 def nvrtc_log(file, target, *variant):
@@ -44,7 +44,7 @@ def test_nvrtc_builds_orders_1_to_3_without_spills(cupy, file, target):
 
 @pytest.mark.parametrize("order", range(4, 9))
 def test_nvrtc_builds_high_orders(cupy, order):
-    for file in FILES[:2]:
+    for file in FILES[:-1]:
         assert "registers" in nvrtc_log(file, 89, order, "float32", "float64")
 
 
@@ -62,9 +62,8 @@ def launches(emulator, monkeypatch):
     ws.smooth(y[:3], backend="cupy")
     y[:, 4] = np.nan
     ws.smooth(y, lams=[1, 10], backend="cupy")
-    ws.standard_error(
-        y[:3], 1.0, x=np.arange(37) ** 1.5, weights=np.abs(noisy(37, 3)), backend="cupy"
-    )
+    uneven = {"x": np.arange(37) ** 1.5, "weights": np.abs(noisy(37, 3))}
+    ws.standard_error(y[:3], 1.0, adaptive=True, backend="cupy", **uneven)
     return recorded
 
 

@@ -128,6 +128,9 @@ class CudaBackend(Backend):
     def variance(self, stack: Stack, lam: AnyArray) -> AnyArray:
         return banded.Systems(self._sized(stack), stack, lam[:, None]).variance()
 
+    def adapt(self, stack: Stack, lam: AnyArray) -> AnyArray:
+        return banded.Systems(self._sized(stack), stack, lam[:, None]).adapt()
+
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         spectral = request.entropy or not request.leverage
         systems = banded.Systems(self._sized(stack), stack, lams, spectral and request.precise)

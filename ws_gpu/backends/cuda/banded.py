@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray
+from ..adaptation import numbers_per_point, stiffest, tuning
 from ..protocol import LEVERAGE, SPECTRAL, Request, Stack, Statistics
 from .kernels import Variant, kernels
 from .rows import survey, transposed
@@ -18,7 +19,7 @@ _WORTH_SHARING = 32  # series, one warp, from which common factors spare more th
 
 
 class Batch(NamedTuple):
-    """The struct of this name in banded.cu."""
+    """The struct of this name in systems.cuh."""
 
     y: AnyArray
     weights: AnyArray | None
@@ -30,6 +31,7 @@ class Batch(NamedTuple):
     scale: AnyArray
     lams: AnyArray
     lam_stride: int
+    profile: AnyArray | None
     common: AnyArray | None
     n: int
     series: int
@@ -37,7 +39,7 @@ class Batch(NamedTuple):
 
 
 class Run(NamedTuple):
-    """The struct of this name in banded.cu."""
+    """The struct of this name in systems.cuh."""
 
     first: int
     size: int
@@ -58,7 +60,8 @@ class Systems:
         self.space, self.cupy, self.stack = space, space.cupy, stack
         self.order, self.room = stack.penalty.order, space.room
         self.real = np.dtype(np.float64 if precise else np.float32)
-        self.kernels = kernels("banded.cu", Variant(self.order, stack.y.dtype.name, self.real.name))
+        self.variant = Variant(self.order, stack.y.dtype.name, self.real.name)
+        self.kernels = kernels("banded.cu", self.variant)
         dense, weights, (count, n) = self.cupy.ascontiguousarray, stack.weights, stack.y.shape
         self.batch = Batch(
             y=transposed(self.cupy, stack.y),
@@ -71,6 +74,7 @@ class Systems:
             scale=dense(stack.survey.scale),
             lams=dense(lams),
             lam_stride=lams.shape[1] if lams.shape[0] > 1 else 0,
+            profile=None if stack.profile is None else transposed(self.cupy, stack.profile),
             common=None,
             n=n,
             series=count,
@@ -88,6 +92,15 @@ class Systems:
         out = self.cupy.empty(self.batch.y.shape)
         self.leverages(out)
         return transposed(self.cupy, out)
+
+    def adapt(self) -> AnyArray:
+        batch, out = self.batch, self.cupy.empty(self.batch.y.shape)
+        given = {"rule": tuning(self.order), "stiffest": stiffest(self.stack.penalty), "out": out}
+        for run, _ in self._runs(batch.n * numbers_per_point(self.order)):
+            kernels("adaptive.cu", self.variant).per_thread(
+                "adapt", run.size, batch=batch, run=run, **given
+            )
+        return out.T  # the solve that follows wants it this way round
 
     def leverages(self, variance: AnyArray | None = None) -> Statistics:
         batch = self.batch
@@ -129,7 +142,8 @@ class Systems:
         batch, d = self.batch, self.order
         shape = (3 + 4 * d * batch.n + d * d, batch.grid)
         size = 8 * shape[0] * shape[1]
-        if batch.weight_rows > 1 or batch.series < _WORTH_SHARING or size > self.room // 2:
+        alike = batch.weight_rows == 1 and batch.profile is None
+        if not alike or batch.series < _WORTH_SHARING or size > self.room // 2:
             return batch
         self.room -= size
         common = self.cupy.empty(shape)

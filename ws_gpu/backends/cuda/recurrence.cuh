@@ -86,6 +86,19 @@ __device__ inline void start_spread(const Head& head, double (&spread)[D][D]) {
     }
 }
 
+__device__ inline double freedom(const double* factor, const double* step, double lam,
+                                 const double (&spread)[D][D]) {
+    double column[D], variance = 0.0;
+    UNROLL for (int k = 0; k < D; ++k) column[k] = k < LAST ? factor[k] : 1.0;
+    UNROLL for (int k = 1; k < D; ++k) column[k] = fma(factor[k - 1], step[k - 1], column[k]);
+    UNROLL for (int k = 0; k < D; ++k) {
+        double row = column[k] * spread[k][k] * 0.5;
+        UNROLL for (int j = 0; j < k; ++j) row = fma(column[j], spread[k][j], row);
+        variance = fma(column[k], row, variance);
+    }
+    return factor[LAST] * (step[LAST] - 2.0 * lam * factor[LAST] * variance);
+}
+
 __device__ inline void advance_spread(const double* factor, const double* step,
                                       double (&spread)[D][D]) {
     UNROLL for (int j = 0; j < D; ++j) {
