@@ -12,14 +12,14 @@ from ..base.blocks import Block, blocks, cut
 from ..methods.step import Sample
 from .job import Job
 
-_SERIES, _POINTS = 512, 1 << 20  # the sample's limits; one series is always taken
+_SERIES, _POINTS = 512, 1 << 20  # a sample's usual limits; one series is always taken
 
 
-def sample_positions(job: Job, most: int = _SERIES) -> Indices:
+def sample_positions(job: Job, most: int = _SERIES, points: int = _POINTS) -> Indices:
     """Return the sample's indices into y, as (series, dimensions), with 0 along the axis."""
     shape = [1 if dim == job.axis else size for dim, size in enumerate(job.y.shape)]
     count = math.prod(shape)
-    taken = min(count, most, max(1, _POINTS // job.length))
+    taken = min(count, most, max(1, points // job.length))
     # One from each stratum, at an offset that never falls in step with the rows of a map.
     edges = np.arange(taken + 1) * count // max(taken, 1)
     offsets = np.arange(1, taken + 1) * (math.sqrt(5) - 1) / 2 % 1

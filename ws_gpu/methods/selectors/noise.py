@@ -67,15 +67,15 @@ def _usable_rows(y: Floats, weights: Floats) -> Floats:
     return np.array(rows).reshape(len(rows), y.shape[1])
 
 
-def _pooled(power: Floats, span: int) -> Floats:
-    """Average over `2 span + 1` neighbouring frequencies."""
+def running_mean(power: Floats, span: int) -> Floats:
+    """Average over `2 span + 1` neighbours."""
     padded = np.pad(power, span, mode="symmetric")
     return np.convolve(padded, np.full(2 * span + 1, 1 / (2 * span + 1)), "valid")
 
 
 def _resample(power: Floats) -> Floats:
     angle = np.pi * np.arange(1, power.size + 1) / (power.size + 1)
-    return np.interp(_FREQUENCIES, angle, _pooled(power, power.size // _FREQUENCIES.size))
+    return np.interp(_FREQUENCIES, angle, running_mean(power, power.size // _FREQUENCIES.size))
 
 
 def _from_cube(rows: Floats) -> tuple[Floats, bool]:
@@ -121,16 +121,16 @@ def _shrunk(level: Floats) -> Floats:
 def _components(whitened: Floats, most: int) -> Floats:
     """Return, as rows, the principal components that noise cannot explain."""
     _, values, right = np.linalg.svd(whitened, full_matrices=False)
-    return right[: min(int((values > _MARGIN * _noise_edge(values, *whitened.shape)).sum()), most)]
+    return right[: min(int((values > _MARGIN * noise_edge(values, *whitened.shape)).sum()), most)]
 
 
 def _ratio(found: Floats, expected: Floats, span: int) -> Floats:
-    ratio = _pooled(found, span) / _pooled(expected + 1e-9, span)
+    ratio = running_mean(found, span) / running_mean(expected + 1e-9, span)
     floored: Floats = np.maximum(ratio, 1e-4 * ratio.mean()) + 1e-300
     return floored
 
 
-def _noise_edge(values: Floats, count: int, n: int) -> float:
+def noise_edge(values: Floats, count: int, n: int) -> float:
     """Return the largest singular value of white noise that has the same median one."""
     ratio = min(count, n) / max(count, n)
     median_square = 1 - ratio / 3 - ratio**2 / 70  # of the Marchenko-Pastur law, closely

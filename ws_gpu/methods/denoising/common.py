@@ -1,0 +1,98 @@
+"""What a cube's series have in common, and the part of a series that it explains.
+
+For a complete series that part is two thin products, (y - mean) · analysis · loadings. A series with
+gaps or weights of its own is first completed, by weighted least squares on the same loadings.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...base.array_types import Array, Floats
+from ...base.arrays import as_float64, at_least, beside, clamp, namespace
+
+# Of conjugate gradients. They start from the solution's own scale, and each gap that hides a
+# component costs about one. With half of a series missing, 12 and 40 give the same error.
+_STEPS = 12
+_MOST_TRUST = 4.0  # so that a few heavy weights cannot make the rest of a series look missing
+
+
+@dataclass(frozen=True, eq=False)
+class Common:
+    """All arrays are on the host, at the distinct, sorted points."""
+
+    mean: Floats  # (n,)
+    analysis: Floats  # (n, components): gives the scores, already shrunk
+    loadings: Floats  # (components, n)
+    # (components, n): the loadings over `level`, turned so that the normal equations of a complete
+    # series, with the scores' prior, are the identity
+    basis: Floats
+    level: Floats  # (n,): the noise's standard deviation in a typical series
+    spectrum: Floats  # its power from frequency 0 to Nyquist, with a mean of 1
+    usual_weight: Floats  # (n,)
+    modelled: Floats  # (n,): 1 for the channels that were learnt from, else 0
+    strengths: Floats  # of the leading singular values, over the largest that noise would give
+    series: int  # in the sample
+    quantum: float = 0.0  # about one count if the values are few counts, whose noise has long tails
+
+    @property
+    def components(self) -> int:
+        return len(self.loadings)
+
+
+class Deviations(NamedTuple):
+    values: Array  # y - mean, or 0 where y is missing
+    trust: Array  # see `trust_of`
+
+
+def trust_of(weights: Array, usual_weight: Floats, modelled: Floats) -> Array:
+    """Return what is left of the weights, once each channel's and each series' own is taken out.
+
+    Those two are part of the noise that is learnt. The result is 0 for a missing point.
+    """
+    xp, modelled_here = namespace(weights), beside(modelled, weights)
+    trust = weights / beside(usual_weight, weights)
+    count = xp.sum(as_float64(trust > 0) * modelled_here, axis=1, keepdims=True)
+    total = xp.sum(trust * modelled_here, axis=1, keepdims=True)
+    return clamp(
+        trust * xp.where(total > 0, count / at_least(total, 1e-300), 1.0), 0.0, _MOST_TRUST
+    )
+
+
+def is_irregular(common: Common, trust: Array) -> Array:
+    """Mark the series that need `weighted_fit`."""
+    xp = namespace(trust)
+    return xp.max(xp.abs(trust - 1.0) * beside(common.modelled, trust), axis=1) > 1e-9
+
+
+def weighted_fit(common: Common, rows: Deviations) -> Array:
+    """Return the mixture of loadings that fits best. With Q the basis and T the trust, it solves
+
+    t (I + Q (T - I) Qᵀ) = (y - mean) / level · T Qᵀ.
+    """
+    xp = namespace(rows.values)
+    basis, level = beside(common.basis, rows.values), beside(common.level, rows.values)
+
+    def dot(left: Array, right: Array) -> Array:
+        return xp.sum(left * right, axis=1, keepdims=True)
+
+    residual = direction = (rows.values * rows.trust / level) @ basis.T
+    found, size, change = xp.zeros_like(residual), dot(residual, residual), rows.trust - 1.0
+    for _ in range(min(_STEPS, common.components)):
+        image = direction + ((direction @ basis) * change) @ basis.T
+        length = size / at_least(dot(direction, image), 1e-300)
+        found, residual = found + length * direction, residual - length * image
+        before, size = size, dot(residual, residual)
+        direction = residual + size / at_least(before, 1e-300) * direction
+    return (found @ basis) * level
+
+
+def completed(common: Common, rows: Deviations) -> Array:
+    """Return complete series with the same fit: each point is drawn to it as it lacks trust."""
+    fit = weighted_fit(common, rows)
+    return fit + rows.trust * (rows.values - fit)
+
+
+def explained(common: Common, complete: Array) -> Array:
+    return (complete @ beside(common.analysis, complete)) @ beside(common.loadings, complete)

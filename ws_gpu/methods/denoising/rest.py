@@ -1,0 +1,73 @@
+"""Find what is one series' own, in the rest that the common components leave.
+
+The rest is usually pure noise, and must then add nothing. So it is smoothed only on evidence: sums
+over 1, 2, 4, ... neighbouring points are compared with what the learnt noise gives. A line shows as
+one sum that is far out, and a ripple or a thicket of weak lines as too much power in all of them.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.array_types import Array, Floats
+from ...base.arrays import as_float64, at_least, beside, namespace
+from .common import Common
+
+# In standard deviations. Gaussian noise passes this in one series of 1,000 points in 10,000.
+_FAR_OUT = 5.5
+_MODEL_ERROR = 1.5  # the factor by which one series' noise power may differ from the learnt colour
+_AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
+
+
+class Evidence(NamedTuple):
+    found: Array  # marks the series that hold more than noise
+    power: Array  # each series' noise variance, over the typical one
+
+
+def evidence_in(common: Common, rest: Array, trust: Array) -> Evidence:
+    xp = namespace(rest)
+    sums = rest * xp.sqrt(trust) / beside(common.level, rest)
+    count = at_least(xp.sum(as_float64(trust > 0), axis=1), 1.0)
+    quantum = common.quantum / float(np.percentile(common.level, 10))
+    # Steps measure each series' own noise, and a line or a baseline hardly moves their mean.
+    step = xp.sum(xp.abs(sums[:, 1:] - sums[:, :-1]), axis=1) / count
+    square = at_least(step * at_least(step * (math.pi / 2), quantum), 1e-6)
+    power = square / (4 * _variance(common, 1) - _variance(common, 2))
+    tail = quantum * _FAR_OUT**2 / 6  # by which Poisson's reaches further (Cornish and Fisher)
+    found, width, tested = xp.zeros_like(power, dtype=xp.bool), 1, sums
+    while tested.shape[1]:
+        squares, expected = tested * tested, power * _variance(common, width)
+        most_power = _MODEL_ERROR * (1 + _FAR_OUT * math.sqrt(3 / tested.shape[1]))
+        found = found | (xp.sum(squares, axis=1) > tested.shape[1] * most_power * expected)
+        found = found | (xp.max(squares, axis=1) > (_FAR_OUT * xp.sqrt(expected) + tail) ** 2)
+        tested = sums[:, :-1] + sums[:, 1:]  # these overlap by half, so no line falls between two
+        sums, width = tested[:, ::2] if tested.shape[1] else tested, 2 * width
+    return Evidence(found, power)
+
+
+def still_far_out(common: Common, residual: Array, trust: Array, power: Array) -> Array:
+    """Return the part of a smooth's residual that the learnt noise cannot explain.
+
+    The smoother judges the noise by one series alone, and in a short one may take a line for it.
+    """
+    xp, n = namespace(residual), residual.shape[1]
+    squares = (residual / beside(common.level, residual)) ** 2 * trust / power[:, None]
+    margin = xp.zeros_like(squares[:, : _AROUND // 2])
+    padded = xp.concat([margin, squares, margin], axis=1)
+    local = sum((padded[:, k : k + n] for k in range(1, _AROUND)), padded[:, :n]) / _AROUND
+    return xp.where(trust > 0, residual, 0.0) * (1 - _LOUD / at_least(local, _LOUD))
+
+
+def _variance(common: Common, width: int) -> float:
+    """Return that of a sum over neighbouring points of noise with a level of 1."""
+    half = np.pi / 2 * (np.arange(common.spectrum.size) + 0.5) / common.spectrum.size
+    gain: Floats = (np.sin(width * half) / np.sin(half)) ** 2
+    return float(width * np.average(common.spectrum, weights=gain))
+
+
+def correlation(common: Common) -> float:
+    """Return the noise's correlation between neighbouring points."""
+    return _variance(common, 2) / (2 * _variance(common, 1)) - 1

@@ -1,0 +1,82 @@
+"""Denoise one batch: the mean, the part that the components explain, and the smooth of the rest."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from ...backends.protocol import Backend, Stack
+from ...base.abscissa import observed
+from ...base.array_types import Array
+from ...base.arrays import as_float64, beside, namespace, replace_rows
+from ...base.status import Status
+from ..recipe import Recipe
+from ..smoothing import Smoothed, smoothing
+from ..spikes import find_spikes
+from ..step import Batch, Step
+from .common import Common, Deviations, completed, explained, is_irregular, trust_of
+from .rest import evidence_in, still_far_out
+
+OWN_LAM = 1.0  # from which the rest is smoothed; from a higher one, lines pass for coloured noise
+
+
+def denoising(recipe: Recipe) -> Step[Smoothed]:
+    """The recipe is that of the adaptive smooth, which serves if nothing was learnt."""
+    return replace(smoothing(recipe, lam_given=False), compute=_denoise, temporaries=14)
+
+
+def _denoise(recipe: Recipe, batch: Batch) -> Smoothed:
+    if (common := batch.learnt.common) is None:
+        return smoothing(recipe, lam_given=False).compute(recipe, batch)
+    xp, backend = namespace(batch.y), batch.backend
+    y, weights = observed(*recipe.abscissa.merge(batch.y, batch.weights))
+    trust = trust_of(weights, common.usual_weight, common.modelled)
+    rows = Deviations(xp.where(trust > 0, y - beside(common.mean, y), 0.0), trust)
+    shared = _shared_part(backend, common, rows)
+    if recipe.robust:  # in the rest, a narrow line that many series have is no longer there
+        spikes = find_spikes(rows.values - shared, trust / beside(common.level, y) ** 2)
+        rows = Deviations(*(xp.where(spikes, 0.0, values) for values in rows))
+        shared = _shared_part(backend, common, rows)
+
+    present = rows.trust > 0
+    highest = xp.max(xp.where(present, y, -math.inf), axis=1)
+    dead = highest == xp.min(xp.where(present, y, math.inf), axis=1)
+    solvable = xp.sum(as_float64(present), axis=1) >= recipe.order
+    evidence = evidence_in(common, rows.values - shared, rows.trust)
+    own = evidence.found & solvable & ~dead
+    if (chosen := backend.positions(own)).shape[0]:
+        values, trust, known, power = (
+            xp.take(array, chosen, axis=0) for array in (*rows, shared, evidence.power)
+        )
+        rest = _smoothed(backend, recipe, common, Deviations(values - known, trust))
+        rest = rest + still_far_out(common, values - known - rest, trust, power)
+        shared = replace_rows(shared, chosen, known + rest)
+
+    lam = xp.where(own, xp.full_like(highest, OWN_LAM), recipe.grid[-1].item())
+    z = shared + beside(common.mean, y)
+    status = as_float64(dead) * float(Status.NOTHING_TO_CHOOSE)
+    status = xp.where(solvable, status, float(Status.TOO_FEW_POINTS))
+    z = xp.where((status > 0)[:, None], xp.where(solvable, highest, math.nan)[:, None], z)
+    return Smoothed(
+        smoothed=xp.astype(recipe.abscissa.expand(z), batch.y.dtype, copy=False),
+        lam=xp.where(solvable, lam, math.nan),
+        status=xp.astype(status, xp.uint8),
+    )
+
+
+def _shared_part(backend: Backend, common: Common, rows: Deviations) -> Array:
+    xp, complete = namespace(rows.values), rows.values
+    if not common.components:
+        return xp.zeros_like(complete)
+    if (chosen := backend.positions(is_irregular(common, rows.trust))).shape[0]:
+        irregular = Deviations(*(xp.take(values, chosen, axis=0) for values in rows))
+        complete = replace_rows(complete, chosen, completed(common, irregular))
+    return explained(common, complete)
+
+
+def _smoothed(backend: Backend, recipe: Recipe, common: Common, rest: Deviations) -> Array:
+    weights = rest.trust * beside((common.level.min() / common.level) ** 2, rest.trust)
+    survey = backend.survey(rest.values, weights)
+    stack = Stack(rest.values, weights, recipe.abscissa.penalty, survey)
+    lam = namespace(weights).full_like(survey.unit, OWN_LAM)
+    return backend.solve(replace(stack, profile=backend.adapt(stack, lam)), lam, None)

@@ -1,0 +1,114 @@
+"""Learn from a sample, and say whether that beats smoothing each series alone.
+
+Both are judged by Stein's unbiased estimate of the squared error (1981), under the learnt noise ε:
+
+    ‖y - f(y)‖² - ‖ε‖² + 2 cov(ε, f(y)).
+
+The covariance comes from adding a little more such noise (Ramani, Blu and Unser, 2008).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...base.abscissa import Abscissa
+from ...base.array_types import Floats
+from ..recipe import Recipe
+from ..selectors.noise import running_mean
+from ..spikes import find_spikes
+from ..step import Learnt, Sample
+from .common import Common
+from .learning import Rows, drawn_noise, learn, live_rows
+
+# Runs the denoising step on rows on the host.
+Denoiser: TypeAlias = Callable[[Recipe, Learnt, Floats, Floats], Floats]
+Method: TypeAlias = Callable[[Floats, Floats], Floats]  # from values and weights
+
+FEWEST = 16  # series and channels, from which principal components tell signal from noise
+_JUDGED = 64  # series
+_NUDGE = 0.3  # of the noise; less would miss the steps of a smoother that adapts
+_CLEARLY = 1.15  # a ratio of powers that is no accident of a small sample
+
+
+def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample) -> Learnt:
+    """`total` counts the cube's series."""
+    plain = replace(recipe, abscissa=Abscissa(recipe.abscissa.penalty), robust=False)
+    with np.errstate(all="ignore"):
+        y, weights = map(np.asarray, recipe.abscissa.merge(sample.y, sample.weights))
+        rows = live_rows(y, weights)
+        if len(rows.y) < FEWEST:
+            return Learnt(
+                declined=f"there are {len(rows.y)} live series, and learning takes {FEWEST}"
+            )
+        if (channels := int(rows.modelled.sum())) < FEWEST:
+            return Learnt(declined=f"{channels} channels vary, and learning takes {FEWEST}")
+        rows = _without_spikes(rows) if recipe.robust else rows
+
+        def smoother(curves: Floats, weights: Floats) -> Floats:
+            return denoiser(plain, Learnt(), curves, weights[None, :])
+
+        learnt = Learnt(common=(common := learn(rows, len(y) / total, smoother)))
+        alone, together = (partial(denoiser, plain, given) for given in (Learnt(), learnt))
+        helps = _is_better(together, alone, rows, common)
+    return learnt if helps else Learnt(declined="the series have too little in common")
+
+
+def _without_spikes(rows: Rows) -> Rows:
+    """Cosmic rays fall anywhere. Where spikes keep coming at one channel, they are a line."""
+    weights = rows.trust * rows.usual_weight
+    parts = [slice(top, top + 256) for top in range(0, len(weights), 256)]  # it takes much memory
+    spikes = np.concatenate([np.asarray(find_spikes(rows.y[p], weights[p])) for p in parts])
+    hits = spikes.sum(axis=0)
+    usual = np.median(hits)
+    is_line = running_mean(hits > usual + 5 * np.sqrt(usual + 1), 1) > 0
+    return rows._replace(trust=np.where(spikes & ~is_line, 0.0, rows.trust))
+
+
+class _Terms(NamedTuple):
+    """Stein's terms, as means in units of the noise's variance."""
+
+    removed: float
+    covariance: float
+
+
+def _is_better(together: Method, alone: Method, rows: Rows, common: Common) -> bool:
+    judged = slice(None, None, -(-len(rows.y) // _JUDGED))
+    y, trust = rows.y[judged], rows.trust[judged]
+    weights, gain = trust * rows.usual_weight, np.sqrt(trust) * rows.modelled / common.level
+    sizes = np.linalg.norm((y - together(y, weights)) * gain, axis=1, keepdims=True)
+    sizes = np.maximum(sizes / (np.median(sizes) + 1e-300), 1.0)  # or a loud series would decide
+    noise = np.where(trust > 0, sizes * drawn_noise(common, len(y)) / np.sqrt(trust), 0.0)
+    shares = (gain / sizes) ** 2 / np.count_nonzero(gain)
+
+    def terms(method: Method) -> _Terms:
+        z = method(y, weights)
+        change = (method(y + _NUDGE * noise, weights) - z) / _NUDGE
+        return _Terms(np.sum((y - z) ** 2 * shares), np.sum(noise * change * shares))
+
+    joint, single = terms(together), terms(alone)
+    if _seems_signal(common.spectrum) and joint.removed > _CLEARLY * single.removed:
+        return False
+    if common.quantum > np.median(common.level):  # lone counts, for which Stein's estimate fails
+        return True
+    # The sample also pulls the mean and the loadings towards its own noise. Smoothing them lessens
+    # that, though by less than it does for one series.
+    pull = (common.components + 1) / common.series * np.sqrt(np.clip(single.covariance, 0, 1))
+    risks = joint.removed + 2 * (joint.covariance + pull), single.removed + 2 * single.covariance
+    return bool(risks[0] < risks[1])
+
+
+def _seems_signal(spectrum: Floats) -> bool:
+    """Tell whether what was learnt as noise may be signal that differs from series to series.
+
+    Noise is white noise through a filter: its power rises from the top octave on, or not at all.
+    Signal is a hump on a flat floor, or steeper than AR(1) at 0.85.
+    """
+    n = spectrum.size
+    top, second = spectrum[n // 2 :].mean(), spectrum[n // 4 : n // 2].mean()
+    plausible = top * min(2 * max(second / top, 1.0) ** 4, 100.0)
+    return bool(spectrum.mean() > _CLEARLY * np.minimum(spectrum, plausible).mean())
