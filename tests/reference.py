@@ -35,6 +35,20 @@ def smooth(y, lam, order=2, w=None, x=None):
     return np.linalg.solve(r, q[: len(y)].T @ (np.sqrt(w) * y))
 
 
+def on_differences(profile, order):
+    """Give each difference the λ of its middle point, or the mean of its middle two."""
+    return np.interp(np.arange(len(profile) - order) + order / 2, np.arange(len(profile)), profile)
+
+
+def varying(y, profile, order, w=None, x=None):
+    """Return the smooth for a λ at each point, and the diagonal of the inverse."""
+    y, w = _observed(y, w)
+    penalty = np.sqrt(on_differences(profile, order))[:, None] * differences(len(y), order, x)
+    q, r = np.linalg.qr(np.vstack([np.diag(np.sqrt(w)), penalty]))
+    inverse = np.linalg.inv(r)
+    return inverse @ (q[: len(y)].T @ (np.sqrt(w) * y)), (inverse**2).sum(axis=1)
+
+
 def entropy(values):
     power = np.abs(np.fft.rfft(values)) ** 2
     share = power[power > 0] / power.sum()
@@ -84,16 +98,15 @@ def scurve(found, lams, order, observed, guard):
 
 
 def exact_smooth(y, lam, order):
-    """Eliminate in the banded normal equations, with 100 digits."""
+    """Eliminate in the banded normal equations, with 100 digits. λ may be one per difference."""
     y, w = _observed(y, None)
     n, row = len(y), [(-1) ** k * math.comb(order, k) for k in range(order + 1)]
     band = [[0] * (order + 1) for _ in range(n)]
-    for i in range(n - order):
-        for a in range(order + 1):
-            for b in range(a, order + 1):
-                band[i + a][b - a] += row[a] * row[b]
     with mpmath.workdps(100):
-        band = [[mpmath.mpf(lam) * entry for entry in entries] for entries in band]
+        for i, local in enumerate(np.broadcast_to(lam, n - order).tolist()):
+            for a in range(order + 1):
+                for b in range(a, order + 1):
+                    band[i + a][b - a] += mpmath.mpf(local) * (row[a] * row[b])
         z = [mpmath.mpf(value) for value in y]
         for i in range(n):
             band[i][0] += w[i]
@@ -137,3 +150,11 @@ def jitter(y, lag, w=None, x=None):
     local = np.array([min(levels[max(0, k - 1) : k + 2]) for k in segment])
     kept = np.maximum(0, 1 - squares / (32 * 2 ** np.maximum(local, level(squares))))
     return np.nansum(kept * squares) / np.nansum(kept), np.isfinite(squares).sum()
+
+
+def mixtures(count=400, n=200, seed=0):
+    """Return mixtures of three spectra with sharp lines, and the same in noise of size 1."""
+    rng = np.random.default_rng(seed)
+    offsets = np.arange(n) - np.random.default_rng(9).uniform(0, n, (3, 6, 1))
+    truth = 50 + rng.dirichlet(np.ones(3), count) @ (30 / (1 + (offsets / 2) ** 2)).sum(axis=1)
+    return truth, truth + rng.normal(size=truth.shape)

@@ -1,7 +1,9 @@
 """The Whittaker-Eilers smoother, with λ chosen for every series, on CPUs and GPUs."""
 
 from .api import old_pickles
+from .api.denoise import denoise
 from .api.effective_dof import effective_dof
+from .api.lam_profile import lam_profile
 from .api.results import Fit, Sweep
 from .api.smooth import smooth
 from .api.spectral_entropy import spectral_entropy
@@ -19,7 +21,9 @@ __all__ = [
     "Spectra",
     "Status",
     "Sweep",
+    "denoise",
     "effective_dof",
+    "lam_profile",
     "read",
     "smooth",
     "smooth_file",

@@ -29,7 +29,7 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     shared : bool
         True learns one λ in `fit`, so that all spectra pass through the same filter.
         False chooses one for each spectrum in `transform`.
-    order, method, weights, x, lams, guard, robust, backend, workers
+    order, method, weights, x, lams, guard, robust, adaptive, backend, workers
         As in `ws_gpu.smooth`; `weights` and `x` have one value per feature.
 
     Attributes
@@ -37,6 +37,8 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     lam_ : float or None
         The λ that `transform` uses, or None if it chooses one per spectrum.
     """
+
+    adaptive = False  # for pickles from before it was a parameter
 
     def __init__(
         self,
@@ -50,12 +52,14 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
         lams: Any = None,
         guard: bool = True,
         robust: bool = False,
+        adaptive: bool = False,
         backend: str | None = None,
         workers: int | None = None,
     ) -> None:
         self.lam, self.shared, self.order, self.method = lam, shared, order, method
         self.weights, self.x, self.lams, self.guard = weights, x, lams, guard
         self.robust, self.backend, self.workers = robust, backend, workers
+        self.adaptive = adaptive
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the shared λ, if there is one to learn. `y` is ignored."""

@@ -17,15 +17,16 @@ def test_import_is_light():
 
 def test_the_public_surface_is_as_released():
     data = "order=2 axis=-1 weights=None x=None"
-    choice = (
-        "method='scurve' lams=None guard=True shared=False robust=False backend=None solver='auto'"
-    )
+    treatment = "robust=False adaptive=False backend=None"
+    choice = f"method='scurve' lams=None guard=True shared=False {treatment} solver='auto'"
     means = "workers=None memory=None progress=False"
     expected = {
         "smooth": f"y lam=None {data} {choice} out=None {means}",
         "sweep": f"y {data} {choice} {means}",
-        "standard_error": f"y lam {data} robust=False backend=None {means}",
-        "effective_dof": f"y lam {data} robust=False backend=None {means}",
+        "standard_error": f"y lam {data} {treatment} {means}",
+        "effective_dof": f"y lam {data} {treatment} {means}",
+        "lam_profile": f"y lam {data} robust=False backend=None {means}",
+        "denoise": f"y axis=-1 weights=None x=None robust=False backend=None out=None {means}",
         "spectral_entropy": "y axis=-1",
         "read": "path key=None x_column=None y_column=None weights_column=None group_column=None "
         "axis=None decimal=None date_order=None",

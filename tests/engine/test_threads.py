@@ -20,6 +20,7 @@ from reference import noisy
         {"method": "cv"},
         {"solver": "banded"},
         {"robust": True},
+        {"adaptive": True},
         {"x": np.arange(500) // 2},
     ],
 )

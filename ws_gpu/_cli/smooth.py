@@ -73,6 +73,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--guard", action=switch, default=True, help="--no-guard gives each rule as published")
     add("--shared", action="store_true", help="one λ for all series")
     add("--robust", action="store_true", help="ignore cosmic rays and other spikes")
+    add("--adaptive", action="store_true", help="let λ vary along each series")
     add("--use-x", action=switch, help="space the points by x (default: for tables, not for cubes)")
     add(
         "--use-weights",

@@ -104,6 +104,9 @@ class _Dressed(Wrapping):
     def errors(self, values: AnyArray) -> Any:
         return self.dress(self.inner.points(values), unit_of_differences(self.unit))
 
+    def numbers(self, values: AnyArray, name: str) -> Any:
+        return self.inner.points(values)
+
     def series(self, values: AnyArray, name: str) -> Any:
         return self.inner.series(values, name)
 

@@ -24,6 +24,10 @@ class Wrapping:
         """Wrap an array shaped like y, which holds differences of its values."""
         return self.points(values)
 
+    def numbers(self, values: AnyArray, name: str) -> Any:
+        """Wrap an array shaped like y, which has neither its unit nor its meaning."""
+        return self.points(values)
+
     def series(self, values: AnyArray, name: str) -> Any:
         """Wrap one value per series."""
         return values[()] if isinstance(values, np.ndarray) else values

@@ -95,6 +95,9 @@ class _Labels(Wrapping):
     def errors(self, values: AnyArray) -> Any:
         return self._like_y(self.inner.errors(values))
 
+    def numbers(self, values: AnyArray, name: str) -> Any:
+        return xr.DataArray(self.inner.numbers(values, name), self.y.coords, self.y.dims, name)
+
     def _like_y(self, values: AnyArray) -> Any:
         labelled = self.y.copy(deep=False, data=values)
         labelled.encoding = {}  # a packed integer encoding would round the smooth when it is saved

@@ -24,9 +24,10 @@ from ..engine import engine_for
 from ..engine.interface import Engine, Later
 from ..engine.job import Job, Means
 from ..methods.recipe import Recipe
-from ..methods.smoothing import counting
+from ..methods.smoothing import Smoothed, counting
 from ..methods.step import Learnt, Record, Step
 from . import checks
+from .results import Fit
 
 MAX_ORDER = 8
 
@@ -49,11 +50,20 @@ class Call:
         """Return a field that has one value per series, as the user gets it."""
         return self.wrap.series(values[(slice(None),) * self.job.axis + (0, ...)], name)
 
+    def fit(self, found: Smoothed, out: AnyArray | None) -> Fit:
+        """Return a result as the user gets it. `out` is the user's own."""
+        self.warn_of_failures(found.status, stacklevel=4)
+        return Fit(
+            smoothed=self.wrap.points(found.smoothed) if out is None else out,
+            lam=self.per_series(found.lam, "lam"),
+            status=self.per_series(found.status, "status"),
+        )
+
     def unwrapped(self) -> Call:
         """Return the call without its hold on other libraries' objects, which may not pickle."""
         return replace(self, wrap=Wrapping())
 
-    def warn_of_failures(self, status: Array) -> None:
+    def warn_of_failures(self, status: Array, stacklevel: int = 3) -> None:
         if is_lazy(status):
             return
         codes = to_host(status) if compat.is_cupy_array(status) else status  # it needs no kernel
@@ -64,7 +74,7 @@ class Call:
                 f"order {order} needs at least {order} observed points. "
                 "Their smooth and lam are NaN; see status",
                 RuntimeWarning,
-                stacklevel=3,
+                stacklevel=stacklevel,
             )
 
 

@@ -11,7 +11,7 @@ from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import to_host
 from ..engine.job import Job, Means
 from ..methods.selectors.base import candidates
-from ..methods.smoothing import smoothing
+from ..methods.smoothing import profiling, smoothing
 from ..methods.tracing import tracing
 from ..plots import pictures
 from ..plots.subject import Curves, Labels, Series
@@ -43,7 +43,11 @@ class Closeups:
         one = self._one(index)
         y, weights = to_host(one.job.y)[0], one.job.weights
         shown = y if weights is None else np.where(to_host(weights)[0] > 0, y, np.nan)
-        return Series(shown, smooth_again(one, np.array([lam]))[0])
+        series = Series(shown, smooth_again(one, np.array([lam]))[0])
+        if not one.recipe.adaptive:
+            return series
+        found = one.engine.map(replace(one.job, lam=np.array([[lam]])), profiling(one.recipe))
+        return series._replace(profile=to_host(found.lam)[0])
 
     def curves(self, index: tuple[int, ...]) -> Curves:
         one = self._one(index)

@@ -16,6 +16,7 @@ def effective_dof(
     weights: AnyArray | None = None,
     x: AnyArray | None = None,
     robust: bool = False,
+    adaptive: bool = False,
     backend: str | None = None,
     workers: int | None = None,
     memory: int | str | None = None,

@@ -22,6 +22,7 @@ def smooth(
     guard: bool = True,
     shared: bool = False,
     robust: bool = False,
+    adaptive: bool = False,
     backend: str | None = None,
     solver: str = "auto",
     out: AnyArray | None = None,
@@ -65,6 +66,9 @@ def smooth(
         Give all series one λ: the median of their own choices.
     robust : bool
         Treat narrow spikes, such as cosmic rays, as missing.
+    adaptive : bool
+        Let λ vary along each series, from the chosen or given one: down on sharp peaks, and up on
+        flat stretches. `Fit.lam` is the λ that it started from, and `lam_profile` gives the rest.
     backend : {"numpy", "cupy"}, optional
         Where to compute. By default that follows y.
     solver : {"auto", "banded", "sparse"}
@@ -91,13 +95,7 @@ def smooth(
         learn the noise from a cube.
     """
     with opened(locals()) as call:
-        found = run(call)
-        call.warn_of_failures(found.status)
-        return Fit(
-            smoothed=call.wrap.points(found.smoothed) if out is None else out,
-            lam=call.per_series(found.lam, "lam"),
-            status=call.per_series(found.status, "status"),
-        )
+        return call.fit(run(call), out)
 
 
 def run(call: Call) -> Smoothed:

@@ -24,13 +24,17 @@ def sweep(
     guard: bool = True,
     shared: bool = False,
     robust: bool = False,
+    adaptive: bool = False,
     backend: str | None = None,
     solver: str = "auto",
     workers: int | None = None,
     memory: int | str | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """Return the curves from which `smooth` chooses λ. The arguments are those of `smooth`."""
+    """Return the curves from which `smooth` chooses λ. The arguments are those of `smooth`.
+
+    `adaptive` changes no curve, but `Sweep.plot` then draws the adaptive smooth and its λ.
+    """
     with opened(locals()) as call:
         found = call.map(tracing(call.recipe, weighted=call.job.weights is not None), pooled(call))
         call.warn_of_failures(found.status)

@@ -30,7 +30,7 @@ def plan(job: Job, step: Step[Any], backend: Backend) -> Shares:
     penalty, asked = step.recipe.abscissa.penalty, job.means.memory
     count = max(1, math.prod(job.series_shape))
     per_series = _bytes_per_series(job, step) + backend.row_bytes(penalty, step.sweeps)
-    least = backend.least_scratch(penalty, step.sweeps)
+    least = backend.least_scratch(penalty, step.sweeps) + 8 * step.kernel_numbers(job.length)
     smallest_share = least + per_series
     if asked is not None and asked < smallest_share:
         raise ValueError(
@@ -39,8 +39,9 @@ def plan(job: Job, step: Step[Any], backend: Backend) -> Shares:
         )
     memory = max(backend.memory(asked), smallest_share * (1 if asked else 2))
 
-    banded = step.sweeps and (job.weights is not None or penalty.steps is not None)
-    worthwhile = count * job.length // (_THREAD_POINTS * (1 if step.sweeps else 8))
+    iterates = step.kernel_numbers(job.length) > 0
+    banded = iterates or (step.sweeps and (job.weights is not None or penalty.steps is not None))
+    worthwhile = count * job.length // (_THREAD_POINTS * (1 if step.sweeps or iterates else 8))
     available = backend.workers(job.means.workers, banded)
     workers = max(1, min(available, memory // smallest_share, count, worthwhile))
 

@@ -43,6 +43,7 @@ class Recipe:
     guard: bool = option(True, flag)
     shared: bool = option(False, flag)
     robust: bool = option(False, flag)
+    adaptive: bool = option(False, flag)
     solver: str = option("auto", one_of(SOLVERS))
 
     @property

@@ -15,14 +15,18 @@ from ..base.fusion import elementwise
 from .pooling import shared_choice
 from .recipe import Recipe
 from .selection import select
-from .stacking import blank_failures, given_lam, relative, stack_of
-from .step import LIKE_Y, NUMBER, STATUS, Batch, Step
+from .stacking import adapted, blank_failures, given_lam, relative, stack_of
+from .step import LIKE_Y, NUMBER, STATUS, Batch, Field, Step
 
 
 class Smoothed(NamedTuple):
     smoothed: Array
     lam: Array
     status: Array
+
+
+class Profiled(NamedTuple):
+    lam: Array
 
 
 class Counted(NamedTuple):
@@ -32,6 +36,11 @@ class Counted(NamedTuple):
 def smoothing(recipe: Recipe, lam_given: bool) -> Step[Smoothed]:
     fields = {"smoothed": LIKE_Y, "lam": NUMBER, "status": STATUS}
     return Step(recipe, _smooth, Smoothed, fields, sweeps=not (lam_given or recipe.shared))
+
+
+def profiling(recipe: Recipe) -> Step[Profiled]:
+    """Find the λ at each point of the adaptive smooth."""
+    return Step(recipe, _profile, Profiled, {"lam": Field("float64", None)}, temporaries=3)
 
 
 def counting(recipe: Recipe) -> Step[Counted]:
@@ -49,7 +58,8 @@ def _smooth(recipe: Recipe, batch: Batch) -> Smoothed:
         chosen = select(batch.backend, recipe, stack, batch.learnt.noise, whole=False)
         lam, status = chosen.lam, chosen.status
     direct = batch.target if recipe.abscissa.group is None else None
-    z = recipe.abscissa.expand(batch.backend.solve(stack, relative(recipe, stack, lam), direct))
+    own = relative(recipe, stack, lam)
+    z = recipe.abscissa.expand(batch.backend.solve(adapted(recipe, batch, stack, own), own, direct))
     return Smoothed(xp.astype(blank_failures(stack, z), batch.y.dtype, copy=False), lam, status)
 
 
@@ -58,6 +68,13 @@ def _as_given(observed: Array, order: int, lam: Array) -> tuple[Array, Array]:
     """Return λ and the status, for a λ that leaves nothing to report."""
     xp, solvable = namespace(lam), observed >= order
     return xp.where(solvable, lam, xp.nan), xp.astype(~solvable, xp.uint8)
+
+
+def _profile(recipe: Recipe, batch: Batch) -> Profiled:
+    stack = stack_of(recipe, batch)
+    start = relative(recipe, stack, given_lam(batch))
+    profile = batch.backend.adapt(stack, start) * (start * stack.survey.unit)[:, None]
+    return Profiled(recipe.abscissa.expand(blank_failures(stack, profile)))
 
 
 def _count(recipe: Recipe, batch: Batch) -> Counted:

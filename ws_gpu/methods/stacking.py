@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from ..backends.protocol import Stack
 from ..base.array_types import Array
@@ -35,13 +36,30 @@ def given_lam(batch: Batch) -> Array:
 
 def relative(recipe: Recipe, stack: Stack, lam: Array) -> Array:
     """Return λ in units of each series' mean weight, and 1 where it cannot be smoothed."""
-    survey = stack.survey
-    return within_solver(recipe, _over_unit(lam, survey.unit, survey.observed, recipe.order))
+    lam = _over_unit(lam, stack.survey.unit, stack.survey.observed, recipe.order)
+    return within_solver(recipe, _adaptive_start(lam) if recipe.adaptive else lam)
+
+
+@elementwise
+def _adaptive_start(lam: Array) -> Array:
+    """Raise a λ below 1: it leaves too little residual to tell coloured noise from signal."""
+    xp = namespace(lam)
+    return xp.where(lam < 1.0, xp.where(lam < 0.01, 100.0 * lam, 1.0), lam)
 
 
 @elementwise
 def _over_unit(lam: Array, unit: Array, observed: Array, order: int) -> Array:
     return clamp(namespace(lam).where(observed >= order, lam / unit, 1.0), *SOLVED)
+
+
+def adapted(recipe: Recipe, batch: Batch, stack: Stack, lam: Array) -> Stack:
+    """Give the stack a profile if the recipe is adaptive. `lam` is `relative`."""
+    if not recipe.adaptive:
+        return stack
+    profile = batch.backend.adapt(stack, lam)
+    if recipe.solver == "sparse":
+        within_solver(recipe, lam[:, None] * profile)
+    return replace(stack, profile=profile)
 
 
 def within_solver(recipe: Recipe, lam: Array) -> Array:

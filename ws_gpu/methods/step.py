@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from ..backends.adaptation import numbers_per_point
 from ..backends.protocol import Backend
 from ..base.array_types import Array, Floats
+from .denoising.common import Common
 from .recipe import Recipe
 
 Record = TypeVar("Record")
@@ -27,6 +29,8 @@ class Learnt:
     noise: Floats | None = None  # from the selector's `learn`
     shared_lam: float | None = None
     shared_status: int = 0
+    common: Common | None = None  # for denoising
+    declined: str = ""  # why there is no `common`
 
 
 class Batch(NamedTuple):
@@ -65,9 +69,13 @@ class Step(Generic[Record]):
     sweeps: bool = False  # it tries a grid of λ
     temporaries: int = 0  # float64 arrays of the batch's size, beyond input and output
 
+    def kernel_numbers(self, length: int) -> int:
+        """Return the float64 that its kernels keep for one series, beyond a plain solve's."""
+        return self.recipe.adaptive * numbers_per_point(self.recipe.order) * length
+
     def numbers_per_series(self, length: int) -> int:
         """Return how many float64 the step may hold at once. A test checks the budget's peak."""
         recipe = self.recipe
-        copies = self.temporaries + 2 * self.sweeps + 30 * recipe.robust
+        copies = self.temporaries + 2 * self.sweeps + 30 * recipe.robust + 2 * recipe.adaptive
         copies += 0 if recipe.abscissa.sorter is None else 10
         return copies * length + 48 + (32 * recipe.grid.size if self.sweeps else 0)

@@ -14,7 +14,7 @@ from ..backends.protocol import Request
 from ..base.array_types import Array
 from ..base.arrays import namespace
 from .recipe import Recipe
-from .stacking import blank_failures, given_lam, relative, stack_of
+from .stacking import adapted, blank_failures, given_lam, relative, stack_of
 from .step import LIKE_Y, NUMBER, Batch, Step
 
 
@@ -36,14 +36,16 @@ def standard_error(recipe: Recipe) -> Step[Errors]:
 
 def _effective_dof(recipe: Recipe, batch: Batch) -> Freedom:
     stack = stack_of(recipe, batch)
-    lams = relative(recipe, stack, given_lam(batch))[:, None]
-    found = batch.backend.sweep_banded(stack, lams, Request(leverage=True))
+    lam = relative(recipe, stack, given_lam(batch))
+    stack = adapted(recipe, batch, stack, lam)
+    found = batch.backend.sweep_banded(stack, lam[:, None], Request(leverage=True))
     return Freedom(blank_failures(stack, found["edof"]))
 
 
 def _standard_error(recipe: Recipe, batch: Batch) -> Errors:
     xp, stack = namespace(batch.y), stack_of(recipe, batch)
     lam = relative(recipe, stack, given_lam(batch))
+    stack = adapted(recipe, batch, stack, lam)
     found = batch.backend.sweep_banded(stack, lam[:, None], Request(leverage=True))
     count = stack.survey.observed[:, None]
     spare = count - found["edof"]

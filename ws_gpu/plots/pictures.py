@@ -14,7 +14,7 @@ from ..base.status import Status
 from .subject import Labels, Series, Subject
 
 _PIXELS = 1000  # of the λ map, along each side
-_DATA, _SMOOTH, _MARK = "0.7", "C0", "C3"
+_DATA, _SMOOTH, _MARK, _PROFILE = "0.7", "C0", "C3", "C1"
 
 
 def check_format(path: Path) -> None:
@@ -50,6 +50,11 @@ def _draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], F
     order = np.argsort(x, kind="stable")
     axes.plot(x[order], y[order], color=_DATA, linewidth=0.7, label="data")
     axes.plot(x[order], z[order], color=_SMOOTH, linewidth=1.2, label="smooth")
+    if series.profile is not None:
+        scale = axes.twinx()
+        scale.plot(x[order], series.profile[order], color=_PROFILE, linewidth=0.8, alpha=0.7)
+        scale.set_yscale("log" if (series.profile > 0).all() else "linear")
+        scale.set_ylabel("local λ", color=_PROFILE)
     return x[order], (y - z)[order]
 
 

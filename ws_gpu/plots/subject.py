@@ -19,6 +19,7 @@ class Series(NamedTuple):
     y: Floats  # NaN where it is missing
     smoothed: Floats
     x: NDArray[Any] | None = None  # if it has its own
+    profile: Floats | None = None  # λ at each point, if it varies
 
 
 class Curves(NamedTuple):

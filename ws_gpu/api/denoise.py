@@ -1,0 +1,93 @@
+"""`denoise`."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from functools import partial
+
+from ..base.array_types import AnyArray, Floats
+from ..base.arrays import to_host
+from ..engine.interface import Later
+from ..engine.job import Job, Means
+from ..engine.sample import sample_positions
+from ..methods.denoising.step import denoising
+from ..methods.denoising.verdict import learn_common
+from ..methods.recipe import Recipe
+from ..methods.smoothing import Smoothed
+from ..methods.step import Learnt, Sample
+from .call import Call, opened
+from .results import Fit
+
+FIXED = {"adaptive": True}  # the arguments of the smooth that it may become
+# With 1,000 channels, the loadings' own noise then adds at most a quarter to the error.
+_SAMPLE_SERIES, _SAMPLE_POINTS = 4096, 1 << 23
+
+
+def denoise(
+    y: AnyArray,
+    *,
+    axis: int | str = -1,
+    weights: AnyArray | None = None,
+    x: AnyArray | None = None,
+    robust: bool = False,
+    backend: str | None = None,
+    out: AnyArray | None = None,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Estimate each series from itself and from what all of them have in common.
+
+    The noise and the common components are learnt from up to 4,096 series. Each series keeps its
+    share of those, and the adaptive smooth of whatever else it has that stands out from the noise.
+    So a line in a single pixel survives.
+
+    The arguments are those of `smooth`. Weights are not needed for noise that differs from channel
+    to channel, or from series to series.
+
+    Returns
+    -------
+    Fit
+        `lam` is 1 for a series that had something of its own, whose smooth starts from that λ, and
+        the top of the default grid for the others. A constant series comes back as it is, with the
+        status `NOTHING_TO_CHOOSE`.
+
+    Warns
+    -----
+    RuntimeWarning
+        If there are under 16 series or channels, or the series have too little in common. The
+        result is then that of `smooth(y, adaptive=True)`.
+    """
+    with opened(locals() | FIXED) as call:
+        return call.fit(call.map(denoising(call.recipe), learning(call)), out)
+
+
+def learning(call: Call) -> Later[Learnt]:
+    job = call.job
+    sample = call.engine.sample(job, sample_positions(job, _SAMPLE_SERIES, _SAMPLE_POINTS))
+    return call.engine.reduce(partial(_learn, call.recipe, math.prod(job.series_shape)), sample)
+
+
+def run(call: Call, learnt: Learnt) -> Smoothed:
+    """Denoise with what has been learnt already, perhaps from other series."""
+    return call.map(denoising(call.recipe), call.engine.reduce(partial(_itself, learnt)))
+
+
+def _itself(learnt: Learnt) -> Learnt:
+    return learnt
+
+
+def _learn(recipe: Recipe, total: int, sample: Sample) -> Learnt:
+    learnt = learn_common(recipe, total, _on_rows, sample)
+    if learnt.declined and total:
+        warnings.warn(
+            f"denoise became the adaptive smooth of each series: {learnt.declined}",
+            RuntimeWarning,
+            stacklevel=1,  # under Dask there is no caller to point at
+        )
+    return learnt
+
+
+def _on_rows(recipe: Recipe, learnt: Learnt, y: Floats, weights: Floats) -> Floats:
+    return to_host(run(Call(Job(y, 1, weights, means=Means(workers=1)), recipe), learnt).smoothed)

@@ -1,0 +1,30 @@
+"""`lam_profile`."""
+
+from __future__ import annotations
+
+from ..base.array_types import AnyArray
+from ..methods.smoothing import profiling
+from .call import opened
+
+
+def lam_profile(
+    y: AnyArray,
+    lam: AnyArray,
+    *,
+    order: int = 2,
+    axis: int | str = -1,
+    weights: AnyArray | None = None,
+    x: AnyArray | None = None,
+    robust: bool = False,
+    backend: str | None = None,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    progress: bool = False,
+) -> AnyArray:
+    """Return the λ that `smooth(y, lam, adaptive=True)` uses at each point, in float64.
+
+    It is shaped like y. A difference is penalised by the λ of its middle point, or by the mean of
+    its middle two. The arguments are those of `smooth`.
+    """
+    with opened(locals() | {"adaptive": True}, needs_lam=True) as call:
+        return call.wrap.numbers(call.map(profiling(call.recipe)).lam, "lam")
