@@ -1,13 +1,15 @@
 """What a cube's series have in common, and the part of a series that it explains.
 
-For a complete series that part is two thin products, (y - mean) · analysis · loadings. A series with
-gaps or weights of its own is first completed, by weighted least squares on the same loadings.
+For a complete series that part is two thin products, (y - mean) · analysis · loadings. A series
+with gaps or weights of its own is first completed, by weighted least squares on the same loadings.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace
@@ -55,9 +57,8 @@ def trust_of(weights: Array, usual_weight: Floats, modelled: Floats) -> Array:
     trust = weights / beside(usual_weight, weights)
     count = xp.sum(as_float64(trust > 0) * modelled_here, axis=1, keepdims=True)
     total = xp.sum(trust * modelled_here, axis=1, keepdims=True)
-    return clamp(
-        trust * xp.where(total > 0, count / at_least(total, 1e-300), 1.0), 0.0, _MOST_TRUST
-    )
+    over_mean = xp.where(total > 0, count / at_least(total, 1e-300), 1.0)
+    return clamp(trust * over_mean, 0.0, _MOST_TRUST)
 
 
 def is_irregular(common: Common, trust: Array) -> Array:
@@ -77,15 +78,17 @@ def weighted_fit(common: Common, rows: Deviations) -> Array:
     def dot(left: Array, right: Array) -> Array:
         return xp.sum(left * right, axis=1, keepdims=True)
 
-    residual = direction = (rows.values * rows.trust / level) @ basis.T
+    turned = beside(np.ascontiguousarray(common.basis.T), rows.values)
+    residual = direction = xp.matmul(rows.values * rows.trust / level, turned)
     found, size, change = xp.zeros_like(residual), dot(residual, residual), rows.trust - 1.0
     for _ in range(min(_STEPS, common.components)):
-        image = direction + ((direction @ basis) * change) @ basis.T
+        image = direction + xp.matmul(xp.matmul(direction, basis) * change, turned)
         length = size / at_least(dot(direction, image), 1e-300)
         found, residual = found + length * direction, residual - length * image
         before, size = size, dot(residual, residual)
         direction = residual + size / at_least(before, 1e-300) * direction
-    return (found @ basis) * level
+    fit: Array = xp.matmul(found, basis) * level
+    return fit
 
 
 def completed(common: Common, rows: Deviations) -> Array:
@@ -95,4 +98,7 @@ def completed(common: Common, rows: Deviations) -> Array:
 
 
 def explained(common: Common, complete: Array) -> Array:
-    return (complete @ beside(common.analysis, complete)) @ beside(common.loadings, complete)
+    xp = namespace(complete)
+    scores = xp.matmul(complete, beside(common.analysis, complete))
+    part: Array = xp.matmul(scores, beside(common.loadings, complete))
+    return part

@@ -6,8 +6,8 @@ Pastur (1967), and measuring the three again on what is left.
 
 With γ = channels / series, a component of true variance ℓ shows as (1 + ℓ)(1 + γ / ℓ), and its
 loading has a squared cosine c² = (1 - γ / ℓ²) / (1 + γ / ℓ) with the true one. Scores are shrunk by
-ℓ c² / (ℓ + 1), which is Gavish and Donoho's rule for the squared error (2017). A series from outside
-the sample takes ℓ c² / (ℓ c² + 1) instead.
+ℓ c² / (ℓ + 1), which is Gavish and Donoho's rule for the squared error (2017). A series from
+outside the sample takes ℓ c² / (ℓ c² + 1) instead.
 """
 
 from __future__ import annotations
@@ -25,13 +25,15 @@ from .common import Common, Deviations, trust_of, weighted_fit
 
 Smoother = Callable[[Floats, Floats], Floats]  # the adaptive smooth of rows, with 1-D weights
 
-# The figures are geometric mean regrets on seed 1 of the cubes in benchmarks/shapes.py.
-_ROUNDS = 4
+# These were chosen on seed 1 of the cubes in benchmarks/shapes.py.
+# Coloured noise passes for components at first, and rounds go on while they are being dropped.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 9
 # A component must pass the edge by these factors. While the noise is only roughly known, a wider
 # margin keeps its errors from passing for components.
 _EARLY_MARGIN, _LAST_MARGIN = 1.15, 1.03
 _QUIETEST = 0.5  # a series' noise over the typical one; a flat series must not dominate
 _NEIGHBOURS = 5  # on each side, whose level a channel takes unless it clearly has its own
+_LEAST_LEFT = 0.25  # of a channel's noise, for the rest to tell its level
 _BANDS = 40  # of the spectrum, each of which is averaged
 # Below this frequency, in radians per point, noise is held to twice its power there. What is
 # redder is taken for signal: baselines that differ from series to series.
@@ -88,7 +90,7 @@ def _observed_median(values: Floats, present: NDArray[np.bool_]) -> Floats:
     if not len(values):
         return np.ones(values.shape[1])
     ranked = np.sort(np.where(present, values, np.inf), axis=0)
-    return ranked[(present.sum(axis=0) - 1) // 2, np.arange(values.shape[1])]
+    return np.asarray(ranked[(present.sum(axis=0) - 1) // 2, np.arange(values.shape[1])])
 
 
 def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
@@ -102,7 +104,10 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     bridges = (trust < 0.1).sum(axis=1)
     kept = bridges <= np.median(bridges)
     irregular = np.abs(trust - 1).max(axis=1) > 1e-9
-    for _ in range(_ROUNDS - 1):
+    counts: list[int] = []
+    while len(counts) < _FEWEST_ROUNDS or (
+        len(counts) < _MOST_ROUNDS and counts[-1] < counts[-2] - 2
+    ):
         split = _split(complete[kept], replace(noise, size=noise.size[kept]), _EARLY_MARGIN)
         if irregular.any():
             so_far = _assembled(split, noise, 1.0)
@@ -113,6 +118,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
             complete[irregular] = split.mean + fit + own
         noise = _measured(split, noise, kept, least)
         kept = ~_is_unique(split, kept)
+        counts.append(len(split.vectors))
     split = _split(complete[kept], replace(noise, size=noise.size[kept]), _LAST_MARGIN)
     common = _assembled(split, noise, share)
     return replace(_on_all_channels(common, split, noise, rows, smoother), quantum=_quantum(rows))
@@ -167,10 +173,8 @@ def _channels(cosines: Floats) -> Floats:
 
 def drawn_noise(common: Common, count: int) -> Floats:
     """Return seeded noise like that of typical series."""
-    n = common.level.size
-    power = np.interp(
-        np.linspace(0, 1, n), np.linspace(0, 1, common.spectrum.size), common.spectrum
-    )
+    n, spectrum = common.level.size, common.spectrum
+    power = np.interp(np.linspace(0, 1, n), np.linspace(0, 1, spectrum.size), spectrum)
     white = np.random.default_rng(0).normal(size=(count, n))
     return _channels(white * np.sqrt(power)) * common.level
 
@@ -207,6 +211,10 @@ def _measured(split: _Split, noise: _Noise, kept: NDArray[np.bool_], least: floa
 
     left = np.maximum(1 - (_channels(split.vectors * colour) ** 2).sum(axis=0), 0.1)
     variance = (_channels(rest) ** 2).sum(axis=0) / spare / left * noise.level**2 + least**2
+    # A channel that is nearly a component by itself leaves no rest. Its level would sink round by
+    # round, so it takes its neighbours'.
+    if (shown := np.flatnonzero(left > _LEAST_LEFT)).size:
+        variance = np.exp(np.interp(np.arange(n), shown, np.log(variance[shown])))
     around = running_mean(np.log(variance), _NEIGHBOURS)
     doubt = 3 * np.sqrt(2 / spare) / left  # three standard errors of the logarithm
     variance *= np.exp(-np.clip(np.log(variance) - around, -doubt, doubt) + 1 / spare)
@@ -245,11 +253,12 @@ def _assembled(split: _Split, noise: _Noise, share: float) -> Common:
     colour, ones = np.sqrt(noise.spectrum), np.ones_like(noise.level)
     shapes = _channels(split.vectors * colour)
     prior = (shapes**2).sum(axis=1) * (1 / shrink - 1)
+    triangle = np.linalg.cholesky(shapes @ shapes.T + np.diag(prior))
     return Common(
         mean=split.mean,
         analysis=(_channels(split.vectors / colour) / noise.level).T * shrink,
         loadings=shapes * noise.level,
-        basis=np.linalg.solve(np.linalg.cholesky(shapes @ shapes.T + np.diag(prior)), shapes),
+        basis=np.asarray(np.linalg.solve(triangle, shapes), float),
         level=noise.level,
         spectrum=noise.spectrum,
         usual_weight=ones,

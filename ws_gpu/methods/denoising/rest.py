@@ -19,6 +19,7 @@ from .common import Common
 # In standard deviations. Gaussian noise passes this in one series of 1,000 points in 10,000.
 _FAR_OUT = 5.5
 _MODEL_ERROR = 1.5  # the factor by which one series' noise power may differ from the learnt colour
+_ENOUGH = 8  # sums, for their total power to be nearly Gaussian
 _AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
 
 
@@ -37,12 +38,14 @@ def evidence_in(common: Common, rest: Array, trust: Array) -> Evidence:
     square = at_least(step * at_least(step * (math.pi / 2), quantum), 1e-6)
     power = square / (4 * _variance(common, 1) - _variance(common, 2))
     tail = quantum * _FAR_OUT**2 / 6  # by which Poisson's reaches further (Cornish and Fisher)
+    far_out = _FAR_OUT * (1 + _FAR_OUT**2 / (2 * count))  # Student's tail, as `power` is measured
     found, width, tested = xp.zeros_like(power, dtype=xp.bool), 1, sums
     while tested.shape[1]:
         squares, expected = tested * tested, power * _variance(common, width)
-        most_power = _MODEL_ERROR * (1 + _FAR_OUT * math.sqrt(3 / tested.shape[1]))
-        found = found | (xp.sum(squares, axis=1) > tested.shape[1] * most_power * expected)
-        found = found | (xp.max(squares, axis=1) > (_FAR_OUT * xp.sqrt(expected) + tail) ** 2)
+        if (many := tested.shape[1]) >= _ENOUGH:
+            most_power = _MODEL_ERROR * (many + _FAR_OUT * math.sqrt(3 * many))
+            found = found | (xp.sum(squares, axis=1) > most_power * expected)
+        found = found | (xp.max(squares, axis=1) > (far_out * xp.sqrt(expected) + tail) ** 2)
         tested = sums[:, :-1] + sums[:, 1:]  # these overlap by half, so no line falls between two
         sums, width = tested[:, ::2] if tested.shape[1] else tested, 2 * width
     return Evidence(found, power)

@@ -42,9 +42,7 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
         y, weights = map(np.asarray, recipe.abscissa.merge(sample.y, sample.weights))
         rows = live_rows(y, weights)
         if len(rows.y) < FEWEST:
-            return Learnt(
-                declined=f"there are {len(rows.y)} live series, and learning takes {FEWEST}"
-            )
+            return Learnt(declined=f"{len(rows.y)} series vary, and learning takes {FEWEST}")
         if (channels := int(rows.modelled.sum())) < FEWEST:
             return Learnt(declined=f"{channels} channels vary, and learning takes {FEWEST}")
         rows = _without_spikes(rows) if recipe.robust else rows

@@ -1,0 +1,177 @@
+"""Denoising a cube: it beats what users would try, keeps what is rare, and invents nothing."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ws_gpu as ws
+from conftest import need
+from reference import mixtures
+
+
+def error(z, truth):
+    return np.mean((z - truth) ** 2)
+
+
+def best_pca(y, truth):
+    mean = y.mean(axis=0)
+    left, values, right = np.linalg.svd(y - mean, full_matrices=False)
+    return min(error(mean + left[:, :k] * values[:k] @ right[:k], truth) for k in range(12))
+
+
+def troubled():
+    """Return a small cube with a gap, a line of one series' own and a dead series; and weights."""
+    y = mixtures(40, 40)[1]
+    y[3, 10:14], y[7] = np.nan, 2.0
+    y[5, 20:23] += (20, 40, 20)
+    return y, np.random.default_rng(1).uniform(0.8, 1.2, y.shape)
+
+
+def test_every_back_end_gives_the_same_result(every):
+    y, weights = troubled()
+    expected, found = ws.denoise(y, weights=weights), every.denoise(y, weights=weights)
+    assert expected.lam[5] < expected.lam[0]
+    assert_allclose(found.smoothed, expected.smoothed, rtol=1e-8)
+    assert_allclose(found.lam, expected.lam)
+    assert_array_equal(found.status, expected.status)
+
+
+@pytest.mark.parametrize("noise", ["white", "coloured", "by channel", "by series", "counts"])
+def test_it_is_as_good_as_pca_at_its_best_rank(noise):
+    truth, y = mixtures()
+    rng, white = np.random.default_rng(1), y - truth
+    if noise == "coloured":
+        y = truth + need("scipy.signal").lfilter([0.8], [1, -0.6], white)
+    if noise == "by channel":
+        y = truth + white * np.geomspace(0.2, 5, 200)
+    if noise == "by series":
+        y = truth + white * rng.uniform(0.5, 3, (400, 1))
+    if noise == "counts":
+        y = rng.poisson(truth := (truth - 50) / 30).astype(float)
+    assert error(ws.denoise(y).smoothed, truth) < 1.05 * best_pca(y, truth)
+
+
+@pytest.mark.parametrize("width", [0.5, 2, 8])
+def test_a_line_in_one_pixel_of_twenty_thousand_is_kept(width):
+    truth, y = mixtures(20_000)
+    pixels, line = [5, 4321, 9999, 19_000], 15 * np.exp(-(((np.arange(200) - 77) / width) ** 2) / 2)
+    kept = []
+    for pixel in pixels:
+        cube = y.copy()
+        cube[pixel] += line
+        kept.append((ws.denoise(cube).smoothed[pixel, 77] - truth[pixel, 77]) / 15)
+    assert min(kept) > 0.8
+
+
+@pytest.mark.parametrize("shape", [(30, 300), (2000, 100)])
+@pytest.mark.filterwarnings("ignore:denoise became")
+def test_pure_noise_comes_out_flat(shape):
+    z = ws.denoise(np.random.default_rng(0).normal(size=shape)).smoothed
+    assert z.std() < 0.15
+    assert np.abs(z).max() < 1
+
+
+@pytest.mark.parametrize("trouble", ["gaps", "bad bands", "weights", "dead", "rays", "shuffled x"])
+def test_trouble_does_not_spoil_what_is_learnt(trouble):
+    (truth, y), rng, options = mixtures(), np.random.default_rng(1), {}
+    clean, rows = error(ws.denoise(y).smoothed, truth), slice(None)
+    if trouble == "gaps":
+        y[rng.random(y.shape) < 0.1] = y[::3, 60:75] = np.nan
+    if trouble == "bad bands":
+        flat = np.argsort(truth.max(axis=0))[:3]
+        y[:, flat], options = -9999, {"weights": ~np.isin(np.arange(200), flat)}
+    if trouble == "weights":
+        loud = rng.random(y.shape) < 0.1
+        y, options = truth + (y - truth) * np.where(loud, 30, 1), {"weights": 900.0 ** -(1 * loud)}
+    if trouble == "dead":
+        y[:20], y[20:40], rows = 0, 65535, slice(40, None)
+    if trouble == "rays":
+        y, options = y + 300 * (rng.random(y.shape) < 0.005), {"robust": True}
+    if trouble == "shuffled x":
+        x = rng.permutation(200)
+        y, truth, options = y[:, x], truth[:, x], {"x": x**1.1}
+    assert error(ws.denoise(y, **options).smoothed[rows], truth[rows]) < 1.6 * clean
+
+
+def test_a_narrow_line_that_all_series_have_is_no_cosmic_ray():
+    truth, y = mixtures()
+    heights = np.random.default_rng(1).uniform(50, 150, 400)
+    y[:, 100] += heights
+    found = ws.denoise(y, robust=True).smoothed[:, 100] - truth[:, 100]
+    assert_allclose(found, heights, atol=5)
+
+
+def test_bad_series_get_a_status_and_stay_as_they_are(tuned):
+    y = mixtures(40, 40)[1]
+    y[1], y[2] = np.nan, 7.0
+    with pytest.warns(RuntimeWarning, match="1 of 40"):
+        fit = tuned.denoise(y)
+    assert fit.status[:4].tolist() == [0, 1, 2, 0]
+    assert_array_equal(fit.smoothed[1:3], y[1:3])
+
+
+def own_lines():
+    rng = np.random.default_rng(0)
+    offsets = np.arange(300) - rng.uniform(0, 300, (60, 8, 1))
+    return (30 / (1 + (offsets / 3) ** 2)).sum(axis=1) + rng.normal(size=(60, 300))
+
+
+@pytest.mark.parametrize(
+    ("y", "reason"),
+    [
+        (mixtures(1)[1][0], "1 series vary"),
+        (mixtures(10)[1], "10 series vary"),
+        (np.ones((40, 50)), "0 series vary"),
+        (mixtures(50, 8)[1], "8 channels"),
+        (own_lines(), "too little in common"),
+    ],
+    ids=["one", "few", "constant", "short", "unlike"],
+)
+def test_with_nothing_to_learn_it_is_the_adaptive_smooth_and_says_so(y, reason):
+    with pytest.warns(RuntimeWarning, match=f"became the adaptive smooth.*{reason}"):
+        fit = ws.denoise(y)
+    assert_array_equal(fit.smoothed, ws.smooth(y, adaptive=True).smoothed)
+
+
+def test_a_cube_without_noise_and_an_empty_one_come_back_unharmed():
+    truth = mixtures()[0]
+    assert_allclose(ws.denoise(truth).smoothed, truth, rtol=1e-5)
+    assert ws.denoise(np.empty((0, 50))).smoothed.shape == (0, 50)
+
+
+def test_units_offsets_layout_and_budget_do_not_matter():
+    y = mixtures(120)[1]
+    expected = ws.denoise(y).smoothed
+    assert_allclose(ws.denoise(1e-20 * y - 1e-17).smoothed * 1e20 + 1e3, expected, rtol=1e-6)
+    turned = y.T.reshape(200, 10, 12).copy()
+    assert ws.denoise(turned, axis=0, out=turned, memory="2MB", workers=2).smoothed is turned
+    assert_allclose(turned.reshape(200, -1).T, expected, rtol=1e-10)
+    assert ws.denoise(y.astype(np.float32)).smoothed.dtype == np.float32
+
+
+def test_a_lazy_labelled_cube_stays_so():
+    y = mixtures(120)[1]
+    cube = need("xarray").DataArray(y, dims=("pixel", "shift")).chunk(pixel=50, shift=120)
+    found = ws.denoise(cube, axis="shift").smoothed
+    assert (found.dims, bool(found.chunks)) == (cube.dims, True)
+    assert_allclose(found, ws.denoise(y).smoothed, rtol=1e-10)
+
+
+def test_only_the_result_comes_back_from_the_gpu(emulator):
+    y = mixtures(300)[1]
+    with emulator.ledger() as counts:
+        ws.denoise(y, backend="cupy")
+    assert y.nbytes <= counts["bytes_to_host"] < 1.05 * y.nbytes
+
+
+@pytest.mark.parametrize(
+    "name", ["cubes/chondro_raman.npz", "cubes/indian_pines_corrected.npy", "formats/enmap.tif"]
+)
+def test_what_is_removed_from_a_real_cube_has_nothing_in_common(data, name):
+    cube = ws.read(data / name)
+    y = np.moveaxis(np.ma.filled(cube.y.astype(float), np.nan), cube.axis, -1)
+    y = y.reshape(-1, y.shape[-1])[:4000]
+    y = y[np.isfinite(y).any(axis=1)]
+    removed = np.nan_to_num(y - ws.denoise(y).smoothed)
+    removed /= np.linalg.norm(removed, axis=1, keepdims=True)
+    assert abs(np.mean((removed @ removed.T)[np.triu_indices(len(y), 1)])) < 0.02
