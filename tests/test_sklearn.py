@@ -1,12 +1,14 @@
 """The transformer behaves as scikit-learn expects."""
 
+import pickle
+
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
 from conftest import need
-from reference import noisy
+from reference import mixtures, noisy
 
 CUBE = noisy(60, 30).reshape(5, 6, 60)
 CUBE[0, 0, 9] = np.nan
@@ -27,3 +29,19 @@ def test_the_transformer_passes_the_estimator_checks_and_learns_in_fit(shared):
     assert smoother.lam_ == lam
     assert list(smoother.transform(test).columns) == list(test.columns)
     assert_array_equal(smoother.transform(test), ws.smooth(CUBE[1], lam).smoothed)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning", "ignore:denoise became")
+def test_the_denoiser_passes_the_estimator_checks():
+    checks = need("sklearn.utils.estimator_checks")
+    checks.check_estimator(need("ws_gpu.sklearn").Denoiser())
+
+
+def test_the_denoiser_learns_in_fit_only():
+    truth, y = mixtures(300)
+    denoiser = need("ws_gpu.sklearn").Denoiser().fit(y[:200])
+    assert denoiser.n_components_ == 2  # three spectra whose shares add up to 1
+    assert_array_equal(denoiser.transform(y[:200]), ws.denoise(y[:200]).smoothed)
+    unseen = pickle.loads(pickle.dumps(denoiser)).transform(y[200:])
+    assert_allclose(denoiser.transform(y[250:251])[0], unseen[50], rtol=1e-12)
+    assert np.mean((unseen - truth[200:]) ** 2) < 0.04

@@ -1,4 +1,4 @@
-"""A scikit-learn transformer."""
+"""Transformers for scikit-learn."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from . import smooth
-from .api.support import column_labels, in_order_of, require, unmasked
+from .api.support import column_labels, denoise_with, in_order_of, learn_from, require, unmasked
 
 _base, _validation = (
     require(f"sklearn.{name}", "sklearn") for name in ("base", "utils.validation")
@@ -16,10 +16,42 @@ _Named: Any = _base.OneToOneFeatureMixin
 _Transformer: Any = _base.TransformerMixin
 _Estimator: Any = _base.BaseEstimator
 
-__all__ = ["WhittakerSmoother"]
+__all__ = ["Denoiser", "WhittakerSmoother"]
 
 
-class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
+class _OnRows(_Named, _Transformer, _Estimator):  # type: ignore[misc]
+    """What the transformers share: rows are spectra, and NaN marks a missing value."""
+
+    def _options(self, X: Any) -> dict[str, Any]:  # noqa: N803
+        """Return the parameters, with labelled weights and x in the order of X's columns."""
+        options: dict[str, Any] = self.get_params()
+        labels = getattr(self, "_labels", None) if (own := column_labels(X)) is None else own
+        return options | {
+            name: in_order_of(labels, name, options[name]) for name in ("weights", "x")
+        }
+
+    def _validated(self, X: Any, reset: bool) -> Any:  # noqa: N803
+        if reset:
+            self._labels = column_labels(X)
+        order = getattr(self, "order", 2)
+        least = order if reset and isinstance(order, int) else 1
+        return _validation.validate_data(
+            self,
+            unmasked("X", X),
+            reset=reset,
+            dtype=[np.float64, np.float32],
+            ensure_all_finite=False,
+            ensure_min_features=least,
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class WhittakerSmoother(_OnRows):
     """Smooth each row of X. NaN marks a missing value.
 
     Parameters
@@ -64,7 +96,6 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the shared λ, if there is one to learn. `y` is ignored."""
         spectra = self._validated(X, reset=True)
-        self._labels = column_labels(X)
         learns = self.lam is None and self.shared
         lam = smooth(spectra if learns else spectra[:0], **self._options(X)).lam
         if learns and np.isnan(lam).all():
@@ -80,27 +111,46 @@ class WhittakerSmoother(_Named, _Transformer, _Estimator):  # type: ignore[misc]
         fixed: dict[str, Any] = {} if self.lam_ is None else {"lam": self.lam_, "lams": None}
         return smooth(self._validated(X, reset=False), **self._options(X) | fixed).smoothed
 
-    def _options(self, X: Any) -> dict[str, Any]:  # noqa: N803
-        """Return the parameters, with labelled weights and x in the order of X's columns."""
-        options: dict[str, Any] = self.get_params()
-        labels = getattr(self, "_labels", None) if (own := column_labels(X)) is None else own
-        return options | {
-            name: in_order_of(labels, name, options[name]) for name in ("weights", "x")
-        }
 
-    def _validated(self, X: Any, reset: bool) -> Any:  # noqa: N803
-        least = self.order if reset and isinstance(self.order, int) else 1
-        return _validation.validate_data(
-            self,
-            unmasked("X", X),
-            reset=reset,
-            dtype=[np.float64, np.float32],
-            ensure_all_finite=False,
-            ensure_min_features=least,
-        )
+class Denoiser(_OnRows):
+    """Denoise each row of X by what the training rows have in common, as `ws_gpu.denoise` does.
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+    All learning is done in `fit`, so nothing leaks from test rows, and a row's result depends on
+    no other row that is transformed with it.
+
+    Parameters
+    ----------
+    weights, x, robust, backend, workers
+        As in `ws_gpu.denoise`; `weights` and `x` have one value per feature.
+
+    Attributes
+    ----------
+    n_components_ : int or None
+        The number of common components. It is None, and `fit` warns, if there was nothing to learn;
+        `transform` is then the adaptive smooth.
+    """
+
+    def __init__(
+        self,
+        *,
+        weights: Any = None,
+        x: Any = None,
+        robust: bool = False,
+        backend: str | None = None,
+        workers: int | None = None,
+    ) -> None:
+        self.weights, self.x, self.robust = weights, x, robust
+        self.backend, self.workers = backend, workers
+
+    def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
+        """Learn the noise and the components. `y` is ignored."""
+        self._learnt = learn_from(self._validated(X, reset=True), **self._options(X))
+        common = self._learnt.common
+        self.n_components_ = None if common is None else common.components
+        return self
+
+    def transform(self, X: Any) -> Any:  # noqa: N803
+        """Return the denoised rows."""
+        _validation.check_is_fitted(self)
+        spectra = self._validated(X, reset=False)
+        return denoise_with(self._learnt, spectra, **self._options(X)).smoothed

@@ -20,8 +20,9 @@ from .call import Call, opened
 from .results import Fit
 
 FIXED = {"adaptive": True}  # the arguments of the smooth that it may become
+DECLINED = "denoise became the adaptive smooth of each series"
 # With 1,000 channels, the loadings' own noise then adds at most a quarter to the error.
-_SAMPLE_SERIES, _SAMPLE_POINTS = 4096, 1 << 23
+_SAMPLE_SERIES, _SAMPLE_POINTS = 4096, 1 << 22
 
 
 def denoise(
@@ -63,6 +64,17 @@ def denoise(
         return call.fit(call.map(denoising(call.recipe), learning(call)), out)
 
 
+def learn_from(y: AnyArray, **options: AnyArray) -> Learnt:
+    """Return what `denoise` would learn, for use on other series."""
+    with opened({"y": y} | options | FIXED) as call:
+        return learning(call).get()
+
+
+def denoise_with(learnt: Learnt, y: AnyArray, **options: AnyArray) -> Fit:
+    with opened({"y": y} | options | FIXED) as call:
+        return call.fit(run(call, learnt), None)
+
+
 def learning(call: Call) -> Later[Learnt]:
     job = call.job
     sample = call.engine.sample(job, sample_positions(job, _SAMPLE_SERIES, _SAMPLE_POINTS))
@@ -80,12 +92,8 @@ def _itself(learnt: Learnt) -> Learnt:
 
 def _learn(recipe: Recipe, total: int, sample: Sample) -> Learnt:
     learnt = learn_common(recipe, total, _on_rows, sample)
-    if learnt.declined and total:
-        warnings.warn(
-            f"denoise became the adaptive smooth of each series: {learnt.declined}",
-            RuntimeWarning,
-            stacklevel=1,  # under Dask there is no caller to point at
-        )
+    if learnt.declined and total:  # under Dask there is no caller to point at
+        warnings.warn(f"{DECLINED}: {learnt.declined}", RuntimeWarning, stacklevel=1)
     return learnt
 
 

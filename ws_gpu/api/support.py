@@ -12,14 +12,17 @@ from ..adapters.carriers import peel
 from ..base.arrays import computed
 from ..base.optional import is_instance, require
 from ..methods.selectors import SELECTORS
+from .denoise import denoise_with, learn_from
 
 __all__ = [
     "BACKENDS",
     "METHODS",
     "SOLVERS",
     "column_labels",
+    "denoise_with",
     "hardware_of",
     "in_order_of",
+    "learn_from",
     "require",
     "unmasked",
 ]
