@@ -11,6 +11,7 @@ from .api.standard_error import standard_error
 from .api.sweep import sweep
 from .base.status import Status
 from .base.version import __version__ as __version__
+from .files.denoise_file import denoise_file
 from .files.report import Report
 from .files.smooth_file import smooth_file
 from .io import Spectra, read
@@ -22,6 +23,7 @@ __all__ = [
     "Status",
     "Sweep",
     "denoise",
+    "denoise_file",
     "effective_dof",
     "lam_profile",
     "read",

@@ -20,6 +20,8 @@ def test_the_public_surface_is_as_released():
     treatment = "robust=False adaptive=False backend=None"
     choice = f"method='scurve' lams=None guard=True shared=False {treatment} solver='auto'"
     means = "workers=None memory=None progress=False"
+    files = "source target plot=None overwrite=False use_x=None use_weights=True scheduler=None "
+    files += "verbose=False suffix=None **options"
     expected = {
         "smooth": f"y lam=None {data} {choice} out=None {means}",
         "sweep": f"y {data} {choice} {means}",
@@ -30,8 +32,8 @@ def test_the_public_surface_is_as_released():
         "spectral_entropy": "y axis=-1",
         "read": "path key=None x_column=None y_column=None weights_column=None group_column=None "
         "axis=None decimal=None date_order=None",
-        "smooth_file": "source target plot=None overwrite=False use_x=None use_weights=True "
-        "scheduler=None verbose=False suffix=None **options",
+        "smooth_file": files,
+        "denoise_file": files,
         "Report": "files statuses text failures=<factory>",
         "Fit": "smoothed lam status",
         "Sweep": "lams candidates score lam status residual_entropy roughness_entropy method",

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from .. import __version__
 from ..files.inspection import FAILURES
-from . import demo, info, inspect, smooth
+from . import demo, denoise, info, inspect, smooth
 
 _INTERRUPTED = 130
 
@@ -25,9 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ws-gpu {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"smooth": smooth, "inspect": inspect, "demo": demo, "info": info}.items():
+    for module in (smooth, denoise, inspect, demo, info):
         command = commands.add_parser(
-            name,
+            module.__name__.rpartition(".")[2],
             help=module.__doc__,
             description=module.__doc__,
             allow_abbrev=False,

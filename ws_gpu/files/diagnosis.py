@@ -22,19 +22,23 @@ def common_signal(call: Call, lam: Floats) -> list[str]:
     if (share := _common_share(call, lam)) <= _MUCH_IN_COMMON:
         return []
     learns = call.job.lam is None and call.recipe.method == "risk"
-    advice = "a smaller --lam keeps more" if learns else "--method risk can tell it from noise"
+    advice = "ws-gpu denoise" + ("" if learns else " or --method risk") + " can tell it from noise"
     return [
         f"{share:.0%} of what was removed is common to all series, so it is likely signal; {advice}"
     ]
 
 
 def _common_share(call: Call, lam: Floats) -> float:
-    """Return the mean correlation between the residuals of different series. Noise gives 0."""
     if lam.size < _FEWEST_COMPARED:
         return 0.0
     positions = sample_positions(call.job, _MOST_COMPARED)
     rows = excerpt(call, positions)
-    smoothed = smooth_again(rows, lam[tuple(np.delete(positions, call.job.axis, axis=1).T)])
+    own = lam[tuple(np.delete(positions, call.job.axis, axis=1).T)]
+    return shared_by_residuals(rows, smooth_again(rows, own))
+
+
+def shared_by_residuals(rows: Call, smoothed: Floats) -> float:
+    """Return the mean correlation between the residuals of different series. Noise gives 0."""
     y, weights = to_host(rows.job.y), 1.0 if rows.job.weights is None else to_host(rows.job.weights)
     with np.errstate(all="ignore"):
         removed = (y - smoothed) * np.sqrt(weights)

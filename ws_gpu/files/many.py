@@ -7,10 +7,10 @@ import re
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -18,10 +18,11 @@ from ..api.call import checked
 from ..base.status import Status
 from ..io import formats
 from ..io.options import listing
-from .pipeline import Errand, Verb, carry_out, sorted_out
+from .pipeline import Errand, carry_out, sorted_out
 from .report import Report
+from .verb import Verb
 
-Named = str | os.PathLike[str]
+Named: TypeAlias = str | os.PathLike[str]
 
 FAILURES = (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError)
 _NOT_DATA = re.compile(
@@ -30,14 +31,10 @@ _NOT_DATA = re.compile(
 _SIDE_FILES = ("lam", "status")
 
 
-def carry_out_all(
-    verb: Verb,
-    given: Named | Sequence[Named],
-    errand: Errand,
-    suffix: str | None,
-    options: Mapping[str, Any],
-) -> Report:
-    """Do one file into a file, or any number into a folder. `errand` lacks only its source."""
+def carry_out_all(verb: type[Verb], arguments: Mapping[str, Any]) -> Report:
+    """Do one file into a file, or any number into a folder, given a function's `locals()`."""
+    given, suffix, options = (arguments[name] for name in ("source", "suffix", "options"))
+    errand = Errand.of(arguments)
     named = (
         [Path(given)] if isinstance(given, str | os.PathLike) else [Path(path) for path in given]
     )
@@ -121,7 +118,7 @@ def _errands(sources: list[Path], errand: Errand, suffix: str | None) -> list[Er
 
 
 def _in_turn(
-    verb: Verb, errands: list[Errand], options: Mapping[str, Any], passed_over: list[Path]
+    verb: type[Verb], errands: list[Errand], options: Mapping[str, Any], passed_over: list[Path]
 ) -> Report:
     owners = {errand.source.resolve(): "is an input" for errand in errands}
     reports, failures = [], {}

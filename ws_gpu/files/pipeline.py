@@ -5,11 +5,11 @@ from __future__ import annotations
 import inspect
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,20 +22,16 @@ from ..io.staging import check_targets, staged
 from ..plots import pictures
 from ..plots.subject import Labels
 from . import report
-from .runs import Apart, Run, Together, Work
+from .runs import Apart, Run, Together
+from .verb import Verb
 
 _FROM_THE_FILE = {"y", "x", "weights", "out"}
 _NOT_RECORDED = {"workers", "memory", "progress"}  # they change no result
 
 
-class Verb(NamedTuple):
-    function: Callable[..., object]  # the public one, whose signature lists the options
-    run: Work
-
-
 @dataclass(frozen=True)
 class Errand:
-    """The arguments of `smooth_file` that are its own."""
+    """The arguments that `smooth_file` and its siblings share."""
 
     source: Path
     target: Path
@@ -50,10 +46,17 @@ class Errand:
         for name in ("overwrite", "use_weights", "verbose"):
             flag(name, getattr(self, name))
 
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Errand:
+        """Take a function's `locals()`. The source is left for later, as there may be several."""
+        paths: dict[str, Any] = {"source": Path(), "target": Path(arguments["target"])}
+        paths |= {} if arguments["plot"] is None else {"plot": Path(arguments["plot"])}
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)} | paths)
 
-def carry_out(verb: Verb, errand: Errand, options: Mapping[str, Any]) -> report.Report:
+
+def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> report.Report:
     started, writer = time.perf_counter(), writer_for(errand.target)
-    reading, chosen = sorted_out(verb, options)
+    reading, chosen = sorted_out(kind, options)
     targets, plots = writer.outputs(errand.target), [errand.plot] if errand.plot else []
     check_targets(targets + plots, [errand.source], errand.overwrite)
     if errand.plot:
@@ -70,7 +73,8 @@ def carry_out(verb: Verb, errand: Errand, options: Mapping[str, Any]) -> report.
         use_x = uses_x(errand.source, source, reading, errand.use_x)
         use_weights = errand.use_weights and source.weights is not None
         cluster = stack.enter_context(_cluster(errand, source)) if errand.scheduler else None
-        run = _run(verb.run, chosen, source, use_x, use_weights, cluster)
+        verb = kind(apart=_goes_apart(source, use_x))
+        run = _run(verb, chosen, source, use_x, use_weights, cluster)
         used = {"axis": source.axis, "use_x": use_x, "use_weights": use_weights}
         settings = _settings(errand, chosen, used)
         say(report.understood(errand.source, source, use_x, use_weights))
@@ -80,12 +84,12 @@ def carry_out(verb: Verb, errand: Errand, options: Mapping[str, Any]) -> report.
             with writer.create(folder / errand.target.name, source, run.dtype, settings) as sink:
                 maps = run.into(sink.smoothed, folder)
                 sink.finish(*maps)
-            counts, (before, after) = report.count_statuses(maps.status), run.remarks(maps)
-            outcome = [*before, *report.outcome(*maps, counts), *after]
+            counts = report.count_statuses(maps.status)
+            outcome = [*run.summary(maps), *report.outcomes(counts)]
             if errand.plot:
                 has_x = source.common_x is not None or isinstance(run, Apart)
                 labels = Labels(source.common_x, source.x_label if has_x else "", source.y_label)
-                figure = pictures.draw(run.subject(), *maps, labels)
+                figure = verb.draw(run.subject(), maps, labels)
     if errand.plot:
         with staged(plots, errand.overwrite) as folder:
             figure.savefig(folder / errand.plot.name)
@@ -97,7 +101,7 @@ def carry_out(verb: Verb, errand: Errand, options: Mapping[str, Any]) -> report.
     return report.Report(written, counts, "\n".join(lines))
 
 
-def sorted_out(verb: Verb, options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
+def sorted_out(verb: type[Verb], options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
     """Return the options for reading, and all those of the verb with their defaults."""
     parameters = inspect.signature(verb.function).parameters
     reading = {field.name: options.get(field.name) for field in fields(Options)}
@@ -109,7 +113,7 @@ def sorted_out(verb: Verb, options: Mapping[str, Any]) -> tuple[Options, dict[st
     if unknown := options.keys() - reading.keys() - chosen.keys():
         known = ", ".join([*reading, *chosen])
         raise TypeError(f"{min(unknown)} is no option for a file; the options are {known}")
-    return Options(**reading), chosen
+    return Options(**reading), chosen | dict(verb.fixed)
 
 
 def uses_x(path: Path, source: Source, reading: Options, asked: bool | None) -> bool:
@@ -129,7 +133,7 @@ def _cluster(errand: Errand, source: Source) -> Cluster:
 
 
 def _run(
-    work: Work,
+    verb: Verb,
     chosen: Mapping[str, Any],
     source: Source,
     use_x: bool,
@@ -137,10 +141,10 @@ def _run(
     cluster: Cluster | None,
 ) -> Run:
     arguments = {**chosen, "weights": source.weights if use_weights else None}
-    if _goes_apart(source, use_x):
-        return Apart(work, arguments, source, use_x)
+    if verb.apart:
+        return Apart(verb, arguments, source, use_x)
     arguments |= {"y": source.y.data, "axis": source.axis, "x": source.common_x if use_x else None}
-    return Together(work, arguments, cluster)
+    return Together(verb, arguments, cluster)
 
 
 def _goes_apart(source: Source, use_x: bool) -> bool:

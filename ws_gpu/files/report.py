@@ -26,7 +26,7 @@ _OUTCOMES = {
 
 @dataclass(frozen=True)
 class Report:
-    """The result of `smooth_file`. Printed, it is what the command says.
+    """The result of `smooth_file` and its siblings. Printed, it is what the command says.
 
     Attributes
     ----------
@@ -94,7 +94,7 @@ def count_statuses(status: NDArray[Any]) -> dict[Status, int]:
     return {code: int(counts[code]) for code in Status}
 
 
-def outcome(lam: Floats, status: NDArray[Any], counts: dict[Status, int]) -> list[str]:
+def lam_range(lam: Floats, status: NDArray[Any]) -> list[str]:
     sample, verdicts = (values.flat[:: lam.size // 1_000_000 + 1] for values in (lam, status))
     chosen = np.isfinite(sample) & (verdicts != Status.NOTHING_TO_CHOOSE)
     sample = sample[chosen if chosen.any() else np.isfinite(sample)]
@@ -107,7 +107,8 @@ def outcome(lam: Floats, status: NDArray[Any], counts: dict[Status, int]) -> lis
                 *np.percentile(sample, [5, 50, 95])
             )
         )
-    lines += [
-        f"{count} series {text}" for code, text in _OUTCOMES.items() if (count := counts[code])
-    ]
     return lines
+
+
+def outcomes(counts: dict[Status, int]) -> list[str]:
+    return [f"{counts[code]} series {text}" for code, text in _OUTCOMES.items() if counts[code]]

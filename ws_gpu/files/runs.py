@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..api import checks
 from ..api.call import Call, checked
-from ..api.closeups import Closeups
 from ..base.array_types import AnyArray, Floats
 from ..base.arrays import to_host
 from ..base.optional import require
@@ -22,18 +21,12 @@ from ..io import Source
 from ..io.disk import copy, map_output
 from ..io.ragged import Ragged
 from ..methods.pooling import learn_shared_lam
-from ..methods.smoothing import Smoothed
 from ..plots.subject import Curves, Series, Subject
 from . import diagnosis
 from .scratch import with_scratch
+from .verb import Maps, Verb
 
-Work = Callable[[Call], Smoothed]
 Index = tuple[int, ...]
-
-
-class Maps(NamedTuple):
-    lam: Floats
-    status: NDArray[Any]
 
 
 class Run(Protocol):
@@ -42,40 +35,39 @@ class Run(Protocol):
     def into(self, out: AnyArray, folder: Path) -> Maps:
         """Fill `out`. Scratch files may go in `folder`."""
 
-    def remarks(self, maps: Maps) -> tuple[list[str], list[str]]:
-        """Return what the summary says before the line on λ, and after it."""
+    def summary(self, maps: Maps) -> list[str]: ...
 
     def subject(self) -> Subject: ...
 
 
 class Together:
-    def __init__(self, work: Work, arguments: Mapping[str, Any], cluster: Cluster | None) -> None:
-        self.work, self.call, self.cluster = work, checked(arguments), cluster
+    def __init__(self, verb: Verb, arguments: Mapping[str, Any], cluster: Cluster | None) -> None:
+        self.verb, self.call, self.cluster = verb, checked(arguments), cluster
         self.dtype = self.call.job.dtype
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
         if self.cluster is None:
             self.call = replace(self.call, job=with_scratch(self.call.job, folder))
-            found = self.work(replace(self.call, job=replace(self.call.job, out=out)))
+            found = self.verb.run(replace(self.call, job=replace(self.call.job, out=out)))
         else:
             job = replace(self.call.job, out=out)
-            found = self.cluster.run(job, lambda lazy: self.work(replace(self.call, job=lazy)))
+            found = self.cluster.run(job, lambda lazy: self.verb.run(replace(self.call, job=lazy)))
         return Maps(*(np.asarray(a).squeeze(self.call.job.axis) for a in (found.lam, found.status)))
 
-    def remarks(self, maps: Maps) -> tuple[list[str], list[str]]:
-        return [diagnosis.missing(self.call)], diagnosis.common_signal(self.call, maps.lam)
+    def summary(self, maps: Maps) -> list[str]:
+        return [diagnosis.missing(self.call), *self.verb.summary(self.call, maps)]
 
     def subject(self) -> Subject:
-        return Closeups(self.call)
+        return self.verb.closeups(self.call)
 
 
 class Apart:
     """Each series gets a call of its own, on its own points. It is also their `Subject`."""
 
     def __init__(
-        self, work: Work, arguments: Mapping[str, Any], source: Source, use_x: bool
+        self, verb: Verb, arguments: Mapping[str, Any], source: Source, use_x: bool
     ) -> None:
-        self.work, self.arguments, self.source, self.use_x = work, arguments, source, use_x
+        self.verb, self.arguments, self.source, self.use_x = verb, arguments, source, use_x
         self.lam = arguments.get("lam")
         if self.lam is not None:
             given = checks.lam(self.lam, source.y.shape, source.axis).squeeze(source.axis)
@@ -114,7 +106,7 @@ class Apart:
             row[...] = np.nan
             call, placed = self._call(index, None if lam is None else lam[index])
             if call is not None:
-                found = self.work(call)
+                found = self.verb.run(call)
                 row[placed] = found.smoothed
                 maps.lam[index], maps.status[index] = found.lam[0], found.status[0]
                 self.missing += int(np.count_nonzero(~np.isfinite(to_host(call.job.y))))
@@ -147,8 +139,8 @@ class Apart:
         fixed = {"lam": None} if lam is None else {"lam": lam, "lams": None}
         return checked({**self.arguments, **own, **alone, **fixed}), placed
 
-    def remarks(self, maps: Maps) -> tuple[list[str], list[str]]:
-        return [f"missing points: {self.missing}"], []
+    def summary(self, maps: Maps) -> list[str]:
+        return [f"missing points: {self.missing}", *self.verb.summary(None, maps)]
 
     def subject(self) -> Subject:
         return self
@@ -156,9 +148,9 @@ class Apart:
     def series(self, index: Index, lam: float) -> Series:
         call, placed = self._call(index, None)
         assert call is not None  # pictures show only series that have a λ
-        return Closeups(call).series((), lam)._replace(x=self._x(index)[placed])
+        return self.verb.closeups(call).series((), lam)._replace(x=self._x(index)[placed])
 
     def curves(self, index: Index) -> Curves:
         call, _ = self._call(index, None)
         assert call is not None
-        return Closeups(call).curves(())
+        return self.verb.closeups(call).curves(())

@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
+from ..api.call import Call
 from ..api.smooth import run, smooth
-from .many import carry_out_all
-from .pipeline import Errand, Verb
+from ..methods.smoothing import Smoothed
+from . import diagnosis
+from .many import Named, carry_out_all
 from .report import Report
+from .verb import Maps, Verb
 
-_SMOOTH = Verb(smooth, run)
+
+class _Smoothing(Verb):
+    function = smooth
+
+    def run(self, call: Call) -> Smoothed:
+        return run(call)
+
+    def summary(self, call: Call | None, maps: Maps) -> list[str]:
+        doubts = [] if call is None else diagnosis.common_signal(call, maps.lam)
+        return [*super().summary(call, maps), *doubts]
 
 
 def smooth_file(
-    source: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
-    target: str | os.PathLike[str],
+    source: Named | Sequence[Named],
+    target: Named,
     *,
-    plot: str | os.PathLike[str] | None = None,
+    plot: Named | None = None,
     overwrite: bool = False,
     use_x: bool | None = None,
     use_weights: bool = True,
@@ -69,14 +79,4 @@ def smooth_file(
     RuntimeWarning
         If some of several sources failed, and `verbose` has not said so. See `Report.failures`.
     """
-    errand = Errand(
-        source=Path(),
-        target=Path(target),
-        plot=None if plot is None else Path(plot),
-        overwrite=overwrite,
-        use_x=use_x,
-        use_weights=use_weights,
-        scheduler=scheduler,
-        verbose=verbose,
-    )
-    return carry_out_all(_SMOOTH, source, errand, suffix, options)
+    return carry_out_all(_Smoothing, locals())

@@ -27,11 +27,7 @@ def draw(
     subject: Subject, lam: Floats, status: NDArray[Any], about: Labels, in_pyplot: bool = False
 ) -> Any:
     """Return a figure. Notebooks and `pyplot.show` see it only if it is `in_pyplot`."""
-    if in_pyplot:
-        new_figure = require("matplotlib.pyplot", "plot").figure
-    else:
-        new_figure = require("matplotlib.figure", "plot").Figure
-    figure = new_figure(figsize=(11, 6.5), dpi=110, layout="constrained")
+    figure = new_figure(in_pyplot)
     if lam.size == 1:
         _draw_series(figure, subject, (0,) * lam.ndim, float(lam.flat[0]), about)
     else:
@@ -39,11 +35,19 @@ def draw(
     return figure
 
 
-def _plain(text: str) -> str:
+def new_figure(in_pyplot: bool = False) -> Any:
+    if in_pyplot:
+        make = require("matplotlib.pyplot", "plot").figure
+    else:
+        make = require("matplotlib.figure", "plot").Figure
+    return make(figsize=(11, 6.5), dpi=110, layout="constrained")
+
+
+def plain(text: str) -> str:
     return text.replace("$", r"\$")  # a label from a file is not mathematics
 
 
-def _draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], Floats]:
+def draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], Floats]:
     """Draw the data and the smooth; return x and the residual."""
     y, z = series.y, series.smoothed
     x = next(x for x in (series.x, about.x, np.arange(y.size)) if x is not None)
@@ -58,8 +62,8 @@ def _draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], F
     return x[order], (y - z)[order]
 
 
-def _x_label(about: Labels) -> str:
-    return _plain(about.x_label) or ("channel" if about.x is None else "x")
+def x_title(about: Labels) -> str:
+    return plain(about.x_label) or ("channel" if about.x is None else "x")
 
 
 def _draw_series(
@@ -68,13 +72,13 @@ def _draw_series(
     axes = figure.subplot_mosaic(
         [["fit", "score"], ["residual", "entropy"]], width_ratios=[2, 1], height_ratios=[2, 1]
     )
-    x, residual = _draw_fit(axes["fit"], subject.series(index, lam), about)
+    x, residual = draw_fit(axes["fit"], subject.series(index, lam), about)
     axes["fit"].set_title(f"λ = {lam:.3g}, order {subject.order}")
-    axes["fit"].set_ylabel(_plain(about.y_label or "y"))
+    axes["fit"].set_ylabel(plain(about.y_label or "y"))
     axes["fit"].legend()
     axes["residual"].sharex(axes["fit"])
     axes["residual"].plot(x, residual, color="0.4", linewidth=0.6)
-    axes["residual"].set(xlabel=_x_label(about), ylabel="residual")
+    axes["residual"].set(xlabel=x_title(about), ylabel="residual")
 
     curves = subject.curves(index)
     axes["score"].plot(curves.candidates, curves.score, ".-", color=_SMOOTH)
@@ -126,7 +130,7 @@ def _draw_cube(
     for axes, (title, rank) in zip(panels, picks.items(), strict=False):
         place = np.unravel_index(ranked[rank], lam.shape)
         index = tuple(int(k) * stride for k, stride in zip(place, strides, strict=True))
-        _draw_fit(axes, subject.series(index, float(lam[place])), about)
+        draw_fit(axes, subject.series(index, float(lam[place])), about)
         axes.set_title(f"{title}: {lam[place]:.3g}, at {list(index)}", fontsize="medium")
-    right.supylabel(_plain(about.y_label or "y"), fontsize="medium")
-    panels[-1].set_xlabel(_x_label(about))
+    right.supylabel(plain(about.y_label or "y"), fontsize="medium")
+    panels[-1].set_xlabel(x_title(about))

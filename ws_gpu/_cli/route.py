@@ -1,0 +1,68 @@
+"""The flags that all commands from file to file share, and the call that they end in."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from .. import Report
+from ..api.support import BACKENDS
+from . import reading
+
+_CLOSING = """side files, for the λ and the status of each series:
+  out.npy, .hdr, .tif, .hspy   out.lam.* and out.status.*; ENVI's data are in .img files
+  out.csv, .tsv, .tab, .txt    out.lam.*, with a row per series
+  the other formats hold them as lam and status
+
+exit codes:
+  0    everything was written; the summary counts any series that could not be smoothed
+  1    an error, or one of several inputs failed
+  2    the command line is wrong
+  130  interrupted, and the unfinished output removed"""
+
+
+def configure(parser: argparse.ArgumentParser, examples: str, title: str) -> Callable[..., object]:
+    """Add the shared flags, and return what adds the verb's own."""
+    parser.epilog, switch = f"{examples}\n\n{_CLOSING}", argparse.BooleanOptionalAction
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        help="a file ending in .npy, .npz, .hdr, .fits, .h5, .nc, .zarr, .tif, .hspy, .csv, .tsv, "
+        ".tab or .txt; or a folder, in which outputs keep their inputs' names",
+    )
+    add("--suffix", help="the format of the outputs in a folder (default: each input's own)")
+    add("--plot", type=Path, metavar="FILE", help="save a picture, such as report.png")
+    add("--overwrite", action="store_true", help="replace existing outputs")
+
+    add = own = parser.add_argument_group(title).add_argument
+    add("--robust", action="store_true", help="ignore cosmic rays and other spikes")
+    add("--use-x", action=switch, help="space the points by x (default: for tables, not for cubes)")
+    add(
+        "--use-weights",
+        action=switch,
+        default=True,
+        help="use the file's variances or bad-band list",
+    )
+
+    reading.configure(parser)
+
+    add = parser.add_argument_group("computing").add_argument
+    add("--backend", choices=BACKENDS, help="cupy runs on the GPU (default: numpy)")
+    add("--workers", type=int, help="threads (default: all cores)")
+    add("--memory", metavar="SIZE", help="the scratch budget, such as 256MB")
+    add("--progress", action=switch, default=True, help="show a bar, on a terminal only")
+    add("--scheduler", metavar="ADDRESS", help="run Zarr to Zarr on this Dask cluster")
+    return own
+
+
+def run(function: Callable[..., Report], options: argparse.Namespace) -> int:
+    """Each flag is the argument of the same name."""
+    flags = {name: value for name, value in vars(options).items() if name != "run"}
+    flags["progress"] &= sys.stderr.isatty()
+    report = function(flags.pop("input"), flags.pop("output"), verbose=True, **flags)
+    return int(bool(report.failures))

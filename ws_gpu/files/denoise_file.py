@@ -1,0 +1,96 @@
+"""`denoise_file`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..api.call import Call
+from ..api.closeups import excerpt
+from ..api.denoise import DECLINED, FIXED, denoise, learning, run
+from ..base.arrays import to_host
+from ..engine.sample import sample_positions
+from ..methods.denoising.common import Common
+from ..methods.denoising.rest import correlation
+from ..methods.denoising.step import OWN_LAM
+from ..methods.smoothing import Smoothed
+from ..methods.step import Learnt
+from ..plots import denoising
+from ..plots.subject import Labels, Subject
+from . import diagnosis
+from .many import Named, carry_out_all
+from .report import Report
+from .verb import Maps, Verb
+
+_SHOWN = 200  # series
+
+
+class _Denoising(Verb):
+    function, fixed = denoise, FIXED | {"verb": "denoise"}
+
+    def __init__(self, apart: bool) -> None:
+        super().__init__(apart)
+        self.learnt = Learnt(declined="each has its own x")
+        self.findings: denoising.Findings | None = None
+        if apart:
+            warnings.warn(f"{DECLINED}: {self.learnt.declined}", RuntimeWarning, stacklevel=1)
+
+    def run(self, call: Call) -> Smoothed:
+        if not self.apart:
+            self.learnt = learning(call).get()
+        return run(call, self.learnt)
+
+    def summary(self, call: Call | None, maps: Maps) -> list[str]:
+        if call is None or (common := self.learnt.common) is None:
+            return [f"{DECLINED}: {self.learnt.declined}", *super().summary(call, maps)]
+        rows = excerpt(call, sample_positions(call.job, _SHOWN))
+        found = self.findings = self._findings(rows, common)
+        low, level, high = np.percentile(common.level, [5, 50, 95])
+        removed = np.sqrt(np.nanmedian(np.nanmean(found.removed**2, axis=1)))
+        shared = max(diagnosis.shared_by_residuals(rows, found.denoised), 0.0)
+        own = np.count_nonzero(maps.lam == OWN_LAM)
+        return [
+            f"noise: {level:.3g}; 90% of channels between {low:.3g} and {high:.3g}; "
+            f"correlation between neighbours {correlation(common):.2f}",
+            f"components: {common.components}, learnt from {common.series} series",
+            f"removed: {removed:.2f} times the noise; {shared:.0%} of it is common to all series",
+            f"{own} series had something of their own, which was kept",
+        ]
+
+    def _findings(self, rows: Call, common: Common) -> denoising.Findings:
+        found = run(rows, self.learnt)
+        y, live = to_host(rows.job.y), to_host(found.status)[:, 0] == 0
+        if rows.job.weights is not None:
+            y = np.where(to_host(rows.job.weights) > 0, y, np.nan)
+        level = to_host(rows.recipe.abscissa.expand(common.level[None, :]))[0]
+        denoised = to_host(found.smoothed)
+        return denoising.Findings(y, denoised, live, level, common.strengths, common.components)
+
+    def draw(self, subject: Subject, maps: Maps, labels: Labels) -> Any:
+        if self.findings is None:
+            return super().draw(subject, maps, labels)
+        return denoising.draw(self.findings, labels)
+
+
+def denoise_file(
+    source: Named | Sequence[Named],
+    target: Named,
+    *,
+    plot: Named | None = None,
+    overwrite: bool = False,
+    use_x: bool | None = None,
+    use_weights: bool = True,
+    scheduler: str | None = None,
+    verbose: bool = False,
+    suffix: str | None = None,
+    **options: Any,
+) -> Report:
+    """Denoise a file into another, as `ws-gpu denoise` does. Each file is learnt from by itself.
+
+    The arguments are those of `smooth_file`, with the options of `denoise`. The report and the
+    picture show the noise that was learnt, the components, and what was removed.
+    """
+    return carry_out_all(_Denoising, locals())

@@ -1,0 +1,46 @@
+"""What differs from verb to verb on the route from file to file."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+from numpy.typing import NDArray
+
+from ..api.call import Call
+from ..api.closeups import Closeups
+from ..base.array_types import Floats
+from ..methods.smoothing import Smoothed
+from ..plots import pictures
+from ..plots.subject import Labels, Subject
+from . import report
+
+
+class Maps(NamedTuple):
+    lam: Floats
+    status: NDArray[Any]
+
+
+class Verb(ABC):
+    """One is made for each file, so it may keep what it learns of that file."""
+
+    function: ClassVar[Callable[..., object]]  # the public one, whose signature lists the options
+    fixed: ClassVar[Mapping[str, Any]] = {}  # arguments of its calls that are no options
+
+    def __init__(self, apart: bool) -> None:
+        self.apart = apart  # each series has its own x, and gets a call of its own
+
+    @abstractmethod
+    def run(self, call: Call) -> Smoothed:
+        """Do the work of a checked call, on plain arrays."""
+
+    def summary(self, call: Call | None, maps: Maps) -> list[str]:
+        """Return the report's lines on the result. There is no one call if the series go apart."""
+        return report.lam_range(*maps)
+
+    def closeups(self, call: Call) -> Subject:
+        return Closeups(call)
+
+    def draw(self, subject: Subject, maps: Maps, labels: Labels) -> Any:
+        return pictures.draw(subject, *maps, labels)
