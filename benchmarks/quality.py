@@ -1,13 +1,15 @@
 """Regret of each selector and of the peers, robustness to spikes, and the band's coverage.
 
 The constants were tuned on seeds 1 to 5, on the real replicates and on the files that `shapes` does
-not list as unseen. This uses other seeds.
+not list as unseen. This uses other seeds. Name parts, such as `adaptive`, to run only those.
 """
 
 from timing import one_thread, table
 
 one_thread()
 
+import itertools
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -16,6 +18,7 @@ from typing import Any
 import numpy as np
 
 import contenders
+import rivals
 import shapes
 import simulated
 import ws_gpu as ws
@@ -175,10 +178,63 @@ def spikes_and_coverage() -> Iterator[list[object]]:
         ]
 
 
-if __name__ == "__main__":
-    real_shapes()
-    selectors()
-    cubes()
+def own(function: Callable[..., ws.Fit], **options: Any) -> Callable[[Case], Floats]:
+    return lambda case: function(case.y, **options).smoothed
+
+
+def compare(sets: dict[str, Iterable[Case]], methods: dict[str, Callable[[Case], Floats]]) -> None:
+    """Print regrets against the best single λ at order 2."""
+    found = defaultdict(list)
+    for title, cases in sets.items():
+        for case in cases:
+            least = least_error(case.y, case.truth, 2)
+            for name, method in methods.items():
+                found[name, title].extend(error(method(case), case.truth) / least)
+    table(
+        ["", *sets], ([name, *(summary(found[name, title]) for title in sets)] for name in methods)
+    )
+
+
+def adaptive() -> None:
+    sets = {"Simulated": simulated.series_cases(SEED), "Lines": shapes.line_cases(SEED)}
+    if simulated.DATA.exists():
+        sets["Real shapes"] = shapes.series_cases(SEED)
+        sets["Unseen files"] = shapes.series_cases(SEED, shapes.UNSEEN)
+    methods = {"the default": own(ws.smooth)}
+    methods |= {f"adaptive, order {d}": own(ws.smooth, adaptive=True, order=d) for d in (2, 3, 4)}
+    compare(sets, methods | {"Savitzky-Golay": rivals.savitzky_golay, "wavelets": rivals.wavelets})
+
+    ratios = defaultdict(list)
+    for case, order in itertools.product(simulated.series_cases(SEED, 12), (2, 3, 4)):
+        if case.signal in ("sine", "beat", "tones"):
+            fits = (own(ws.smooth, order=order, adaptive=a)(case) for a in (True, False))
+            ratios[order, case.signal].extend(np.divide(*(error(z, case.truth) for z in fits)))
+    table(
+        ["Evenly smooth signal", "Order", "Adaptive over plain"],
+        ([signal, order, summary(found)] for (order, signal), found in sorted(ratios.items())),
+    )
+
+
+def denoising() -> None:
+    sets = {"Simulated": simulated.cube_cases(SEED)}
+    if simulated.DATA.exists():
+        sets["Real shapes"] = shapes.cube_cases(SEED)
+        sets["Noise by channel"] = shapes.cube_cases(SEED, ("by channel",))
+        sets["Other cubes"] = shapes.cube_cases(SEED, files=shapes.OTHER_CUBES)
+    worst, by_risk = defaultdict(float), own(ws.smooth, method="risk")
+
+    def denoised(case: Case) -> Floats:
+        z = ws.denoise(case.y).smoothed
+        ratio = error(z, case.truth).mean() / error(by_risk(case), case.truth).mean()
+        worst[case.signal] = max(worst[case.signal], ratio)
+        return z
+
+    methods = {"`denoise`": denoised, "`risk`": by_risk, "adaptive": own(ws.smooth, adaptive=True)}
+    compare(sets, methods | {"PCA": rivals.pca, "MNF": rivals.mnf})
+    table(["Cube", "`denoise` over `risk`, at worst"], worst.items())
+
+
+def steadiness() -> None:
     table(["Neighbours over two decades apart", "`scurve`", "`risk`"], jumps())
     table(
         [
@@ -188,3 +244,9 @@ if __name__ == "__main__":
         ],
         spikes_and_coverage(),
     )
+
+
+if __name__ == "__main__":
+    for part in (real_shapes, selectors, cubes, adaptive, denoising, steadiness):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

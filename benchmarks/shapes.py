@@ -30,6 +30,11 @@ UNSEEN = (
     "text/perkinelmer_flu1.txt",
     "text/horiba_labspec_map.txt",
 )
+OTHER_CUBES = (
+    "cubes/renishaw_streamline.npz",
+    "formats/nir_ABS.csv",
+    "text/horiba_labspec_map.txt",
+)
 _DRAWS = 12
 
 
@@ -69,9 +74,11 @@ def series_cases(seed: int, files: tuple[str, ...] = TUNED) -> Iterator[Case]:
         yield from _with_noise(name, truth, rng, USUAL_NOISES)
 
 
-def cube_cases(seed: int, noises: tuple[str, ...] = USUAL_NOISES) -> Iterator[Case]:
+def cube_cases(
+    seed: int, noises: tuple[str, ...] = USUAL_NOISES, files: tuple[str, ...] = CUBES
+) -> Iterator[Case]:
     rng = np.random.default_rng(seed)
-    for name in CUBES:
+    for name in files:
         yield from _with_noise(name, rng.permutation(truths(name))[:3000], rng, noises)
 
 

@@ -96,8 +96,21 @@ def across_inputs() -> Iterator[list[object]]:
         yield [name, *best_times(calls, 30 if count == 1 else 2 if count > 50_000 else 3).values()]
 
 
+def over_plain() -> Iterator[list[object]]:
+    y = mixtures(10_000, 1000)
+    calls = {
+        "plain": partial(ws.smooth, y),
+        "`adaptive=True`": partial(ws.smooth, y, adaptive=True),
+        "the same at order 4": partial(ws.smooth, y, adaptive=True, order=4),
+        "`denoise`": partial(ws.denoise, y),
+    }
+    times = best_times({name: (partial(call, workers=1), len(y)) for name, call in calls.items()})
+    return ([name, time, time / times["plain"]] for name, time in times.items())
+
+
 def main() -> None:
     print(f"{machine()}. Times are µs per series, on one thread, at order 2.")
+    table(["Call, 10,000 × 1,000", "Time", "Over the plain call"], over_plain())
     table(["Job, n = 1,000, float64", "Peer", "Peer's time", "ws-gpu", "Ratio"], against_peers())
     table(["Input", "Automatic λ", "SciPy", "Fixed λ", "SciPy", "Copy", "`rfft`"], across_inputs())
     y = mixtures(40_000, 1000)
