@@ -110,10 +110,10 @@ def test_bad_series_get_a_status_and_stay_as_they_are(tuned):
     assert_array_equal(fit.smoothed[1:3], y[1:3])
 
 
-def own_lines():
+def own_lines(count):
     rng = np.random.default_rng(0)
-    offsets = np.arange(300) - rng.uniform(0, 300, (60, 8, 1))
-    return (30 / (1 + (offsets / 3) ** 2)).sum(axis=1) + rng.normal(size=(60, 300))
+    offsets = np.arange(300) - rng.uniform(0, 300, (count, 8, 1))
+    return (30 / (1 + (offsets / 3) ** 2)).sum(axis=1) + rng.normal(size=(count, 300))
 
 
 @pytest.mark.parametrize(
@@ -123,9 +123,9 @@ def own_lines():
         (mixtures(10)[1], "10 series vary"),
         (np.ones((40, 50)), "0 series vary"),
         (mixtures(50, 8)[1], "8 channels"),
-        (own_lines(), "too little in common"),
+        *((own_lines(count), "too little in common") for count in (20, 60, 400)),
     ],
-    ids=["one", "few", "constant", "short", "unlike"],
+    ids=["one", "few", "constant", "short", "unlike 20", "unlike 60", "unlike 400"],
 )
 def test_with_nothing_to_learn_it_is_the_adaptive_smooth_and_says_so(y, reason):
     with pytest.warns(RuntimeWarning, match=f"became the adaptive smooth.*{reason}"):

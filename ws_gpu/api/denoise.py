@@ -7,7 +7,6 @@ import warnings
 from functools import partial
 
 from ..base.array_types import AnyArray, Floats
-from ..base.arrays import to_host
 from ..engine.interface import Later
 from ..engine.job import Job, Means
 from ..engine.sample import sample_positions
@@ -97,5 +96,5 @@ def _learn(recipe: Recipe, total: int, sample: Sample) -> Learnt:
     return learnt
 
 
-def _on_rows(recipe: Recipe, learnt: Learnt, y: Floats, weights: Floats) -> Floats:
-    return to_host(run(Call(Job(y, 1, weights, means=Means(workers=1)), recipe), learnt).smoothed)
+def _on_rows(recipe: Recipe, learnt: Learnt, y: Floats, weights: Floats) -> Smoothed:
+    return run(Call(Job(y, 1, weights, means=Means(workers=1)), recipe), learnt)

@@ -17,6 +17,7 @@ from ...base.arrays import as_float64, at_least, beside, clamp, namespace
 # Of conjugate gradients. They start from the solution's own scale, and each gap that hides a
 # component costs about one. With half of a series missing, 12 and 40 give the same error.
 _STEPS = 12
+CLEARLY = 1.15  # a ratio of powers that is no accident of a small sample
 _MOST_TRUST = 4.0  # so that a few heavy weights cannot make the rest of a series look missing
 
 
@@ -102,3 +103,15 @@ def explained(common: Common, complete: Array) -> Array:
     scores = xp.matmul(complete, beside(common.analysis, complete))
     part: Array = xp.matmul(scores, beside(common.loadings, complete))
     return part
+
+
+def seems_signal(spectrum: Floats) -> bool:
+    """Tell whether what was learnt as noise may be signal that differs from series to series.
+
+    Noise is white noise through a filter: its power rises from the top octave on, or not at all.
+    Signal is a hump on a flat floor, or steeper than AR(1) at 0.85.
+    """
+    n = spectrum.size
+    top, second = spectrum[n // 2 :].mean(), spectrum[n // 4 : n // 2].mean()
+    plausible = top * min(2 * max(second / top, 1.0) ** 4, 100.0)
+    return bool(spectrum.mean() > CLEARLY * np.minimum(spectrum, plausible).mean())

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from ...base.array_types import Floats
 from ..selectors.noise import noise_edge, running_mean
-from .common import Common, Deviations, trust_of, weighted_fit
+from .common import Common, Deviations, seems_signal, trust_of, weighted_fit
 
 Smoother = Callable[[Floats, Floats], Floats]  # the adaptive smooth of rows, with 1-D weights
 
@@ -105,9 +105,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     kept = bridges <= np.median(bridges)
     irregular = np.abs(trust - 1).max(axis=1) > 1e-9
     counts: list[int] = []
-    while len(counts) < _FEWEST_ROUNDS or (
-        len(counts) < _MOST_ROUNDS and counts[-1] < counts[-2] - 2
-    ):
+    while len(counts) < _FEWEST_ROUNDS or _is_settling(counts, noise):
         split = _split(complete[kept], replace(noise, size=noise.size[kept]), _EARLY_MARGIN)
         if irregular.any():
             so_far = _assembled(split, noise, 1.0)
@@ -122,6 +120,11 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     split = _split(complete[kept], replace(noise, size=noise.size[kept]), _LAST_MARGIN)
     common = _assembled(split, noise, share)
     return replace(_on_all_channels(common, split, noise, rows, smoother), quantum=_quantum(rows))
+
+
+def _is_settling(counts: list[int], noise: _Noise) -> bool:
+    dropping = len(counts) < _MOST_ROUNDS and counts[-1] < counts[-2] - 2
+    return dropping and not seems_signal(noise.spectrum)
 
 
 def _quantum(rows: Rows) -> float:

@@ -20,19 +20,24 @@ from ...base.abscissa import Abscissa
 from ...base.array_types import Floats
 from ..recipe import Recipe
 from ..selectors.noise import running_mean
+from ..smoothing import Smoothed
 from ..spikes import find_spikes
 from ..step import Learnt, Sample
-from .common import Common
+from .common import CLEARLY, Common, seems_signal
 from .learning import Rows, drawn_noise, learn, live_rows
+from .rest import correlation
+from .step import OWN_LAM
 
 # Runs the denoising step on rows on the host.
-Denoiser: TypeAlias = Callable[[Recipe, Learnt, Floats, Floats], Floats]
-Method: TypeAlias = Callable[[Floats, Floats], Floats]  # from values and weights
+Denoiser: TypeAlias = Callable[[Recipe, Learnt, Floats, Floats], Smoothed]
+Method: TypeAlias = Callable[[Floats, Floats], Smoothed]  # from values and weights
 
 FEWEST = 16  # series and channels, from which principal components tell signal from noise
 _JUDGED = 64  # series
 _NUDGE = 0.3  # of the noise; less would miss the steps of a smoother that adapts
-_CLEARLY = 1.15  # a ratio of powers that is no accident of a small sample
+# Lines that differ from series to series pass for red noise, but for the strongest. So this share
+# of series with lines of their own, and this correlation of the noise, together raise a doubt.
+_MANY, _RED = 0.3, 0.3
 
 
 def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample) -> Learnt:
@@ -48,7 +53,7 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
         rows = _without_spikes(rows) if recipe.robust else rows
 
         def smoother(curves: Floats, weights: Floats) -> Floats:
-            return denoiser(plain, Learnt(), curves, weights[None, :])
+            return np.asarray(denoiser(plain, Learnt(), curves, weights[None, :]).smoothed)
 
         learnt = Learnt(common=(common := learn(rows, len(y) / total, smoother)))
         alone, together = (partial(denoiser, plain, given) for given in (Learnt(), learnt))
@@ -78,35 +83,27 @@ def _is_better(together: Method, alone: Method, rows: Rows, common: Common) -> b
     judged = slice(None, None, -(-len(rows.y) // _JUDGED))
     y, trust = rows.y[judged], rows.trust[judged]
     weights, gain = trust * rows.usual_weight, np.sqrt(trust) * rows.modelled / common.level
-    sizes = np.linalg.norm((y - together(y, weights)) * gain, axis=1, keepdims=True)
+    fits = together(y, weights), alone(y, weights)
+    removed = [y - np.asarray(fit.smoothed) for fit in fits]
+    crowded = np.mean(fits[0].lam == OWN_LAM) > _MANY and correlation(common) > _RED
+    more = np.divide(*(np.sum(weights * part**2, axis=1) + 1e-300 for part in removed))
+    if (crowded or seems_signal(common.spectrum)) and more.mean() > CLEARLY:
+        return False
+    if common.quantum > np.median(common.level):  # lone counts, for which Stein's estimate fails
+        return True
+
+    sizes = np.linalg.norm(removed[0] * gain, axis=1, keepdims=True)
     sizes = np.maximum(sizes / (np.median(sizes) + 1e-300), 1.0)  # or a loud series would decide
     noise = np.where(trust > 0, sizes * drawn_noise(common, len(y)) / np.sqrt(trust), 0.0)
     shares = (gain / sizes) ** 2 / np.count_nonzero(gain)
 
-    def terms(method: Method) -> _Terms:
-        z = method(y, weights)
-        change = (method(y + _NUDGE * noise, weights) - z) / _NUDGE
-        return _Terms(np.sum((y - z) ** 2 * shares), np.sum(noise * change * shares))
+    def terms(method: Method, part: Floats) -> _Terms:
+        change = (np.asarray(method(y + _NUDGE * noise, weights).smoothed) - (y - part)) / _NUDGE
+        return _Terms(np.sum(part**2 * shares), np.sum(noise * change * shares))
 
-    joint, single = terms(together), terms(alone)
-    if _seems_signal(common.spectrum) and joint.removed > _CLEARLY * single.removed:
-        return False
-    if common.quantum > np.median(common.level):  # lone counts, for which Stein's estimate fails
-        return True
+    joint, single = terms(together, removed[0]), terms(alone, removed[1])
     # The sample also pulls the mean and the loadings towards its own noise. Smoothing them lessens
     # that, though by less than it does for one series.
     pull = (common.components + 1) / common.series * np.sqrt(np.clip(single.covariance, 0, 1))
     risks = joint.removed + 2 * (joint.covariance + pull), single.removed + 2 * single.covariance
     return bool(risks[0] < risks[1])
-
-
-def _seems_signal(spectrum: Floats) -> bool:
-    """Tell whether what was learnt as noise may be signal that differs from series to series.
-
-    Noise is white noise through a filter: its power rises from the top octave on, or not at all.
-    Signal is a hump on a flat floor, or steeper than AR(1) at 0.85.
-    """
-    n = spectrum.size
-    top, second = spectrum[n // 2 :].mean(), spectrum[n // 4 : n // 2].mean()
-    plausible = top * min(2 * max(second / top, 1.0) ** 4, 100.0)
-    return bool(spectrum.mean() > _CLEARLY * np.minimum(spectrum, plausible).mean())
