@@ -4,6 +4,8 @@ site_dir: ../site
 nav:
   - Getting started: index.md
   - Choosing λ: choosing.md
+  - Adaptive λ: adaptive.md
+  - Denoising a cube: denoising.md
   - Files and the command: files.md
   - Reading files: reading.md
   - The GPU: gpu.md

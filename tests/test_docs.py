@@ -1,4 +1,4 @@
-"""Every Python example in the manual runs, and so does every `ws-gpu smooth` line."""
+"""Every Python example in the manual runs, and so does every line of the three verbs' commands."""
 
 import re
 import shlex
@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 from conftest import need
-from reference import noisy
+from reference import mixtures, noisy
 from ws_gpu._cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/manual/*.md")))
-    if re.search("```python|\nws-gpu smooth", page.read_text())
+    if re.search("```python|\nws-gpu (smooth|denoise|baseline)", page.read_text())
 ]
 
 
@@ -23,7 +23,7 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_examples_run(page, cupy, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.save("cube.npy", noisy(60, 12).reshape(3, 4, 60))
+    np.save("cube.npy", mixtures(30, 60)[1].reshape(5, 6, 60))
     for name in ("map.hdr", "map.fits", "in.zarr"):
         assert main(["smooth", "cube.npy", "-o", name, "--lam", "0"]) == 0
     rows = (f"{site},{day},{value}\n" for site in "ab" for day, value in enumerate(noisy(40)))
@@ -32,7 +32,7 @@ def test_the_manuals_examples_run(page, cupy, tmp_path, monkeypatch):
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(example, names)
     need("matplotlib.pyplot").close("all")
-    for line in re.findall(r"^ws-gpu (smooth .*)", text, re.MULTILINE):
+    for line in re.findall(r"^ws-gpu ((?:smooth|denoise|baseline) .*)", text, re.MULTILINE):
         # The cluster has a test of its own, on an address that it sets up.
         assert (
             main([*shlex.split(line.partition("--scheduler")[0], comments=True), "--overwrite"])
