@@ -12,9 +12,10 @@ from ..base.abscissa import Penalty, observed
 from ..base.array_types import Array
 from ..base.arrays import as_float64, beside, namespace
 from ..base.entropy import entropy_of_power, entropy_of_series
-from . import adaptation, jitter, stepping
+from . import adaptation, jitter, reweighting, stepping
 from .fourier import FourierPlan, plan_bytes
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
+from .reweighting import Iterated, Scheme
 
 _ARRAY_OVERHEAD = 400  # bytes of the Python object behind each small array; an upper estimate
 
@@ -68,6 +69,15 @@ class PortableBackend(Backend):
             return {"profile": adaptation.adapt(*normalise(part), lams, part.penalty)[:, 0, :]}
 
         return self.in_parts(profile, stack, lam[:, None], copies=3)["profile"]
+
+    def baseline(self, stack: Stack, lam: Array, scheme: Scheme) -> Iterated:
+        def iterate(part: Stack, lams: Array) -> Statistics:
+            zero = (-part.survey.centre / part.survey.scale)[:, None, None]
+            z, outcome = reweighting.iterate(scheme, *normalise(part), zero, lams, part.penalty)
+            return {"baseline": restore(part, z), "outcome": outcome[:, 0, :]}
+
+        found = self.in_parts(iterate, stack, lam[:, None], copies=2)
+        return Iterated(found["baseline"], found["outcome"][:, 0])
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         def sweep(part: Stack, lams: Array) -> Statistics:

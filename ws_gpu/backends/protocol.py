@@ -17,6 +17,7 @@ from ..base.array_types import AnyArray, Array
 from ..base.arrays import namespace
 from .fourier import FourierPlan
 from .jitter import Jitter
+from .reweighting import Iterated, Scheme
 
 LEAST_SCALE = 1e-300  # its reciprocal is finite
 
@@ -162,6 +163,10 @@ class Backend(ABC):
     @abstractmethod
     def adapt(self, stack: Stack, lam: Array) -> Array:
         """Return a `Stack.profile` for one λ per series; `adaptation` defines it."""
+
+    @abstractmethod
+    def baseline(self, stack: Stack, lam: Array, scheme: Scheme) -> Iterated:
+        """Iterate to the baseline for one λ per series; `reweighting` defines it."""
 
     @abstractmethod
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:

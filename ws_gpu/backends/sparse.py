@@ -24,6 +24,7 @@ from .fourier import FourierPlan
 from .jitter import Jitter
 from .portable import in_parts, normalise, restore, summarise
 from .protocol import Backend, Request, Rows, Stack, Statistics, Survey, Task
+from .reweighting import Iterated, Scheme
 from .stepping import on_differences
 
 _INDEX_LIMIT = 2**31 - 1  # cuSOLVER and SuperLU index with 32 bits
@@ -65,6 +66,9 @@ class SparseSolver(Backend):
 
     def adapt(self, stack: Stack, lam: Array) -> Array:
         return self.host.adapt(stack, lam)
+
+    def baseline(self, stack: Stack, lam: Array, scheme: Scheme) -> Iterated:
+        return self.host.baseline(stack, lam, scheme)
 
     def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
         return self.host.sweep_fourier(stack, plan, request)
