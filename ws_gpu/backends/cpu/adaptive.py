@@ -19,7 +19,7 @@ from ..adaptation import (
     still_correlated,
     tolerance_in,
 )
-from ..pointwise import larger, root, smaller
+from ..pointwise import if_less, larger, root, smaller
 from ..recurrence import (
     TINY,
     advance,
@@ -35,7 +35,6 @@ from ..recurrence import (
 from .banded import Head, Systems, load_step, new_head, observe, tile_at
 from .simd import (
     constant,
-    if_less,
     inlined,
     kernel,
     load,

@@ -11,11 +11,13 @@ import scipy.fft
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray, Array, Floats, Indices
 from ...base.arrays import aligned_empty
+from .. import reweighting
 from ..adaptation import numbers_per_point, stiffest, tuning
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
-from . import adaptive, banded, jitter, spectra, survey
+from ..reweighting import Iterated, Scheme
+from . import adaptive, banded, baseline, jitter, spectra, survey
 
 # These were timed on one Zen 3 core, at n = 1,000.
 _LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
@@ -77,6 +79,18 @@ class CpuBackend(Backend):
         rule = tuning(penalty.order)
         adaptive.adapt(systems._replace(table=factors), rule, stiffest(penalty), slots, out)
         return out
+
+    def baseline(self, stack: Stack, lam: AnyArray, scheme: Scheme) -> Iterated:
+        n, found = (
+            stack.penalty.length,
+            Iterated(np.empty_like(_frozen(stack.y)), np.empty(lam.size)),
+        )
+        solver = _Solver(stack, self.scratch, reweighting.numbers_per_point(stack.penalty.order))
+        systems = solver.systems(np.arange(lam.size), lam, shared=False)
+        table = aligned_empty((n, baseline.SLOTS, solver.lanes))
+        table[...] = 1.0  # idle lanes compute too, and subnormal leftovers would slow all of them
+        baseline.iterate(systems, scheme, table, np.ones((baseline.NOTES, solver.lanes)), *found)
+        return found
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         solver, count = self._solver(stack), stack.y.shape[0]

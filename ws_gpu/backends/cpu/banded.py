@@ -9,6 +9,7 @@ import math
 from typing import Any, NamedTuple
 
 from ...base.array_types import AnyArray, Floats, Indices
+from ..pointwise import if_less
 from ..recurrence import (
     advance,
     advance_spread,
@@ -23,7 +24,6 @@ from .simd import (
     constant,
     fetch,
     gather,
-    if_less,
     inlined,
     kernel,
     lane_of,

@@ -9,10 +9,10 @@ import math
 from typing import Any
 
 from ..jitter import GAIN, LAGS, MOST_ZEROS, REACH, SPECK
+from ..pointwise import if_less
 from .logarithm import log2
 from .simd import (
     cast,
-    if_less,
     inlined,
     kernel,
     lane_of,

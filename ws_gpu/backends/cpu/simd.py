@@ -8,6 +8,7 @@ Nothing here checks bounds. Widths travel as tuples, whose length is part of the
 from __future__ import annotations
 
 import hashlib
+import math
 import operator
 from collections.abc import Callable
 from functools import cache
@@ -195,6 +196,22 @@ def _root(builder: Any, value: Any) -> Any:
     return _call(builder, f"llvm.sqrt.{_suffix(value.type)}", value.type, value)
 
 
+def _exponential(builder: Any, value: Any) -> Any:
+    """Square a short series of exp(x / 256) eight times. It is good to 1e-11, and needs no call."""
+
+    def spread(number: float) -> Any:
+        return ir.Constant(value.type, [number] * value.type.count)
+
+    limit = pointwise.EXPONENT_LIMIT
+    value = _smaller(builder, _larger(builder, value, spread(-limit)), spread(limit))
+    series = spread(1 / (math.factorial(9) * 256**9))
+    for power in range(8, -1, -1):
+        series = _fused(builder, series, value, spread(1 / (math.factorial(power) * 256**power)))
+    for _ in range(8):
+        series = builder.fmul(series, series)
+    return series
+
+
 for _operator, _name in {
     operator.add: "fadd",
     operator.sub: "fsub",
@@ -207,6 +224,7 @@ _lanewise(recurrence.fma, 3, _fused)
 _lanewise(pointwise.larger, 2, _larger)
 _lanewise(pointwise.smaller, 2, _smaller)
 _lanewise(pointwise.root, 1, _root)
+_lanewise(pointwise.exponential, 1, _exponential)
 _define(
     operator.getitem,
     2,
@@ -356,11 +374,15 @@ def scatter(emitter: _Emitter, pointers: Any, column: Any, value: Any) -> None:
 
 
 @_operation(lambda left, right, then, otherwise: left)
-def if_less(emitter: _Emitter, *values: Any) -> Any:
-    """Return `then` where left < right, and `otherwise` elsewhere, NaN included."""
+def _select(emitter: _Emitter, *values: Any) -> Any:
     pairs = zip(values, emitter.types, strict=True)
     left, right, then, otherwise = (emitter.convert(*pair, emitter.result) for pair in pairs)
     return emitter.builder.select(emitter.builder.fcmp_ordered("<", left, right), then, otherwise)
+
+
+@overload(pointwise.if_less, {"forceinline": True, **_OPTIONS}, strict=False)
+def _if_less(*_: Any) -> Any:
+    return lambda left, right, then, otherwise: _select(left, right, then, otherwise)
 
 
 @_operation(lambda value, lane: types.float64)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from ..pointwise import if_less
 from ..protocol import LEAST_SCALE
-from .simd import if_less, inlined, kernel, lane_of, load, total, zeros
+from .simd import inlined, kernel, lane_of, load, total, zeros
 
 _WIDTH = (0,) * 8
 
