@@ -15,6 +15,7 @@ from ..fourier import FourierPlan, plan_bytes
 from ..jitter import Jitter
 from ..portable import in_parts
 from ..protocol import Backend, Request, Rows, Stack, Statistics, Survey, Task
+from ..reweighting import Iterated, Scheme
 from . import banded, fourier, rows
 from .runtime import load_cupy
 from .transfer import own_link
@@ -130,6 +131,9 @@ class CudaBackend(Backend):
 
     def adapt(self, stack: Stack, lam: AnyArray) -> AnyArray:
         return banded.Systems(self._sized(stack), stack, lam[:, None]).adapt()
+
+    def baseline(self, stack: Stack, lam: AnyArray, scheme: Scheme) -> Iterated:
+        return banded.Systems(self._sized(stack), stack, lam[:, None]).baseline(scheme)
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         spectral = request.entropy or not request.leverage

@@ -9,8 +9,10 @@ import numpy as np
 
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray
+from .. import reweighting
 from ..adaptation import numbers_per_point, stiffest, tuning
 from ..protocol import LEVERAGE, SPECTRAL, Request, Stack, Statistics
+from ..reweighting import Iterated, Scheme
 from .kernels import Variant, kernels
 from .rows import survey, transposed
 from .workspace import Workspace, even_share
@@ -101,6 +103,14 @@ class Systems:
                 "adapt", run.size, batch=batch, run=run, **given
             )
         return out.T  # the solve that follows wants it this way round
+
+    def baseline(self, scheme: Scheme) -> Iterated:
+        batch = self.batch
+        out, outcomes = self.cupy.empty(batch.y.shape, batch.y.dtype), self.cupy.empty(batch.series)
+        given = {"batch": batch, "scheme": scheme, "out": out, "outcomes": outcomes}
+        for run, _ in self._runs(batch.n * reweighting.numbers_per_point(self.order)):
+            kernels("baseline.cu", self.variant).per_thread("iterate", run.size, run=run, **given)
+        return Iterated(transposed(self.cupy, out), outcomes)
 
     def leverages(self, variance: AnyArray | None = None) -> Statistics:
         batch = self.batch
