@@ -1,27 +1,32 @@
 """The Whittaker-Eilers smoother, with λ chosen for every series, on CPUs and GPUs."""
 
 from .api import old_pickles
+from .api.baseline import baseline
 from .api.denoise import denoise
 from .api.effective_dof import effective_dof
 from .api.lam_profile import lam_profile
-from .api.results import Fit, Sweep
+from .api.results import Baseline, Fit, Sweep
 from .api.smooth import smooth
 from .api.spectral_entropy import spectral_entropy
 from .api.standard_error import standard_error
 from .api.sweep import sweep
 from .base.status import Status
 from .base.version import __version__ as __version__
+from .files.baseline_file import baseline_file
 from .files.denoise_file import denoise_file
 from .files.report import Report
 from .files.smooth_file import smooth_file
 from .io import Spectra, read
 
 __all__ = [
+    "Baseline",
     "Fit",
     "Report",
     "Spectra",
     "Status",
     "Sweep",
+    "baseline",
+    "baseline_file",
     "denoise",
     "denoise_file",
     "effective_dof",

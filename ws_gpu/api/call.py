@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 
 from ..adapters import Wrapping, device_context, unwrap
 from ..base.abscissa import locate
-from ..base.array_types import AnyArray, Array
+from ..base.array_types import AnyArray, Array, Floats
 from ..base.arrays import computed, is_lazy, namespace, to_host, within_reach
 from ..base.options import from_arguments, integer
 from ..base.status import Status
 from ..engine import engine_for
 from ..engine.interface import Engine, Later
 from ..engine.job import Job, Means
+from ..methods.baselines import BaselineRecipe
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed, counting
 from ..methods.step import Learnt, Record, Step
@@ -78,6 +79,11 @@ class Call:
             )
 
 
+def on_host(recipe: Recipe, y: Floats, weights: Floats | None) -> Call:
+    """Return a call on a few rows of a sample."""
+    return Call(Job(y, 1, weights, means=Means(workers=1)), recipe)
+
+
 @contextmanager
 def opened(arguments: Mapping[str, Any], needs_lam: bool = False) -> Iterator[Call]:
     """Check a function's `locals()`, and make y's GPU the current one meanwhile."""
@@ -102,7 +108,7 @@ def checked(given: Mapping[str, Any]) -> Call:
     if lam is not None:
         lam = checks.lam(lam, shape, axis)
     recipe = from_arguments(
-        Recipe,
+        BaselineRecipe if arguments.get("verb") == "baseline" else Recipe,
         arguments,
         abscissa=locate(
             None if x is None else checks.positions(x, shape[axis]), shape[axis], order

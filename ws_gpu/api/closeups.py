@@ -9,13 +9,12 @@ import numpy as np
 
 from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import to_host
-from ..engine.job import Job, Means
 from ..methods.selectors.base import candidates
 from ..methods.smoothing import profiling, smoothing
 from ..methods.tracing import tracing
 from ..plots import pictures
 from ..plots.subject import Curves, Labels, Series
-from .call import Call
+from .call import Call, on_host
 from .pooling import pooled
 
 
@@ -23,8 +22,7 @@ def excerpt(call: Call, positions: Indices) -> Call:
     """Return the same call on some of its series, as rows on the host, each with its own λ."""
     sample = call.engine.sample(call.job, positions).get()
     weights = None if call.job.weights is None else sample.weights
-    job = Job(sample.y, 1, weights, means=Means(workers=1))
-    return Call(job, replace(call.recipe, shared=False))
+    return on_host(replace(call.recipe, shared=False), sample.y, weights)
 
 
 def smooth_again(rows: Call, lam: Floats) -> Floats:
@@ -43,11 +41,14 @@ class Closeups:
         one = self._one(index)
         y, weights = to_host(one.job.y)[0], one.job.weights
         shown = y if weights is None else np.where(to_host(weights)[0] > 0, y, np.nan)
-        series = Series(shown, smooth_again(one, np.array([lam]))[0])
+        series = Series(shown, self.fitted(one, np.array([lam]))[0])
         if not one.recipe.adaptive:
             return series
         found = one.engine.map(replace(one.job, lam=np.array([[lam]])), profiling(one.recipe))
         return series._replace(profile=to_host(found.lam)[0])
+
+    def fitted(self, rows: Call, lam: Floats) -> Floats:
+        return smooth_again(rows, lam)
 
     def curves(self, index: tuple[int, ...]) -> Curves:
         one = self._one(index)

@@ -8,14 +8,13 @@ from functools import partial
 
 from ..base.array_types import AnyArray, Floats
 from ..engine.interface import Later
-from ..engine.job import Job, Means
 from ..engine.sample import sample_positions
 from ..methods.denoising.step import denoising
 from ..methods.denoising.verdict import learn_common
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed
 from ..methods.step import Learnt, Sample
-from .call import Call, opened
+from .call import Call, on_host, opened
 from .results import Fit
 
 FIXED = {"adaptive": True}  # the arguments of the smooth that it may become
@@ -97,4 +96,4 @@ def _learn(recipe: Recipe, total: int, sample: Sample) -> Learnt:
 
 
 def _on_rows(recipe: Recipe, learnt: Learnt, y: Floats, weights: Floats) -> Smoothed:
-    return run(Call(Job(y, 1, weights, means=Means(workers=1)), recipe), learnt)
+    return run(on_host(recipe, y, weights), learnt)

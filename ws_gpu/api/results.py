@@ -11,7 +11,7 @@ from ..base.array_types import AnyArray
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The result of `smooth`.
+    """The result of `smooth` and of `denoise`.
 
     Attributes
     ----------
@@ -24,6 +24,23 @@ class Fit:
     """
 
     smoothed: AnyArray
+    lam: AnyArray
+    status: AnyArray
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The result of `baseline`.
+
+    Attributes
+    ----------
+    baseline : array
+        Shaped like y. float32 for float32 input, otherwise float64.
+    lam, status : array
+        As in `Fit`.
+    """
+
+    baseline: AnyArray
     lam: AnyArray
     status: AnyArray
 

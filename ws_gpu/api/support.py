@@ -9,15 +9,20 @@ import numpy as np
 
 from .. import backends
 from ..adapters.carriers import peel
+from ..backends.reweighting import METHODS as BASELINE_METHODS
 from ..base.arrays import computed
 from ..base.optional import is_instance, require
+from ..methods.baselines import SIDES, WRITTEN
 from ..methods.selectors import SELECTORS
 from .denoise import denoise_with, learn_from
 
 __all__ = [
     "BACKENDS",
+    "BASELINE_METHODS",
     "METHODS",
+    "SIDES",
     "SOLVERS",
+    "WRITTEN",
     "column_labels",
     "denoise_with",
     "hardware_of",

@@ -14,3 +14,5 @@ class Status(IntEnum):
     """A polynomial below the order, or just one point more than the order. λ is the lowest."""
     GRID_EDGE = 3
     """The choice lies at an end of the grid, or below: the series is all noise, or has none."""
+    NOT_CONVERGED = 4
+    """A baseline still moved after 51 rounds, or had no points below it. The last is returned."""

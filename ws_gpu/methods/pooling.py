@@ -48,6 +48,8 @@ def _choose(recipe: Recipe, batch: Batch) -> Chosen:
 def learn_shared_lam(learnt: Learnt | None, lam: Floats, status: NDArray[Any]) -> Learnt:
     """Add the median of all series' choices to what is known."""
     learnt, lam, status = learnt or Learnt(), lam.ravel(), status.ravel()
+    # A baseline that has not converged still votes, but that status is its own.
+    status = np.where(status == Status.NOT_CONVERGED, Status.OK, status)
     voters = np.flatnonzero((status == Status.OK) | (status == Status.GRID_EDGE))
     voters = voters if voters.size else np.flatnonzero(status == Status.NOTHING_TO_CHOOSE)
     if not voters.size:  # no series can be smoothed, so any λ will do

@@ -68,10 +68,12 @@ class Step(Generic[Record]):
     fields: Mapping[str, Field]  # by the record's names; the first is the one that `out` takes
     sweeps: bool = False  # it tries a grid of λ
     temporaries: int = 0  # float64 arrays of the batch's size, beyond input and output
+    kept_per_point: int = 0  # the float64 that a kernel of its own keeps for each point
 
     def kernel_numbers(self, length: int) -> int:
         """Return the float64 that its kernels keep for one series, beyond a plain solve's."""
-        return self.recipe.adaptive * numbers_per_point(self.recipe.order) * length
+        adapting = self.recipe.adaptive * numbers_per_point(self.recipe.order)
+        return (adapting + self.kept_per_point) * length
 
     def numbers_per_series(self, length: int) -> int:
         """Return how many float64 the step may hold at once. A test checks the budget's peak."""
