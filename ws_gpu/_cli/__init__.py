@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from .. import __version__
 from ..files.inspection import FAILURES
-from . import demo, denoise, info, inspect, smooth
+from . import baseline, demo, denoise, info, inspect, smooth
 
 _INTERRUPTED = 130
 
@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ws-gpu {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (smooth, denoise, inspect, demo, info):
+    for module in (smooth, denoise, baseline, inspect, demo, info):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.__doc__,

@@ -110,6 +110,7 @@ def sorted_out(verb: type[Verb], options: Mapping[str, Any]) -> tuple[Options, d
         for name, parameter in parameters.items()
         if name not in _FROM_THE_FILE and name not in reading
     }
+    chosen |= {name: options.get(name, default) for name, default in verb.more.items()}
     if unknown := options.keys() - reading.keys() - chosen.keys():
         known = ", ".join([*reading, *chosen])
         raise TypeError(f"{min(unknown)} is no option for a file; the options are {known}")

@@ -21,6 +21,7 @@ _OUTCOMES = {
     Status.TOO_FEW_POINTS: "had too few points, and are NaN",
     Status.NOTHING_TO_CHOOSE: "left nothing to choose",
     Status.GRID_EDGE: "chose an end of the grid",
+    Status.NOT_CONVERGED: "did not converge; the last round's baseline was used",
 }
 
 

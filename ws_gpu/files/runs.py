@@ -88,9 +88,8 @@ class Apart:
         maps = self._each(result, self.lam)
         if self.arguments.get("shared") and self.lam is None:
             shared = learn_shared_lam(None, *maps)
-            solvable = maps.status != Status.TOO_FEW_POINTS
-            lam = self._each(result, np.full(maps.lam.shape, shared.shared_lam)).lam
-            maps = Maps(lam, np.where(solvable, np.uint8(shared.shared_status), maps.status))
+            lam, status = self._each(result, np.full(maps.lam.shape, shared.shared_lam))
+            maps = Maps(lam, np.where(status == Status.OK, np.uint8(shared.shared_status), status))
         if result is not out:
             copy(result, out)
         return maps

@@ -27,6 +27,7 @@ class Verb(ABC):
 
     function: ClassVar[Callable[..., object]]  # the public one, whose signature lists the options
     fixed: ClassVar[Mapping[str, Any]] = {}  # arguments of its calls that are no options
+    more: ClassVar[Mapping[str, Any]] = {}  # options that only files have, with their defaults
 
     def __init__(self, apart: bool) -> None:
         self.apart = apart  # each series has its own x, and gets a call of its own

@@ -31,8 +31,38 @@ def draw(
     if lam.size == 1:
         _draw_series(figure, subject, (0,) * lam.ndim, float(lam.flat[0]), about)
     else:
-        _draw_cube(figure, subject, lam, status, about)
+        right, picks = _draw_map(figure, subject, lam, status)
+        panels = right.subplots(3, sharex=_share_x(about))
+        for axes, (title, series) in zip(panels, picks.items(), strict=False):
+            draw_fit(axes, series, about)
+            axes.set_title(title, fontsize="medium")
+        right.supylabel(plain(about.y_label or "y"), fontsize="medium")
+        panels[-1].set_xlabel(x_title(about))
     return figure
+
+
+def draw_baselines(subject: Subject, lam: Floats, status: NDArray[Any], about: Labels) -> Any:
+    """Return a figure of series with their baselines, and of the same series corrected."""
+    right = figure = new_figure()
+    if lam.size == 1:
+        picks = {f"λ = {lam.flat[0]:.3g}": subject.series((0,) * lam.ndim, float(lam.flat[0]))}
+        pairs = figure.subplots(2, sharex=True)[None, :]
+    else:
+        figure.set_figwidth(15)
+        right, picks = _draw_map(figure, subject, lam, status, wider=2)
+        pairs = right.subplots(3, 2, sharex=_share_x(about))
+    for (fit, corrected), (title, series) in zip(pairs, picks.items(), strict=False):
+        corrected.plot(*draw_fit(fit, series, about), color="0.3", linewidth=0.7)
+        corrected.axhline(0, color=_SMOOTH, linewidth=1)
+        fit.set_title(title, fontsize="medium")
+        corrected.set_title("corrected", fontsize="medium")
+    right.supxlabel(x_title(about), fontsize="medium")
+    right.supylabel(plain(about.y_label or "y"), fontsize="medium")
+    return figure
+
+
+def _share_x(about: Labels) -> bool:
+    return about.x is not None or not about.x_label  # or each series has its own
 
 
 def new_figure(in_pyplot: bool = False) -> Any:
@@ -92,16 +122,17 @@ def _draw_series(
         axes[name].axvline(lam, color=_MARK, linestyle="--")
 
 
-def _draw_cube(
-    figure: Any, subject: Subject, lam: Floats, status: NDArray[Any], about: Labels
-) -> None:
+def _draw_map(
+    figure: Any, subject: Subject, lam: Floats, status: NDArray[Any], wider: int = 1
+) -> tuple[Any, dict[str, Series]]:
+    """Draw λ on the left. Return the right part, and the series to show there by their titles."""
     strides = [size // (_PIXELS if lam.ndim > 1 else _PIXELS**2) + 1 for size in lam.shape]
     thinned = tuple(slice(None, None, stride) for stride in strides)
     lam, status = np.array(lam[thinned]), np.array(status[thinned])
     live = np.isfinite(lam) & (status != Status.NOTHING_TO_CHOOSE)
     live = live if live.any() else np.isfinite(lam)
     exponent = np.log10(np.where(live & (lam > 0), lam, np.nan))
-    left, right = figure.subfigures(1, 2, width_ratios=[2, 3])
+    left, right = figure.subfigures(1, 2, width_ratios=[2, 3 * wider])
     overview, histogram = left.subplots(2, height_ratios=[2, 1])
     if lam.ndim == 1:
         overview.plot(np.arange(lam.size) * strides[0], exponent, ".", color=_SMOOTH)
@@ -117,20 +148,17 @@ def _draw_cube(
     overview.set_title("λ of each series")
     shown = exponent[np.isfinite(exponent)]
     if shown.size:
-        width = 0.1 * subject.order  # of the default grid
+        width = 0.1 * subject.order  # of the smoother's default grid
         edges = np.arange(shown.min() - width / 2, shown.max() + width, width)
         histogram.hist(shown, edges, color=_SMOOTH)
     histogram.set(xlabel="log₁₀ λ", ylabel="series")
 
     ranked = np.flatnonzero(live)[np.argsort(lam[live], kind="stable")]
-    panels = right.subplots(
-        3, sharex=about.x is not None or not about.x_label
-    )  # or each has its own
     picks = {"smallest λ": 0, "median λ": ranked.size // 2, "largest λ": -1} if ranked.size else {}
-    for axes, (title, rank) in zip(panels, picks.items(), strict=False):
+    found = {}
+    for title, rank in picks.items():
         place = np.unravel_index(ranked[rank], lam.shape)
         index = tuple(int(k) * stride for k, stride in zip(place, strides, strict=True))
-        draw_fit(axes, subject.series(index, float(lam[place])), about)
-        axes.set_title(f"{title}: {lam[place]:.3g}, at {list(index)}", fontsize="medium")
-    right.supylabel(plain(about.y_label or "y"), fontsize="medium")
-    panels[-1].set_xlabel(x_title(about))
+        series = subject.series(index, float(lam[place]))
+        found[f"{title}: {lam[place]:.3g}, at {list(index)}"] = series
+    return right, found
