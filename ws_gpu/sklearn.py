@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
-from . import smooth
+from . import baseline, smooth
 from .api.support import column_labels, denoise_with, in_order_of, learn_from, require, unmasked
 
 _base, _validation = (
@@ -16,7 +17,7 @@ _Named: Any = _base.OneToOneFeatureMixin
 _Transformer: Any = _base.TransformerMixin
 _Estimator: Any = _base.BaseEstimator
 
-__all__ = ["Denoiser", "WhittakerSmoother"]
+__all__ = ["BaselineCorrector", "Denoiser", "WhittakerSmoother"]
 
 
 class _OnRows(_Named, _Transformer, _Estimator):  # type: ignore[misc]
@@ -29,6 +30,15 @@ class _OnRows(_Named, _Transformer, _Estimator):  # type: ignore[misc]
         return options | {
             name: in_order_of(labels, name, options[name]) for name in ("weights", "x")
         }
+
+    def _lam_for(self, function: Callable[..., Any], X: Any) -> float | None:  # noqa: N803
+        """Check the parameters, and return the given λ or the shared one."""
+        spectra, learns = self._validated(X, reset=True), self.lam is None and self.shared
+        lam = function(spectra if learns else spectra[:0], **self._options(X)).lam
+        if learns and np.isnan(lam).all():
+            order = getattr(self, "order", 2)
+            raise ValueError(f"no row of X has the {order} observed values that the order needs")
+        return float(np.nanmax(lam)) if learns else self.lam
 
     def _validated(self, X: Any, reset: bool) -> Any:  # noqa: N803
         if reset:
@@ -95,14 +105,7 @@ class WhittakerSmoother(_OnRows):
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the shared λ, if there is one to learn. `y` is ignored."""
-        spectra = self._validated(X, reset=True)
-        learns = self.lam is None and self.shared
-        lam = smooth(spectra if learns else spectra[:0], **self._options(X)).lam
-        if learns and np.isnan(lam).all():
-            raise ValueError(
-                f"no row of X has the {self.order} observed values that the order needs"
-            )
-        self.lam_ = float(np.nanmax(lam)) if learns else self.lam
+        self.lam_ = self._lam_for(smooth, X)
         return self
 
     def transform(self, X: Any) -> Any:  # noqa: N803
@@ -154,3 +157,49 @@ class Denoiser(_OnRows):
         _validation.check_is_fitted(self)
         spectra = self._validated(X, reset=False)
         return denoise_with(self._learnt, spectra, **self._options(X)).smoothed
+
+
+class BaselineCorrector(_OnRows):
+    """Subtract the baseline from each row of X. A missing value stays NaN.
+
+    Parameters
+    ----------
+    lam, shared
+        As in `WhittakerSmoother`.
+    method, side, weights, x, robust, backend, workers
+        As in `ws_gpu.baseline`; `weights` and `x` have one value per feature.
+
+    Attributes
+    ----------
+    lam_ : float or None
+        The λ that `transform` uses, or None if it chooses one per spectrum.
+    """
+
+    def __init__(
+        self,
+        lam: float | None = None,
+        *,
+        shared: bool = True,
+        method: str = "arpls",
+        side: str = "lower",
+        weights: Any = None,
+        x: Any = None,
+        robust: bool = False,
+        backend: str | None = None,
+        workers: int | None = None,
+    ) -> None:
+        self.lam, self.shared, self.method, self.side = lam, shared, method, side
+        self.weights, self.x, self.robust = weights, x, robust
+        self.backend, self.workers = backend, workers
+
+    def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
+        """Learn the shared λ, if there is one to learn. `y` is ignored."""
+        self.lam_ = self._lam_for(baseline, X)
+        return self
+
+    def transform(self, X: Any) -> Any:  # noqa: N803
+        """Return the corrected rows."""
+        _validation.check_is_fitted(self)
+        spectra = self._validated(X, reset=False)
+        options: dict[str, Any] = self._options(X) | {"lam": self.lam_}
+        return spectra - baseline(spectra, **options).baseline
