@@ -23,7 +23,13 @@ def test_the_public_surface_is_as_released():
     files = "source target plot=None overwrite=False use_x=None use_weights=True scheduler=None "
     files += "verbose=False suffix=None **options"
     expected = {
-        "smooth": f"y lam=None {data} {choice} out=None {means}",
+        "smooth": f"y lam=None {data} {choice} out=None {means}".replace(
+            " backend", " derivative=0 at=None max_gap=None backend"
+        ),
+        "baseline": "y lam=None method='arpls' side='lower' axis=-1 weights=None x=None "
+        f"shared=False robust=False backend=None out=None {means}",
+        "baseline_file": files,
+        "Baseline": "baseline lam status",
         "sweep": f"y {data} {choice} {means}",
         "standard_error": f"y lam {data} {treatment} {means}",
         "effective_dof": f"y lam {data} {treatment} {means}",
@@ -44,5 +50,11 @@ def test_the_public_surface_is_as_released():
         parameters = inspect.signature(getattr(ws, name)).parameters.values()
         public = [str(p.replace(annotation=p.empty)) for p in parameters if p.name[0] != "_"]
         assert " ".join(public) == text
-    statuses = {"OK": 0, "TOO_FEW_POINTS": 1, "NOTHING_TO_CHOOSE": 2, "GRID_EDGE": 3}
+    statuses = {
+        "OK": 0,
+        "TOO_FEW_POINTS": 1,
+        "NOTHING_TO_CHOOSE": 2,
+        "GRID_EDGE": 3,
+        "NOT_CONVERGED": 4,
+    }
     assert {status.name: status.value for status in ws.Status} == statuses

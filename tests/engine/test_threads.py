@@ -21,15 +21,20 @@ from reference import noisy
         {"solver": "banded"},
         {"robust": True},
         {"adaptive": True},
+        {"derivative": 1, "max_gap": 3},
+        {"at": np.linspace(0, 499, 5000), "lam": 5},
+        {"verb": ws.baseline},
         {"x": np.arange(500) // 2},
     ],
 )
 def test_scratch_stays_within_the_budget(options):
     y = np.asfortranarray(noisy(500, 1200).astype(">f4"))
-    out = np.empty_like(y)
-    ws.smooth(y[:100], memory=2_000_000, **options)  # compiling takes memory of its own
+    options = dict(options)
+    verb = options.pop("verb", ws.smooth)
+    out = np.empty_like(y, shape=(1200, len(options.get("at", y[0]))))
+    verb(y[:100], memory=2_000_000, **options)  # compiling takes memory of its own
     tracemalloc.start()
-    ws.smooth(y, out=out, memory=2_000_000, **options)
+    verb(y, out=out, memory=2_000_000, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2_000_000

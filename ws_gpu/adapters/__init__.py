@@ -12,10 +12,10 @@ import numpy as np
 
 from ..backends import BACKENDS, native_backend
 from ..base.array_types import AnyArray
-from ..base.arrays import is_lazy, on_device_of
+from ..base.arrays import as_integer, is_lazy, on_device_of
 from ..base.optional import is_instance
 from .base import Arguments, Wrapping
-from .carriers import Peeled, in_unit, peel, unit_of_differences
+from .carriers import Peeled, in_unit, peel, per_unit_of, unit_of_differences
 from .times import as_numpy_times
 
 __all__ = ["Wrapping", "device_context", "unwrap"]
@@ -36,6 +36,8 @@ def unwrap(given: Mapping[str, Any]) -> tuple[Arguments, Wrapping]:
     if adapter := _labelled_adapter(y):
         y, arguments, labels = importlib.import_module(adapter, __name__).unwrap(y, arguments)
     peeled, native = peel("y", y), Wrapping()
+    if (derivative := as_integer(arguments.get("derivative"))) and arguments.get("x") is not None:
+        peeled = per_unit_of(peeled, peel("x", arguments["x"]), derivative)
     y, arguments = peeled.values, _plain_companions(arguments, peeled.unit)
     if _is_lent(y, arguments.get("backend")):
         y, arguments, native = importlib.import_module(".dlpack", __name__).unwrap(y, arguments)
@@ -70,7 +72,11 @@ def _plain_companions(arguments: Arguments, unit: Any) -> Arguments:
         if (given := arguments.get(name)) is not None:
             plain[name] = in_unit(name, peel(name, given), weight_unit)
     if (x := arguments.get("x")) is not None:
-        plain["x"] = as_numpy_times(peel("x", x).values)
+        x = peel("x", x)
+        plain["x"] = as_numpy_times(x.values)
+    if (at := arguments.get("at")) is not None:
+        at = in_unit("at", peel("at", at), None if x is None else x.unit)
+        plain["at"] = as_numpy_times(at, None if x is None else x.values)
     if (out := arguments.get("out")) is not None:
         plain["out"] = _plain_out(out, unit)
     return plain

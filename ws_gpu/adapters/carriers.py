@@ -17,6 +17,8 @@ import numpy as np
 from ..base.array_types import AnyArray
 from ..base.arrays import is_lazy, is_store
 from ..base.optional import is_instance
+from ..base.units import TIME_UNIT
+from .times import are_times
 
 _NUMBERS = {bool, int, float, type(None), np.float32, np.float64, np.int64}
 Dress: TypeAlias = Callable[[AnyArray, Any], Any]  # (values, unit)
@@ -94,6 +96,27 @@ def unit_of_differences(unit: Any) -> Any:
         one = unit._REGISTRY.Quantity(1.0, unit)
         return (one - one).units
     return unit.function_unit
+
+
+def per_unit_of(y: Peeled, x: Peeled, derivative: int) -> Peeled:
+    """Return y with the unit of its derivative."""
+    step = unit_of_differences(x.unit)
+    if y.unit is None:
+        is_plain = type(y.values) is np.ndarray and x.dress is not _as_masked
+        if step is None or not is_plain:
+            return y
+        return Peeled(y.values, step**-derivative, x.dress if _is_pint(step) else _as_quantity)
+    unit = unit_of_differences(y.unit)
+    if step is None and not are_times(x.values):
+        return y._replace(unit=unit)
+    if step is None or _is_pint(step) != _is_pint(unit):
+        make = unit._REGISTRY.Unit if _is_pint(unit) else sys.modules["astropy.units"].Unit
+        step = make(TIME_UNIT if step is None else f"{step:~}" if _is_pint(step) else str(step))
+    return y._replace(unit=unit / step**derivative)
+
+
+def _is_pint(unit: Any) -> bool:
+    return is_instance(unit, "pint", "Unit")
 
 
 def _peel_subclass(values: AnyArray) -> Peeled:

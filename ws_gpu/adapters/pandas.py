@@ -12,6 +12,7 @@ from ..base.arrays import as_integer, filled, to_host
 from ..base.optional import is_instance
 from .base import Arguments, Wrapping
 from .carriers import peel
+from .times import are_times
 
 
 def unwrap(y: Any, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
@@ -24,10 +25,14 @@ def unwrap(y: Any, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]
         return values_of("y", y), arguments, Wrapping()  # the checks word the error
     assert axis is not None
     along, across = y.axes[axis], y.axes[(axis + 1) % 2] if y.ndim == 2 else None
+    if (at := arguments.get("at")) is not None and arguments.get("x") is None:
+        if along.dtype.kind not in "iuf" and not are_times(along):
+            raise TypeError("at needs x, as the labels of y's axis are no numbers or times; pass x")
+        arguments["x"] = along
     for name, labels in {"weights": along, "lam": across, "x": along}.items():
         if name in arguments:
             arguments[name] = by_label(name, arguments[name], y.axes, labels, lenient=name == "x")
-    return values_of("y", y), arguments, _Labels(y, across)
+    return values_of("y", y), arguments, _Labels(y, axis % y.ndim, at)
 
 
 def by_label(name: str, given: Any, axes: list[Any], labels: Any, lenient: bool) -> Any:
@@ -78,14 +83,19 @@ def values_of(name: str, table: Any) -> AnyArray:
 
 
 class _Labels(Wrapping):
-    def __init__(self, y: Any, across: Any) -> None:
-        self.y, self.across = y, across
+    def __init__(self, y: Any, axis: int, at: Any) -> None:
+        self.y, self.axis, self.at = y, axis, at
+        self.across = y.axes[1 - axis] if y.ndim == 2 else None
 
     def points(self, values: AnyArray) -> Any:
+        axes = list(self.y.axes)
+        if (at := self.at) is not None:
+            at = at if isinstance(at, pd.Index | pd.Series) else to_host(peel("at", at).values)
+            axes[self.axis] = pd.Index(at, name=axes[self.axis].name)
         if self.across is None:
-            labelled = pd.Series(values, self.y.index, name=self.y.name, copy=False)
+            labelled = pd.Series(values, *axes, name=self.y.name, copy=False)
         else:
-            labelled = pd.DataFrame(values, self.y.index, self.y.columns, copy=False)
+            labelled = pd.DataFrame(values, *axes, copy=False)
         labelled.attrs = self.y.attrs
         return labelled
 

@@ -1,4 +1,4 @@
-"""Turn every usual kind of time into NumPy's, or into seconds."""
+"""Turn every usual kind of time into NumPy's, or into days."""
 
 from __future__ import annotations
 
@@ -13,10 +13,13 @@ from ..base.optional import is_instance
 _PYTHON = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
-def as_numpy_times(x: Any) -> Any:
-    """Return times as datetime64 or timedelta64, or as seconds from the first; other x as it is."""
-    if is_instance(x, "astropy.time", "TimeBase"):
-        return x if x.ndim != 1 else np.ma.array(_seconds(x - x[np.argmin(x.mask)]), mask=x.mask)
+def as_numpy_times(x: Any, origins: Any = None) -> Any:
+    """Return times as datetime64 or timedelta64, and other x as it is.
+
+    Those that NumPy cannot hold count from the first of `origins`, which is x itself by default.
+    """
+    if is_instance(x, "astropy.time", "TimeBase") and x.ndim == 1:
+        return np.ma.array(_days(x - _first(x if origins is None else origins)), mask=x.mask)
     if compat.is_array_api_obj(x) and getattr(x, "dtype", None) != np.dtype(object):
         return x
     try:
@@ -25,18 +28,28 @@ def as_numpy_times(x: Any) -> Any:
         return x  # the checks word the error
     if moments.dtype != object or moments.ndim != 1:
         return x
-    first = next(filter(_is_time, moments), None)
-    if first is None:
+    if (first := _first(moments)) is None:
         return x
+    if origins is not None and type(origin := _first(origins)) is type(first):
+        first = origin
     try:
         if is_instance(first, "astropy.time", "TimeBase"):
-            return np.array([_seconds(moment - first) for moment in moments])
+            return np.array([_days(moment - first) for moment in moments])
         converted = np.array([_converted(moment, first) for moment in moments])
         if converted.dtype.kind not in "mM":
             raise TypeError("they are not all dates, or all spans")
     except (TypeError, ValueError, AttributeError) as error:
         raise TypeError(f"x mixes kinds of time, or holds something else: {error}") from error
     return np.ma.array(converted, mask=x.mask) if np.ma.isMaskedArray(x) else converted
+
+
+def are_times(x: Any) -> bool:
+    if is_instance(x, "astropy.time", "TimeBase"):
+        return True
+    if compat.is_array_api_obj(x) and not isinstance(x, np.ndarray):
+        return False
+    moments = np.ravel(x)
+    return moments.dtype.kind in "mM" or (moments.dtype == object and _first(moments) is not None)
 
 
 def _is_time(value: object) -> bool:
@@ -49,9 +62,15 @@ def _is_missing(value: object) -> bool:
     return value is None or type(value).__name__ in ("NaTType", "NAType")
 
 
-def _seconds(span: Any) -> Any:
-    seconds = span.to_value("s")
-    return getattr(seconds, "unmasked", seconds)
+def _first(moments: Any) -> Any:
+    if is_instance(moments, "astropy.time", "TimeBase"):
+        return moments[np.argmin(moments.mask)]
+    return next(filter(_is_time, moments), None)
+
+
+def _days(span: Any) -> Any:
+    days = span.to_value("d")
+    return getattr(days, "unmasked", days)
 
 
 def _converted(moment: Any, first: Any) -> np.datetime64 | np.timedelta64:

@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 
 from ..base.array_types import AnyArray
-from ..base.arrays import as_integer
+from ..base.arrays import as_integer, to_host
 from ..base.optional import is_instance
+from ..base.units import TIME_UNIT, derivative_attrs
 from .base import Arguments, Wrapping
-from .carriers import data_of
+from .carriers import data_of, peel
 from .pandas import positions_of, values_of
+from .times import are_times
 
 
 def unwrap(y: Any, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
@@ -30,14 +32,19 @@ def unwrap(y: Any, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]
         if name not in y.coords:
             raise ValueError(f"x is {name!r}, which y lacks; pass one of {tuple(y.coords)}")
         arguments["x"] = y.coords[name]
+    at = arguments.get("at")
+    if at is not None and arguments.get("x") is None and dim in y.coords:
+        arguments["x"] = y.coords[dim]
+    labels = _Labels(y, dim, arguments)
     others = tuple(other for other in y.dims if other != dim)
     for name, dims in {"x": (dim,), "weights": y.dims, "lam": others, "out": y.dims}.items():
         given = arguments.get(name)
         if name != "out" and is_instance(given, "pandas", "Series", "DataFrame"):
             given = _from_pandas(name, given, y, dim, dims)
         if isinstance(given, xr.DataArray):
-            arguments[name] = _aligned(name, given, y, dims)
-    return data_of("y", y), arguments, _Labels(y, dim)
+            is_moved = name == "out" and at is not None
+            arguments[name] = _aligned(name, given, labels.blank() if is_moved else y, dims)
+    return data_of("y", y), arguments, labels
 
 
 def _from_pandas(name: str, table: Any, y: xr.DataArray, dim: Any, dims: tuple[Any, ...]) -> Any:
@@ -83,8 +90,9 @@ def _check_in_memory(out: xr.DataArray) -> None:
 
 
 class _Labels(Wrapping):
-    def __init__(self, y: xr.DataArray, dim: Any) -> None:
-        self.y = y
+    def __init__(self, y: xr.DataArray, dim: Any, arguments: Arguments) -> None:
+        self.y, self.dim = y, dim
+        self.x, self.at, self.derivative = map(arguments.get, ("x", "at", "derivative"))
         self.dims = tuple(other for other in y.dims if other != dim)
         along = [name for name, values in y.coords.items() if dim in values.dims]
         self.coords = y.drop_vars(along).coords
@@ -99,9 +107,33 @@ class _Labels(Wrapping):
         return xr.DataArray(self.inner.numbers(values, name), self.y.coords, self.y.dims, name)
 
     def _like_y(self, values: AnyArray) -> Any:
-        labelled = self.y.copy(deep=False, data=values)
+        labelled = (self.y if self.at is None else self.blank()).copy(deep=False, data=values)
+        if self.derivative:
+            labelled.attrs = derivative_attrs(self.y.attrs, self._x_units(), self.derivative)
         labelled.encoding = {}  # a packed integer encoding would round the smooth when it is saved
         return labelled
+
+    def blank(self) -> xr.DataArray:
+        """Return y's labels with `at` in place of those along the axis, around no data."""
+        x, at = self.x, peel("at", self.at)
+        values = np.ravel(to_host(at.values))
+        about = dict(x.attrs) if isinstance(x, xr.DataArray) else {}
+        about = {k: v for k, v in about.items() if k not in ("bounds", "actual_range")}
+        about |= {} if at.unit is None else {"units": str(at.unit)}
+        is_named = isinstance(x, xr.DataArray) and x.name in set(self.y.coords) - set(self.coords)
+        shape = [values.size if dim == self.dim else size for dim, size in self.y.sizes.items()]
+        blank = xr.DataArray(
+            np.broadcast_to(0.0, shape), self.coords, self.y.dims, self.y.name, self.y.attrs
+        )
+        name = x.name if x is not None and is_named else self.dim
+        return blank.assign_coords({name: (self.dim, values, about)})
+
+    def _x_units(self) -> str:
+        if self.x is None:
+            return ""
+        x = peel("x", self.x)
+        declared = x.unit or getattr(self.x, "attrs", {}).get("units", "")
+        return TIME_UNIT if are_times(x.values) else str(declared)
 
     def series(self, values: AnyArray, name: str) -> Any:
         return xr.DataArray(self.inner.series(values, name), self.coords, self.dims, name)

@@ -28,6 +28,7 @@ from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed, counting
 from ..methods.step import Learnt, Record, Step
 from . import checks
+from .placing import stencils_for
 from .results import Fit
 
 MAX_ORDER = 8
@@ -107,21 +108,22 @@ def checked(given: Mapping[str, Any]) -> Call:
         weights = checks.weights(within_reach(weights, y), shape, axis)
     if lam is not None:
         lam = checks.lam(lam, shape, axis)
+    placed = None if x is None else checks.positions(x, shape[axis])
     recipe = from_arguments(
         BaselineRecipe if arguments.get("verb") == "baseline" else Recipe,
         arguments,
-        abscissa=locate(
-            None if x is None else checks.positions(x, shape[axis]), shape[axis], order
-        ),
+        abscissa=locate(placed, shape[axis], order),
         lams=None if lams is None else checks.grid(lams),
         common_weight=checks.common_weight(weights),
     )
+    if (stencils := stencils_for(recipe, placed, shape[axis], arguments.get("at"))) is not None:
+        recipe = replace(recipe, stencils=stencils)
     if recipe.shared and lam is not None and math.prod(lam.shape) > 1:
         raise ValueError("shared=True asks for one λ, but lam has several; pass only one of them")
     means, vet = from_arguments(Means, arguments), partial(_vetted, recipe, is_lazy(y))
     job = Job(y, axis, weights, lam, means, arguments.get("out"), vet=vet)
     if job.out is not None:
-        checks.out(job)
+        checks.out(job, recipe.width)
     return Call(job, recipe, None if x is None else to_host(x), wrap)
 
 

@@ -124,19 +124,30 @@ def lam(lam: Any, shape: tuple[int, ...], axis: int) -> AnyArray:
 
 def positions(x: Any, length: int) -> NDArray[Any]:
     given = computed(x)
+    if (shape := to_host(given).shape) != (length,):
+        raise ValueError(f"x has shape {shape}; pass one position for each of the {length} points")
+    return _finite("x", given)
+
+
+def targets(at: Any, x: NDArray[Any]) -> NDArray[Any]:
+    given, are_times = computed(at), x.dtype.kind in "mM"
+    if len(shape := to_host(given).shape) != 1 or not shape[0]:
+        raise ValueError(f"at has shape {shape}; pass a 1-D list of one or more positions")
+    found = _finite("at", given)
+    if (are_times or found.dtype.kind in "mM") and found.dtype.kind != x.dtype.kind:
+        raise TypeError(f"at holds {found.dtype}, but x holds {x.dtype}; give both the same kind")
+    return found
+
+
+def _finite(name: str, given: Any) -> NDArray[Any]:
     x = to_host(given)
-    if x.shape != (length,):
-        raise ValueError(
-            f"x has shape {x.shape}; pass one position for each of the {length} points"
-        )
-    x = x if x.dtype.kind in "mM" else real_array("x", x.tolist() if x.dtype == object else x)
+    x = x if x.dtype.kind in "mM" else real_array(name, x.tolist() if x.dtype == object else x)
     missing = np.flatnonzero(~np.isfinite(x) | np.ma.getmask(given))
     if missing.size:
-        raise ValueError(f"x must be finite, but x[{missing[0]}] is not; drop that point")
-    if x.dtype.kind in "mM":  # months and years differ in length
-        coarse = x.dtype.kind == "M" and np.datetime_data(x.dtype)[0] in ("Y", "M")
-        x = (x.astype("datetime64[D]") if coarse else x).astype(np.int64)
-    return np.asarray(x)
+        raise ValueError(f"{name} must be finite, but {name}[{missing[0]}] is not; drop that point")
+    # Months and years differ in length.
+    coarse = x.dtype.kind == "M" and np.datetime_data(x.dtype)[0] in ("Y", "M")
+    return np.asarray(x.astype("datetime64[D]") if coarse else x)
 
 
 def grid(lams: Any) -> Floats:
@@ -158,7 +169,7 @@ def grid(lams: Any) -> Floats:
     return grid
 
 
-def out(job: Job) -> None:
+def out(job: Job, width: int | None) -> None:
     y, out = job.y, job.out
     if is_lazy(y):
         raise TypeError("out cannot take a lazy result; store it with dask.array.store instead")
@@ -167,8 +178,9 @@ def out(job: Job) -> None:
     assert out is not None
     if device_of(out) != device_of(y):
         raise ValueError(f"out is on {device_of(out)}, but y is on {device_of(y)}; move one")
-    if tuple(out.shape) != tuple(y.shape):
-        raise ValueError(f"out has shape {tuple(out.shape)}; it must have y's, {tuple(y.shape)}")
+    shape = (*y.shape[: job.axis], width or job.length, *y.shape[job.axis + 1 :])
+    if tuple(out.shape) != shape:
+        raise ValueError(f"out has shape {tuple(out.shape)}; it must have the result's, {shape}")
     if not str(out.dtype).endswith(("float64", "f8", job.dtype, f"f{int(job.dtype[5:]) // 8}")):
         kind = str(out.dtype).rpartition(".")[2]
         raise TypeError(f"out has dtype {kind}, which cannot hold the smooth; use {job.dtype}")

@@ -19,10 +19,11 @@ from .pooling import pooled
 
 
 def excerpt(call: Call, positions: Indices) -> Call:
-    """Return the same call on some of its series, as rows on the host, each with its own λ."""
+    """Return a call that smooths some of the series on the host, at their own points and λ."""
     sample = call.engine.sample(call.job, positions).get()
     weights = None if call.job.weights is None else sample.weights
-    return on_host(replace(call.recipe, shared=False), sample.y, weights)
+    recipe = replace(call.recipe, shared=False, derivative=0, stencils=None)
+    return on_host(recipe, sample.y, weights)
 
 
 def smooth_again(rows: Call, lam: Floats) -> Floats:

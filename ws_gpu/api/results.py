@@ -16,7 +16,8 @@ class Fit:
     Attributes
     ----------
     smoothed : array
-        Shaped like y. float32 for float32 input, otherwise float64.
+        Shaped like y, but as long as `at` if that was given. float32 for float32 input, otherwise
+        float64.
     lam : array
         The λ of each series, in float64; shaped like y without `axis`.
     status : array

@@ -23,6 +23,9 @@ def smooth(
     shared: bool = False,
     robust: bool = False,
     adaptive: bool = False,
+    derivative: int = 0,
+    at: AnyArray | None = None,
+    max_gap: int | None = None,
     backend: str | None = None,
     solver: str = "auto",
     out: AnyArray | None = None,
@@ -69,6 +72,14 @@ def smooth(
     adaptive : bool
         Let λ vary along each series, from the chosen or given one: down on sharp peaks, and up on
         flat stretches. `Fit.lam` is the λ that it started from, and `lam_profile` gives the rest.
+    derivative : int
+        Return this derivative of the smooth, per unit of x: per day for times, and per point
+        without x. It must be below `order`; take order 3 for the first, and 4 for the second.
+    at : array, optional
+        Return the result at these positions instead of at x. It is NaN outside the range of x.
+        Without x they go by the labels of y's axis, if it has any, or else by 0, 1, 2, ...
+    max_gap : int, optional
+        Runs of more missing points than this stay NaN, at the ends too.
     backend : {"numpy", "cupy"}, optional
         Where to compute. By default that follows y.
     solver : {"auto", "banded", "sparse"}

@@ -68,9 +68,10 @@ def observed(y: Array, weights: Array | None) -> tuple[Array, Array]:
 
 
 def locate(x: NDArray[Any] | None, length: int, order: int) -> Abscissa:
-    """Work out the abscissa of `length` points at `x`, which is finite, real and 1-D."""
+    """Work out the abscissa of `length` points at `x`, which is 1-D and holds numbers or times."""
     if x is None or length == 1:
         return Abscissa(Penalty(order, length, length - 1.0))
+    x = x.astype(np.int64) if x.dtype.kind in "mM" else x
     if x.dtype.kind == "f":
         rounding = 4 * float(np.finfo(x.dtype).eps) * float(np.abs(x).max())
         position = x.astype(np.float64)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..backends import SOLVERS
 from ..base.abscissa import Abscissa, Penalty
 from ..base.array_types import Floats
-from ..base.options import flag, one_of, option
+from ..base.options import flag, integer, one_of, option
+from ..base.stencils import Stencils
 from .selectors import SELECTORS
 from .selectors.base import Selector
 
@@ -39,6 +40,9 @@ class Recipe:
     abscissa: Abscissa  # from x and the order
     lams: Floats | None = None  # the user's grid
     common_weight: float = 1.0  # the value of all weights, if they have only one
+    stencils: Stencils | None = None  # from `at` and `derivative`
+    derivative: int = option(0, partial(integer, low=0))
+    max_gap: int | None = option(None, partial(integer, low=0))
     method: str = option("scurve", one_of(SELECTORS))
     guard: bool = option(True, flag)
     shared: bool = option(False, flag)
@@ -53,6 +57,11 @@ class Recipe:
     @property
     def selector(self) -> Selector:
         return SELECTORS[self.method]
+
+    @property
+    def width(self) -> int | None:
+        """The length of the smooth, or None for y's."""
+        return None if self.stencils is None else len(self.stencils)
 
     @cached_property
     def grid(self) -> Floats:

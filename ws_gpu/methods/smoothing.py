@@ -7,16 +7,18 @@ D takes differences of the given order, and W is the diagonal of weights, with 0
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..base.array_types import Array
-from ..base.arrays import namespace
+from ..base.arrays import as_float64, namespace
 from ..base.fusion import elementwise
+from .finishing import finished, long_gaps
 from .pooling import shared_choice
 from .recipe import Recipe
 from .selection import select
 from .stacking import adapted, blank_failures, given_lam, relative, stack_of
-from .step import LIKE_Y, NUMBER, STATUS, Batch, Field, Step
+from .step import NUMBER, STATUS, Batch, Field, Step
 
 
 class Smoothed(NamedTuple):
@@ -34,7 +36,7 @@ class Counted(NamedTuple):
 
 
 def smoothing(recipe: Recipe, lam_given: bool) -> Step[Smoothed]:
-    fields = {"smoothed": LIKE_Y, "lam": NUMBER, "status": STATUS}
+    fields = {"smoothed": Field(None, recipe.width), "lam": NUMBER, "status": STATUS}
     return Step(recipe, _smooth, Smoothed, fields, sweeps=not (lam_given or recipe.shared))
 
 
@@ -57,10 +59,14 @@ def _smooth(recipe: Recipe, batch: Batch) -> Smoothed:
     else:
         chosen = select(batch.backend, recipe, stack, batch.learnt.noise, whole=False)
         lam, status = chosen.lam, chosen.status
-    direct = batch.target if recipe.abscissa.group is None else None
+    gaps = long_gaps(recipe, batch)  # before the solve, which may overwrite y
+    direct = batch.target if recipe.abscissa.group is None and recipe.stencils is None else None
+    if recipe.derivative:  # differences would magnify float32's rounding
+        stack = replace(stack, y=as_float64(stack.y))
     own = relative(recipe, stack, lam)
-    z = recipe.abscissa.expand(batch.backend.solve(adapted(recipe, batch, stack, own), own, direct))
-    return Smoothed(xp.astype(blank_failures(stack, z), batch.y.dtype, copy=False), lam, status)
+    z = batch.backend.solve(adapted(recipe, batch, stack, own), own, direct)
+    z = blank_failures(stack, finished(recipe, z, gaps))
+    return Smoothed(xp.astype(z, batch.y.dtype, copy=False), lam, status)
 
 
 @elementwise

@@ -80,4 +80,6 @@ class Step(Generic[Record]):
         recipe = self.recipe
         copies = self.temporaries + 2 * self.sweeps + 30 * recipe.robust + 2 * recipe.adaptive
         copies += 0 if recipe.abscissa.sorter is None else 10
-        return copies * length + 48 + (32 * recipe.grid.size if self.sweeps else 0)
+        copies += 7 * (recipe.max_gap is not None)
+        finishing = 0 if recipe.width is None else 3 * length + 7 * recipe.width
+        return copies * length + finishing + 48 + (32 * recipe.grid.size if self.sweeps else 0)
