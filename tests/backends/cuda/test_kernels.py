@@ -10,7 +10,7 @@ from cuda_on_cpu import build, sanitizers
 from reference import noisy
 from ws_gpu.backends.cuda.kernels import Kernels, Variant, kernels, source
 
-FILES = ["adaptive.cu", "banded.cu", "fourier.cu", "rows.cu"]
+FILES = ["adaptive.cu", "banded.cu", "baseline.cu", "fourier.cu", "rows.cu"]
 
 
 def nvrtc_log(file, target, *variant):
@@ -64,6 +64,7 @@ def launches(emulator, monkeypatch):
     ws.smooth(y, lams=[1, 10], backend="cupy")
     uneven = {"x": np.arange(37) ** 1.5, "weights": np.abs(noisy(37, 3))}
     ws.standard_error(y[:3], 1.0, adaptive=True, backend="cupy", **uneven)
+    ws.baseline(y[:3], 10.0, backend="cupy", **uneven)
     return recorded
 
 

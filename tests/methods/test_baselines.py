@@ -1,0 +1,151 @@
+"""Baselines agree with pybaselines and with dense algebra, and their λ is well chosen."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import reference
+import ws_gpu as ws
+from conftest import need
+
+METHODS = ["arpls", "asls", "airpls"]
+pytestmark = pytest.mark.filterwarnings("ignore:almost all baseline points")
+
+
+def spectra(count, n=400, turns=1.0, seed=0):
+    """Return baselines, and spectra with six peaks on them and noise of 0.02."""
+    rng, t = np.random.default_rng(seed), np.linspace(0, 1, n)
+    truth = 2 + t + 0.5 * np.sin(2 * np.pi * turns * t + rng.uniform(0, 6, (count, 1)))
+    peaks = np.exp(-(((t - rng.uniform(0.1, 0.9, (count, 6, 1))) / 0.008) ** 2)).sum(axis=1)
+    return truth, truth + peaks + rng.normal(0, 0.02, truth.shape)
+
+
+def peer(y, lam, method):
+    fitter = need("pybaselines").Baseline()
+    found = [getattr(fitter, method)(row, lam=lam) for row in y.astype(float)]
+    converged = [about["tol_history"][-1] < 1e-3 for _, about in found]
+    return np.array([z for z, _ in found]), np.where(converged, 0, ws.Status.NOT_CONVERGED)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_back_end_agrees_with_pybaselines(every, method):
+    y = spectra(3, 30)[1]
+    expected, status = peer(y, 300.0, method)
+    found = every.baseline(y, 300.0, method=method)
+    assert_allclose(found.baseline, expected, rtol=1e-7)
+    assert_array_equal(found.status, status)
+    assert_array_equal(found.lam, 300.0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("lam", [1e5, 1e7])
+def test_the_cartilage_map_agrees_with_pybaselines(data, method, lam):
+    y = ws.read(data / "cubes" / "chondro_raman.npz").y.reshape(875, -1)[::4]
+    y = y[np.isfinite(y).all(axis=1)]
+    expected, status = peer(y, lam, method)
+    found = ws.baseline(y, lam, method=method)
+    assert found.baseline.dtype == np.float32
+    assert (np.abs(found.baseline - expected).max(axis=1) < 1e-5 * expected.max(axis=1)).all()
+    assert_array_equal(found.status, status)
+    assert method != "arpls" or status.any()
+
+
+def dense_arpls(y, lam, weights, x):
+    seen = np.isfinite(y) & (weights > 0)
+    shares = seen * 1.0
+    for _ in range(51):
+        z = reference.smooth(y, lam, 2, weights * shares, x)
+        residual = np.where(seen, np.sqrt(weights) * (y - z), 0.0)
+        below = residual[residual < 0]
+        spread = below.std(ddof=1)
+        new = seen * need("scipy.special").expit(
+            -2 * (residual - 2 * spread + below.mean()) / spread
+        )
+        if np.linalg.norm(new - shares) < 1e-3 * np.linalg.norm(shares):
+            break
+        shares = new
+    return z
+
+
+def test_weights_gaps_and_uneven_x_are_dense_algebras(tuned):
+    rng, y = np.random.default_rng(1), spectra(3, 120)[1]
+    x, weights = np.cumsum(rng.uniform(0.5, 1.5, 120))[::-1], rng.uniform(100, 900, y.shape)
+    y[0, 40:55] = y[1, :4] = np.nan
+    y[2, 70], weights[2, 70] = -9999, 0
+    expected = [dense_arpls(row, 1e6, w, x) for row, w in zip(y, weights, strict=True)]
+    assert_allclose(tuned.baseline(y, 1e6, weights=weights, x=x).baseline, expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_upper_side_mirrors_the_lower(tuned, method):
+    y = spectra(2, 100)[1]
+    upper = tuned.baseline(-y, 1e4, method=method, side="upper")
+    assert_array_equal(upper.baseline, -tuned.baseline(y, 1e4, method=method).baseline)
+
+
+def test_a_downward_spike_does_not_drag_a_robust_baseline():
+    truth, y = spectra(4)
+    y[:, 200] = -50
+    assert np.abs(ws.baseline(y, method="asls").baseline - truth).max() > 1
+    assert np.abs(ws.baseline(y, method="asls", robust=True).baseline - truth).max() < 0.2
+
+
+def test_the_chosen_lam_beats_the_best_single_one():
+    parts = [spectra(6, turns=turns, seed=5) for turns in (0, 0.5, 1.5, 4)]
+    truth, y = (np.concatenate(each) for each in zip(*parts, strict=True))
+
+    def error(lam):
+        return np.log(np.mean((ws.baseline(y, lam).baseline - truth) ** 2, axis=1)).mean()
+
+    assert np.exp(error(None) - min(map(error, np.logspace(2, 10, 17)))) < 0.6
+
+
+def test_every_back_end_chooses_the_same_lam_and_it_reproduces_the_result(every):
+    y = spectra(2, 16)[1]
+    fit = every.baseline(y, method="asls")
+    assert_allclose(fit.lam, ws.baseline(y, method="asls").lam)
+    assert_array_equal(every.baseline(y, fit.lam, method="asls").baseline, fit.baseline)
+
+
+def test_a_series_depends_on_no_other_nor_on_units_or_the_budget():
+    y = spectra(21)[1]
+    whole = ws.baseline(y)
+    assert_array_equal(ws.baseline(y[13]).baseline, whole.baseline[13])
+    assert_array_equal(ws.baseline(y, memory="400kB", workers=2).baseline, whole.baseline)
+    scaled = ws.baseline(1e-9 * y + 1e-8, weights=np.full(400, 1e18))
+    assert_allclose(scaled.lam, 1e18 * whole.lam)
+    assert_allclose(1e9 * scaled.baseline - 10, whole.baseline, rtol=1e-8)
+
+
+def test_a_shared_lam_is_the_median_choice_also_for_a_lazy_labelled_cube():
+    y = np.concatenate([spectra(5, turns=turns)[1] for turns in (0.5, 2, 4)])
+    shared = ws.baseline(y, shared=True)
+    assert_array_equal(shared.lam, np.median(ws.baseline(y).lam))
+    cube = need("xarray").DataArray(y.T, dims=("shift", "pixel")).chunk(pixel=4)
+    lazy = ws.baseline(cube, axis="shift", shared=True)
+    assert (lazy.baseline.dims, lazy.lam.dims) == (cube.dims, ("pixel",))
+    assert_array_equal(lazy.baseline.T, ws.baseline(y, shared.lam).baseline)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_degenerate_series_get_a_status(tuned, method):
+    y = np.full((5, 30), np.nan)
+    y[1], y[2], y[3, [4, 20]], y[4] = 3.0, np.arange(30), (4.0, 20.0), 0.0
+    with pytest.warns(RuntimeWarning, match="1 of 5"):
+        fit = tuned.baseline(y, method=method)
+    assert fit.status.tolist() == [1, 2, 2, 2, 2]
+    assert_allclose(fit.baseline, [y[0], y[1], y[2], y[2], y[4]], atol=1e-9)
+    assert np.isfinite(tuned.baseline([1.0, 3.0, 2.0], method=method).baseline).all()
+
+
+def test_it_may_work_in_place():
+    y = spectra(20)[1]
+    expected = ws.baseline(y, 1e5).baseline
+    assert ws.baseline(y, 1e5, out=y).baseline is y
+    assert_array_equal(y, expected)
+
+
+@pytest.mark.parametrize(("name", "value"), [("method", "scurve"), ("side", "top"), ("lam", -1)])
+def test_a_wrong_option_is_named(name, value):
+    with pytest.raises(ValueError, match=f"{name} must be"):
+        ws.baseline(np.arange(9.0), **{name: value})
