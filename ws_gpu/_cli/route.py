@@ -41,7 +41,11 @@ def configure(parser: argparse.ArgumentParser, examples: str, title: str) -> Cal
 
     add = own = parser.add_argument_group(title).add_argument
     add("--robust", action="store_true", help="ignore cosmic rays and other spikes")
-    add("--use-x", action=switch, help="space the points by x (default: for tables, not for cubes)")
+    add(
+        "--use-x",
+        action=switch,
+        help="space the points by x (default: for tables, --at and --derivative)",
+    )
     add(
         "--use-weights",
         action=switch,

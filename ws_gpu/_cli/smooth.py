@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .. import smooth_file
+from .. import read, smooth_file
 from ..api.support import METHODS, SOLVERS
 from . import route
 
@@ -17,6 +19,7 @@ _EXAMPLES = """examples:
   ws-gpu smooth export.txt -o smooth.csv --y-column Transmittance --lam 100
   ws-gpu smooth ndvi.csv -o smooth.csv --group-column site --y-column NDVI
   ws-gpu smooth spectra/ -o smoothed/ --suffix .csv
+  ws-gpu smooth spectra/ -o gridded/ --at 400:1800:701 --derivative 1 --order 3
   ws-gpu smooth in.zarr -o out.zarr --scheduler tcp://127.0.0.1:8786"""
 
 
@@ -30,6 +33,37 @@ def _grid(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(
             f"{text!r} is neither FIRST:LAST:COUNT nor 1,10,100"
         ) from None
+
+
+def _positions(text: str) -> Any:
+    try:
+        if ":" not in text and not Path(text).exists():
+            return _numbers_or_dates(text.split(","))
+        if not Path(text).exists():
+            *ends, count = text.split(":")
+            first, last = _numbers_or_dates(ends)
+            if isinstance(first, np.datetime64):
+                span = (last - first).astype("timedelta64[s]")
+                return first + span * np.linspace(0, 1, int(count))
+            return np.linspace(first, last, int(count))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not FIRST:LAST:COUNT, a list such as 400,450,500, or a file"
+        ) from None
+    try:
+        x = read(text).x
+    except (ValueError, OSError) as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if x is None or x.ndim != 1:
+        raise argparse.ArgumentTypeError(f"{text} has no x that all its series share")
+    return x
+
+
+def _numbers_or_dates(cells: list[str]) -> Any:
+    try:
+        return np.array(cells, float)
+    except ValueError:
+        return np.array(cells, "datetime64")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +80,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--guard", action=switch, default=True, help="--no-guard gives each rule as published")
     add("--shared", action="store_true", help="one λ for all series")
     add("--adaptive", action="store_true", help="let λ vary along each series")
+    add(
+        "--derivative",
+        type=int,
+        default=0,
+        metavar="N",
+        help="per unit of x; it needs --order above N",
+    )
+    add(
+        "--at",
+        type=_positions,
+        metavar="GRID",
+        help="new positions, as 400:1800:701, as 2020-01-01,2020-02-01, or a file whose x to take",
+    )
+    add("--max-gap", type=int, metavar="POINTS", help="longer runs of missing points stay NaN")
     add(
         "--solver",
         choices=SOLVERS,

@@ -12,14 +12,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from ..api.call import checked
 from ..base.status import Status
 from ..io import formats
 from ..io.options import listing
 from .pipeline import Errand, carry_out, sorted_out
 from .report import Report
+from .runs import trial
 from .verb import Verb
 
 Named: TypeAlias = str | os.PathLike[str]
@@ -52,7 +50,7 @@ def carry_out_all(verb: type[Verb], arguments: Mapping[str, Any]) -> Report:
     if suffix is not None:
         formats.writer_for(Path("output" + (suffix := "." + suffix.lstrip("."))))
     # A wrong option is one error, not one for each file.
-    checked({**sorted_out(verb, options)[1], "y": np.zeros(3), "lam": None})
+    trial(sorted_out(verb, options)[1] | {"lam": None})
     sources, passed_over = listed(named)
     if not sources:
         raise ValueError(f"there are no files to read in {listing(map(str, named)) or 'the list'}")

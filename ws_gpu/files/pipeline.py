@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from ..adapters.times import as_numpy_times
 from ..base.options import flag
 from ..base.version import __version__
 from ..engine.cluster import Cluster
-from ..io import Options, Source, opened
+from ..io import Options, Source, derived, opened
 from ..io.formats import ZARR, writer_for
 from ..io.staging import check_targets, staged
 from ..plots import pictures
@@ -70,18 +71,20 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
 
     with opened(errand.source, reading) as source, ExitStack() as stack:
         check_targets(targets + plots, source.files, errand.overwrite)
-        use_x = uses_x(errand.source, source, reading, errand.use_x)
+        needs_x = chosen.get("at") is not None or bool(chosen.get("derivative"))
+        use_x = uses_x(errand.source, source, reading, errand.use_x, needs_x)
         use_weights = errand.use_weights and source.weights is not None
         cluster = stack.enter_context(_cluster(errand, source)) if errand.scheduler else None
         verb = kind(apart=_goes_apart(source, use_x))
         run = _run(verb, chosen, source, use_x, use_weights, cluster)
         used = {"axis": source.axis, "use_x": use_x, "use_weights": use_weights}
         settings = _settings(errand, chosen, used)
+        result = _result_of(source, chosen, use_x)
         say(report.understood(errand.source, source, use_x, use_weights))
         with staged(targets, errand.overwrite) as folder:
             if cluster:
                 cluster.check_disks(errand.source, folder)
-            with writer.create(folder / errand.target.name, source, run.dtype, settings) as sink:
+            with writer.create(folder / errand.target.name, result, run.dtype, settings) as sink:
                 maps = run.into(sink.smoothed, folder)
                 sink.finish(*maps)
             counts = report.count_statuses(maps.status)
@@ -117,10 +120,22 @@ def sorted_out(verb: type[Verb], options: Mapping[str, Any]) -> tuple[Options, d
     return Options(**reading), chosen | dict(verb.fixed)
 
 
-def uses_x(path: Path, source: Source, reading: Options, asked: bool | None) -> bool:
+def _result_of(source: Source, chosen: Mapping[str, Any], use_x: bool) -> Source:
+    if derivative := chosen.get("derivative"):
+        source = derived.differentiated(source, derivative, use_x)
+    if (at := chosen.get("at")) is not None:
+        source = derived.regridded(source, np.asarray(as_numpy_times(at)), use_x)
+    return source
+
+
+def uses_x(
+    path: Path, source: Source, reading: Options, asked: bool | None, needed: bool = False
+) -> bool:
+    """`needed` says that the result is measured by x, and not only smoothed by it."""
     if asked and source.x is None:
         raise ValueError(f"--use-x was given, but {path} has no x; see --x-column")
     by_default = source.is_table or len(source.y.shape) == 1 or reading.x_column is not None
+    by_default |= needed
     return source.x is not None and (by_default if asked is None else flag("use_x", asked))
 
 
@@ -159,5 +174,7 @@ def _settings(errand: Errand, chosen: Mapping[str, Any], used: dict[str, Any]) -
     recorded = {name: value for name, value in chosen.items() if name not in _NOT_RECORDED}
     if np.ndim(recorded.get("lam", 0)):  # the λ map holds these
         recorded["lam"] = "per series"
+    if (at := recorded.get("at")) is not None:  # the output's x holds these
+        recorded["at"] = f"{len(at)} positions"
     whole = settings | recorded | used
     return dict(json.loads(json.dumps(whole, default=lambda value: np.asarray(value).tolist())))

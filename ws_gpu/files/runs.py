@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..adapters.times import are_times
 from ..api import checks
 from ..api.call import Call, checked
 from ..base.array_types import AnyArray, Floats
@@ -38,6 +39,14 @@ class Run(Protocol):
     def summary(self, maps: Maps) -> list[str]: ...
 
     def subject(self) -> Subject: ...
+
+
+def trial(arguments: Mapping[str, Any], dtype: Any = float) -> Call:
+    """Check the options before any work, on a stand-in series."""
+    at = arguments.get("at")
+    x = None if at is None or not np.size(at) else np.resize(np.asarray(at), 3)
+    x = x if x is not None and are_times(x) else None
+    return checked({**arguments, "y": np.zeros(3, dtype), "axis": 0, "weights": None, "x": x})
 
 
 class Together:
@@ -72,19 +81,19 @@ class Apart:
         if self.lam is not None:
             given = checks.lam(self.lam, source.y.shape, source.axis).squeeze(source.axis)
             self.lam = np.broadcast_to(given, source.series_shape)
-        # A trial call checks the options before any work.
-        stand_ins = {"y": np.zeros(3, source.y.data.dtype), "axis": 0, "weights": None}
-        trial = checked({**arguments, **stand_ins, "lam": None if self.lam is None else 1.0})
-        self.dtype = trial.job.dtype
-        self.order, self.method = trial.recipe.order, trial.recipe.method
+        call = trial({**arguments, "lam": None if self.lam is None else 1.0}, source.y.data.dtype)
+        self.dtype, self.order, self.method = call.job.dtype, call.recipe.order, call.recipe.method
+        self.width = None if arguments.get("at") is None else call.recipe.width
         self.missing = 0
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
         y = self.source.y.data
-        if isinstance(y, Ragged):
+        if isinstance(y, Ragged) and self.width is None:
             result = out if isinstance(out, Ragged) else y.like(np.empty(y.values.size, self.dtype))
         else:  # a store would rewrite a whole chunk for each series
-            result = map_output(folder / "apart.scratch", self.dtype, y.shape)
+            axis = self.source.axis
+            shape = (*y.shape[:axis], self.width or y.shape[axis], *y.shape[axis + 1 :])
+            result = map_output(folder / "apart.scratch", self.dtype, shape)
         maps = self._each(result, self.lam)
         if self.arguments.get("shared") and self.lam is None:
             shared = learn_shared_lam(None, *maps)
@@ -106,7 +115,7 @@ class Apart:
             call, placed = self._call(index, None if lam is None else lam[index])
             if call is not None:
                 found = self.verb.run(call)
-                row[placed] = found.smoothed
+                row[placed if self.width is None else ...] = found.smoothed
                 maps.lam[index], maps.status[index] = found.lam[0], found.status[0]
                 self.missing += int(np.count_nonzero(~np.isfinite(to_host(call.job.y))))
         return maps

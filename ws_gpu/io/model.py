@@ -65,6 +65,10 @@ class Source:
     notes: tuple[str, ...] = ()  # how it was understood
     format: str = ""
     files: tuple[Path, ...] = ()  # all that it depends on
+    # For a writer, where `derived` has changed y. What is `native` then describes the input only.
+    is_regridded: bool = False
+    derivative: int = 0
+    x_units: str = ""  # that the derivative is per
 
     @property
     def has_own_x(self) -> bool:

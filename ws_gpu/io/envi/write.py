@@ -32,6 +32,7 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
     if source.format == "ENVI":
         outdated = (*PACKING, *UNSUPPORTED, "data file", "ws-gpu")
         header = {name: value for name, value in source.native.items() if name not in outdated}
+        header = _updated(header, source)
         smoothed, kept = _create(path, header, shape, dtype, settings), source.everything()
     else:
         if len(shape) > 3:
@@ -52,6 +53,26 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
             band.reshape(values.shape)[...] = values
 
     yield Sink(smoothed, finish, source.left_out(kept))
+
+
+def _updated(header: dict[str, Any], source: Source) -> dict[str, Any]:
+    """Return an ENVI input's header with the result's units and axis."""
+    if source.derivative and (units := source.y.text("units")):
+        header = header | {"data units": _plain(units)}
+    if not source.is_regridded:
+        return header
+    is_library = "library" in header.get("file type", "").lower()
+    if source.axis != (1 if is_library else 2):  # the bands stay as they are
+        return {name: value for name, value in header.items() if name not in SPATIAL}
+    count = int(header["samples" if is_library else "bands"])
+    outdated = {*PER_BAND, "default bands", "wavelength units"} | {
+        name
+        for name, value in header.items()
+        if isinstance(value, list) and len(value) == count
+        if name not in (*SPATIAL, "spectra names")
+    }
+    new = {name: value for name, value in _translated(source)[0].items() if "wavelength" in name}
+    return {name: value for name, value in header.items() if name not in outdated} | new
 
 
 def _translated(source: Source) -> tuple[dict[str, Any], set[str]]:

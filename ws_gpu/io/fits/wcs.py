@@ -110,6 +110,15 @@ def cards_without_axis(header: Any, hdus: Any, number: int) -> Any:
     return cards
 
 
+def forget_axis(header: Any, number: int) -> None:
+    """Remove what a header says of positions along one axis, in any convention."""
+    own = rf"(C(TYPE|UNIT|RPIX|RVAL|DELT|NAME|RDER|SYER)|LTV|CROTA){number}[A-Z]?"
+    mixed = rf"(CD|PC|LTM)({number}_\d+|\d+_{number})[A-Z]?|(PV|PS|WAT){number}_\w+"
+    older = r"WAT\d_\d+|WCSDIM|DC-FLAG|COEFF[01]|W0|WPC" if number == 1 else "DC-FLAG"
+    for name in {name for name in header if re.fullmatch(f"{own}|{mixed}|{older}", name)}:
+        header.remove(name, remove_all=True)
+
+
 def sky_coordinates(header: Any, hdus: Any, source: Source) -> tuple[Variable, ...]:
     """Return each series' longitude and latitude, for formats that have no WCS."""
     shape, number = source.series_shape, len(source.y.shape) - source.axis

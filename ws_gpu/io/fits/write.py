@@ -34,14 +34,15 @@ def outputs(path: Path) -> list[Path]:
 def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
     fits, number = require("astropy.io.fits", "io"), len(source.y.shape) - source.axis
     native: Native | None = source.native if isinstance(source.native, Native) else None
+    image = native if native and not native.column else None
+    if source.is_regridded:  # the other extensions and columns would not fit the new axis
+        native = None
     is_table = bool(native and native.column)
     carried = (
         [] if native else [v for v in source.variables if v.is_numeric and min(v.shape, default=0)]
     )
     with leniently():
-        header = (
-            _cleaned(native.hdus[native.main].header) if native else _new_header(source, number)
-        )
+        header = _header(source, native or image, number)
         header["WSGPU"] = json.dumps(settings)
         sky = fits.Header()
         if native:
@@ -51,13 +52,17 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
         else:
             header["WSAXIS"] = number, "the axis that was smoothed"
             smoothed = _append(path, header, source.y.shape, dtype)
-            if native:
-                sky = wcs.cards_without_axis(native.hdus[native.main].header, native.hdus, number)
+            if image:
+                sky = wcs.cards_without_axis(image.hdus[image.main].header, image.hdus, number)
 
     @leniently()
     def finish(lam: AnyArray, status: AnyArray) -> None:
         if native and is_table:
             cards = {"WSGPU": header["WSGPU"], "WSCOLUMN": native.column}
+            if source.derivative and (units := _labels(source.y).get("BUNIT")):
+                cards[f"TUNIT{native.hdus[native.main].columns.names.index(native.column) + 1}"] = (
+                    units
+                )
             with path.open("ab") as file:
                 file.write(columns.with_smooth(native, smoothed, cards))
         if native:
@@ -87,6 +92,23 @@ def _labels(variable: Variable) -> dict[str, str]:
     name, units = variable.text("long_name"), variable.text("units")
     name = split_label(name)[0] if split_label(name)[1] == units else name
     return {key: _ascii(text) for key, text in {"BTYPE": name, "BUNIT": units}.items() if text}
+
+
+def _header(source: Source, native: Native | None, number: int) -> Any:
+    if native is None:
+        return _new_header(source, number)
+    header = _cleaned(native.hdus[native.main].header)
+    if source.is_regridded:
+        wcs.forget_axis(header, number)
+        for name in ("EXTNAME", "EXTVER", "INHERIT"):  # it becomes the primary image
+            header.remove(name, ignore_missing=True)
+        new = _new_header(source, number)
+        if f"CDELT{number}" in new and any(re.match(r"CD\d_\d$", name) for name in header):
+            new.rename_keyword(f"CDELT{number}", f"CD{number}_{number}")
+        header.update(new)
+    elif source.derivative and not native.column:
+        header.update(_labels(source.y))
+    return header
 
 
 def _new_header(source: Source, number: int) -> Any:

@@ -16,9 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.array_types import AnyArray
+from ...base.units import derivative_name, derivative_units
 from .. import cf
 from ..disk import scratch_by_series, sibling
 from ..model import UNITS, Sink, Source, Variable, X
+from ..names import label, split_label
 from ..ragged import Ragged
 from . import dates
 from .cells import Kind, kind_of, respelt
@@ -57,7 +59,12 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
             more = {v.name: _spelt(_per_series(v, source)) for v in labels}
         else:
             flat = rows.values if isinstance(rows, Ragged) else np.asarray(rows).reshape(-1)
-            _write(path, _as_it_came(layout, flat))
+            body = (
+                _on_new_grid(layout, source, flat)
+                if source.is_regridded
+                else _as_it_came(layout, source, flat)
+            )
+            _write(path, body)
             keys, more = _keys(layout), {}
         record = chain([json.dumps(settings)], repeat(""))
         results = np.ravel(lam).tolist(), np.ravel(status).tolist(), record
@@ -74,10 +81,19 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
     yield Sink(smoothed, finish, source.left_out(kept, native=layout is not None))
 
 
-def _as_it_came(layout: Layout, flat: NDArray[Any]) -> Iterator[Row]:
+def _as_it_came(layout: Layout, source: Source, flat: NDArray[Any]) -> Iterator[Row]:
     table, places = layout.table, layout.places()
     is_numbered = layout.table.kinds[layout.smoothed[0]] is Kind.NUMBER and not layout.names
-    for row in layout.header:
+    header = [list(row) for row in layout.header]
+    if source.derivative and layout.names and header:
+        titles = _titles(source, [table.label(k) for k in layout.smoothed])
+        for column, title in zip(layout.smoothed, titles, strict=True):
+            for number, row in enumerate(row for row in header if len(row) > column):
+                if row[column] and row[column] in table.label(column):
+                    row[column] = (
+                        "" if title in (above[column] for above in header[:number]) else title
+                    )
+    for row in header:
         yield [_as_text(_plain_name(layout, cell) if is_numbered else cell) for cell in row]
     spelt = {column: dates.as_text(x) for column, x in layout.dates.items()}
     changed, step = list(layout.smoothed), _CELLS // table.width + 1
@@ -96,6 +112,38 @@ def _as_it_came(layout: Layout, flat: NDArray[Any]) -> Iterator[Row]:
             )
         cells[:, changed] = np.where(here >= 0, flat[here].astype(str), cells[:, changed])
         yield from cells.tolist()
+
+
+def _titles(source: Source, labels: Iterable[str]) -> list[str]:
+    """Return the headings of smoothed columns, given those that they had."""
+    if not (derivative := source.derivative):
+        return list(labels)
+    return [
+        label(
+            derivative_name(name, derivative), derivative_units(units, source.x_units, derivative)
+        )
+        for name, units in map(split_label, labels)
+    ]
+
+
+def _on_new_grid(layout: Layout, source: Source, flat: NDArray[Any]) -> Iterator[Row]:
+    """Keep a table's orientation and the columns that name its series, around the new x."""
+    x, table = source.common_x, layout.table
+    cells = dates.as_text(x).tolist() if x.dtype.kind == "M" else _spelt(x)
+    keys = [table.name(key) for key in layout.keys]
+    groups = [
+        [_carried(layout, key, [row[key]])[0] for key in layout.keys]
+        for row in map(table.row, layout.key_rows)
+    ]
+    values = flat.reshape(len(groups), -1, x.size)
+    if not layout.names:  # a spectrum in each row
+        units = source.x.text("units") if source.x is not None else ""
+        yield [*map(_as_text, keys), *(f"{cell} {units}".strip() for cell in cells)]
+        yield from ([*key, *_spelt(row[0])] for key, row in zip(groups, values, strict=True))
+        return
+    yield map(_as_text, [*keys, source.x_label or "x", *_titles(source, layout.names)])
+    for key, columns in zip(groups, values, strict=True):
+        yield from ([*key, *row] for row in zip(cells, *map(_spelt, columns), strict=True))
 
 
 def _plain_name(layout: Layout, cell: str) -> str:

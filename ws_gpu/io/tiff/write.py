@@ -94,7 +94,7 @@ def _describe(raster: Any, source: Source, place: geo.Place | None, is_map: bool
     about = {**source.groups.get("", {}), **source.y.attrs}
     about = {k: as_text(v) for k, v in about.items() if k not in ("grid_mapping", "coordinates")}
     raster.update_tags(**{k: v for k, v in about.items() if k not in ("ns", "bidx")})
-    for band, spaces in enumerate(native.tags if native else ()):
+    for band, spaces in enumerate(native.tags if native and not source.is_regridded else ()):
         for space, tags in spaces.items():
             raster.update_tags(band, ns=space or None, **tags)
     raster.units = [source.y.text("units")] * raster.count
@@ -103,7 +103,7 @@ def _describe(raster: Any, source: Source, place: geo.Place | None, is_map: bool
         units = {"wavelength_units": x.text("units")} if x.text("units") else {}
         for band, value in enumerate(x.data.tolist(), 1):
             raster.update_tags(band, wavelength=repr(value), **units)
-        if not native:
+        if not native or source.is_regridded:
             raster.descriptions = [f"{value:g} {x.text('units')}".strip() for value in x.data]
     if (names := source.variable("band_names")) and names.shape == (raster.count,):
         raster.descriptions = [str(name) for name in names.data[...]]
