@@ -45,3 +45,22 @@ def test_the_denoiser_learns_in_fit_only():
     unseen = pickle.loads(pickle.dumps(denoiser)).transform(y[200:])
     assert_allclose(denoiser.transform(y[250:251])[0], unseen[50], rtol=1e-12)
     assert np.mean((unseen - truth[200:]) ** 2) < 0.04
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_the_corrector_passes_the_estimator_checks_and_subtracts_the_baseline():
+    corrector = need("ws_gpu.sklearn").BaselineCorrector
+    need("sklearn.utils.estimator_checks").check_estimator(corrector())
+    fitted = corrector(method="asls").fit(CUBE[1])
+    assert fitted.lam_ == ws.baseline(CUBE[1], method="asls", shared=True).lam[0]
+    expected = CUBE[0] - ws.baseline(CUBE[0], fitted.lam_, method="asls").baseline
+    assert_array_equal(fitted.transform(CUBE[0]), expected)
+
+
+def test_the_smoother_gives_derivatives_on_a_new_grid_with_its_names():
+    need("pandas")
+    options = {"derivative": 1, "at": [3.5, 9.0, 20.0], "max_gap": 0}
+    smoother = need("ws_gpu.sklearn").WhittakerSmoother(7.0, **options)
+    found = smoother.set_output(transform="pandas").fit_transform(CUBE[0])
+    assert list(found) == ["3.5", "9.0", "20.0"]
+    assert_array_equal(found, ws.smooth(CUBE[0], 7.0, **options).smoothed)

@@ -71,6 +71,8 @@ class WhittakerSmoother(_OnRows):
     shared : bool
         True learns one λ in `fit`, so that all spectra pass through the same filter.
         False chooses one for each spectrum in `transform`.
+    derivative, at, max_gap
+        As in `ws_gpu.smooth`. With `at`, the features that come out are its positions.
     order, method, weights, x, lams, guard, robust, adaptive, backend, workers
         As in `ws_gpu.smooth`; `weights` and `x` have one value per feature.
 
@@ -80,7 +82,10 @@ class WhittakerSmoother(_OnRows):
         The λ that `transform` uses, or None if it chooses one per spectrum.
     """
 
-    adaptive = False  # for pickles from before it was a parameter
+    # For pickles from before these were parameters.
+    adaptive, derivative = False, 0
+    at: Any = None
+    max_gap: int | None = None
 
     def __init__(
         self,
@@ -95,13 +100,16 @@ class WhittakerSmoother(_OnRows):
         guard: bool = True,
         robust: bool = False,
         adaptive: bool = False,
+        derivative: int = 0,
+        at: Any = None,
+        max_gap: int | None = None,
         backend: str | None = None,
         workers: int | None = None,
     ) -> None:
         self.lam, self.shared, self.order, self.method = lam, shared, order, method
         self.weights, self.x, self.lams, self.guard = weights, x, lams, guard
         self.robust, self.backend, self.workers = robust, backend, workers
-        self.adaptive = adaptive
+        self.adaptive, self.derivative, self.at, self.max_gap = adaptive, derivative, at, max_gap
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the shared λ, if there is one to learn. `y` is ignored."""
@@ -113,6 +121,11 @@ class WhittakerSmoother(_OnRows):
         _validation.check_is_fitted(self)
         fixed: dict[str, Any] = {} if self.lam_ is None else {"lam": self.lam_, "lams": None}
         return smooth(self._validated(X, reset=False), **self._options(X) | fixed).smoothed
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Return the input's names, or the positions of `at` as text."""
+        names = super().get_feature_names_out(input_features)
+        return names if self.at is None else np.asarray(self.at).astype(str).astype(object)
 
 
 class Denoiser(_OnRows):
