@@ -16,6 +16,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.interpolate
 
 import contenders
 import rivals
@@ -234,6 +235,26 @@ def denoising() -> None:
     table(["Cube", "`denoise` over `risk`, at worst"], worst.items())
 
 
+def derivatives() -> None:
+    """Compare first derivatives. The truth's comes from a spline through its dense points."""
+    ratios = defaultdict(list)
+    for case in simulated.series_cases(SEED, lengths=(1000,)):
+        points = np.arange(case.y.shape[1])
+        slopes = scipy.interpolate.make_interp_spline(points, case.truth, 5, axis=1)(points, 1)
+        least = error(rivals.savitzky_golay(case._replace(truth=slopes), derivative=1), slopes)
+        for name, options in {"plain": {}, "adaptive": {"adaptive": True}}.items():
+            found = ws.smooth(case.y, order=3, derivative=1, **options).smoothed
+            for key in (case.signal, case.noise, "all"):
+                ratios[key, name].extend(error(found, slopes) / least)
+    table(
+        ["Error over Savitzky-Golay's", "Order 3", "The same, adaptive"],
+        (
+            [key, summary(ratios[key, "plain"]), summary(ratios[key, "adaptive"])]
+            for key in (*simulated.SIGNALS, *simulated.NOISES, "all")
+        ),
+    )
+
+
 def steadiness() -> None:
     table(["Neighbours over two decades apart", "`scurve`", "`risk`"], jumps())
     table(
@@ -247,6 +268,6 @@ def steadiness() -> None:
 
 
 if __name__ == "__main__":
-    for part in (real_shapes, selectors, cubes, adaptive, denoising, steadiness):
+    for part in (real_shapes, selectors, cubes, adaptive, denoising, derivatives, steadiness):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

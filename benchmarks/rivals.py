@@ -13,10 +13,10 @@ def _best_for_each_series(options: list[Floats], truth: Floats) -> Floats:
     return np.array(options)[best, np.arange(len(truth))]
 
 
-def savitzky_golay(case: Case) -> Floats:
+def savitzky_golay(case: Case, derivative: int = 0) -> Floats:
     """Fit quadratics, in the best window for each series."""
     windows = np.unique(np.geomspace(1, case.y.shape[1] // 2 - 1, 25).astype(int)) * 2 + 1
-    options = [scipy.signal.savgol_filter(case.y, window, 2) for window in windows]
+    options = [scipy.signal.savgol_filter(case.y, window, 2, derivative) for window in windows]
     return _best_for_each_series(options, case.truth)
 
 
