@@ -4,6 +4,7 @@ from timing import best_times, figure, machine, one_thread, table
 
 one_thread()
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import scipy.fft
 
 import contenders
+import shapes
 import ws_gpu as ws
 from contenders import LAM, ours
 from simulated import DATA, Floats, mixtures
@@ -103,14 +105,38 @@ def over_plain() -> Iterator[list[object]]:
         "`adaptive=True`": partial(ws.smooth, y, adaptive=True),
         "the same at order 4": partial(ws.smooth, y, adaptive=True, order=4),
         "`denoise`": partial(ws.denoise, y),
+        "`derivative=1` at order 3": partial(ws.smooth, y, derivative=1, order=3),
+        "`baseline`, λ given": partial(ws.baseline, y, 1e5),
     }
-    times = best_times({name: (partial(call, workers=1), len(y)) for name, call in calls.items()})
+    timed = {name: (partial(call, workers=1), len(y)) for name, call in calls.items()}
+    timed["`baseline`, λ chosen"] = partial(ws.baseline, y[:500], workers=1), 500
+    times = best_times(timed)
     return ([name, time, time / times["plain"]] for name, time in times.items())
+
+
+def baselines() -> Iterator[list[object]]:
+    import pybaselines
+
+    sets = {"simulated, n = 1,000": mixtures(2000, 1000)}
+    if DATA.exists():
+        sets["the cartilage map, n = 1,272"] = shapes.truths("cubes/chondro_raman.npz")
+    methods = {"arpls": 1e5, "asls": 1e6, "airpls": 1e6}  # with pybaselines' own defaults
+    for (title, y), (method, lam) in itertools.product(sets.items(), methods.items()):
+        fit, some = getattr(pybaselines.Baseline(), method), y[:: len(y) // 80]
+        own = partial(ws.baseline, y, lam, method=method, workers=1)
+
+        def peer(fit: Any = fit, some: Floats = some) -> Floats:
+            return np.array([fit(row)[0] for row in some])
+
+        assert agrees(peer(), own().baseline[:: len(y) // 80]), f"{method} disagrees"
+        times = best_times({"peer": (peer, len(some)), "own": (own, len(y))})
+        yield [title, method, *times.values(), f"{figure(times['peer'] / times['own'])}×"]
 
 
 def main() -> None:
     print(f"{machine()}. Times are µs per series, on one thread, at order 2.")
     table(["Call, 10,000 × 1,000", "Time", "Over the plain call"], over_plain())
+    table(["Baselines", "Method", "pybaselines", "ws-gpu", "Ratio"], baselines())
     table(["Job, n = 1,000, float64", "Peer", "Peer's time", "ws-gpu", "Ratio"], against_peers())
     table(["Input", "Automatic λ", "SciPy", "Fixed λ", "SciPy", "Copy", "`rfft`"], across_inputs())
     y = mixtures(40_000, 1000)

@@ -6,6 +6,8 @@ nav:
   - Choosing λ: choosing.md
   - Adaptive λ: adaptive.md
   - Denoising a cube: denoising.md
+  - Baselines: baselines.md
+  - Derivatives, new grids and gaps: derivatives.md
   - Files and the command: files.md
   - Reading files: reading.md
   - The GPU: gpu.md
