@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import reference
 import ws_gpu as ws
 from reference import noisy
+from ws_gpu.backends.spikes import find_spikes
 
 
 def test_spikes_count_as_missing(every):
@@ -90,3 +91,26 @@ def test_a_lone_event_on_a_constant_is_a_spike_from_13_counts():
     y = np.zeros((2, 100))
     y[:, 50] = 12, 13
     assert_allclose(ws.smooth(y, 9, robust=True).smoothed.sum(axis=1), [12, 0])
+
+
+@pytest.mark.parametrize("kind", ["noise", "counts", "sparse", "steep", "flat"])
+@pytest.mark.parametrize("n", [11, 13, 30, 201])
+def test_the_kernels_find_what_the_definition_does(tuned, kind, n):
+    rng = np.random.default_rng(n)
+    y = {
+        "noise": rng.normal(size=(60, n)),
+        "counts": rng.poisson(2, (60, n)),
+        "sparse": rng.poisson(0.1, (60, n)) + rng.normal(0, 0.01, (60, n)),
+        "steep": 300 * np.sin(np.arange(n) / 4) ** 9 + rng.normal(size=(60, n)),
+        "flat": np.zeros((60, n)),
+    }[kind].astype(np.float32)
+    for row in y:
+        for start in rng.integers(0, n, rng.integers(5)):
+            row[start : start + rng.integers(1, 7)] += rng.normal() * 10 ** rng.uniform(0, 3)
+    y[:20][rng.random((20, n)) < 0.1] = np.nan
+    for weights in (None, rng.choice([0, 0.01, 1, 2], y.shape, p=[0.02, 0.08, 0.6, 0.3])):
+        with np.errstate(all="ignore"):
+            marks = find_spikes(y, weights)
+        assert marks.any() == (n >= 12)
+        expected = tuned.smooth(np.where(marks, np.nan, y), 3.0, weights=weights).smoothed
+        assert_array_equal(tuned.smooth(y, 3.0, weights=weights, robust=True).smoothed, expected)

@@ -21,6 +21,11 @@ def native_backend(y: Array) -> str | None:
     return "numpy" if namespace(y) is np else "cupy" if compat.is_cupy_array(y) else None
 
 
+def host_backend() -> Backend:
+    """Return the back end for rows of a sample."""
+    return open_backend("numpy", "auto", np.empty(0))
+
+
 def open_backend(name: str | None, solver: str, y: Array) -> Backend:
     """Return a back end for one call on `y`."""
     module, kind = BACKENDS.get(name or native_backend(y) or "", _PORTABLE)

@@ -16,7 +16,9 @@ from . import adaptation, jitter, reweighting, stepping
 from .fourier import FourierPlan, plan_bytes
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
 from .reweighting import Iterated, Scheme
+from .spikes import find_spikes
 
+_SPIKE_COPIES = 30  # the float64 that the search for spikes holds for each point
 _ARRAY_OVERHEAD = 400  # bytes of the Python object behind each small array; an upper estimate
 
 
@@ -48,6 +50,14 @@ class PortableBackend(Backend):
         y, weights = (values[:, 0, :] for values in normalise(stack))
         least = jitter.least_square(stack.survey.centre, stack.survey.scale)
         return jitter.measure(y, weights, least, stack.penalty)
+
+    def spikes(self, y: Array, weights: Array | None) -> Array:
+        step, found = max(1, self.scratch // (8 * _SPIKE_COPIES * y.shape[1])), []
+        for top in range(0, y.shape[0], step):
+            rows = slice(top, min(top + step, y.shape[0]))
+            own = weights if weights is None or weights.shape[0] == 1 else weights[rows, :]
+            found.append(find_spikes(y[rows, :], own))
+        return namespace(y).concat(found, axis=0)
 
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         def smooth(part: Stack, lams: Array) -> Statistics:

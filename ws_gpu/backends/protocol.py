@@ -153,6 +153,10 @@ class Backend(ABC):
     def jitter(self, stack: Stack) -> Jitter: ...
 
     @abstractmethod
+    def spikes(self, y: Array, weights: Array | None) -> Array:
+        """Return a mask of the spikes; `spikes` defines it."""
+
+    @abstractmethod
     def solve(self, stack: Stack, lam: Array, target: Array | None) -> Array:
         """Return the smooth for one λ per series, in y's dtype. It may write it into `target`."""
 

@@ -61,6 +61,9 @@ class SparseSolver(Backend):
     def jitter(self, stack: Stack) -> Jitter:
         return self.host.jitter(stack)
 
+    def spikes(self, y: Array, weights: Array | None) -> Array:
+        return self.host.spikes(y, weights)
+
     def variance(self, stack: Stack, lam: Array) -> Array:
         return self.host.variance(stack, lam)
 

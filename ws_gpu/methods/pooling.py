@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..backends import host_backend
 from ..backends.protocol import Stack
 from ..base.array_types import Array, Floats
 from ..base.arrays import as_float64, namespace
@@ -31,7 +32,7 @@ class Chosen(NamedTuple):
 def learn_noise(recipe: Recipe, sample: Sample) -> Learnt:
     assert recipe.selector.learn is not None
     with np.errstate(all="ignore"):
-        y, weights = prepare(recipe, sample.y, sample.weights)
+        y, weights = prepare(host_backend(), recipe, sample.y, sample.weights)
         return Learnt(noise=recipe.selector.learn(np.asarray(y), np.asarray(weights)))
 
 

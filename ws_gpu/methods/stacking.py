@@ -5,27 +5,28 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from ..backends.protocol import Stack
+from ..backends.protocol import Backend, Stack
 from ..base.array_types import Array
 from ..base.arrays import clamp, device_of, namespace
 from ..base.fusion import elementwise
 from .recipe import CONDITION_LIMIT, Recipe
-from .spikes import find_spikes
 from .step import Batch
 
 SOLVED = (1e-100, 1e200)  # outside this range of λ over the mean weight, no smooth changes
 
 
-def prepare(recipe: Recipe, y: Array, weights: Array | None) -> tuple[Array, Array | None]:
+def prepare(
+    backend: Backend, recipe: Recipe, y: Array, weights: Array | None
+) -> tuple[Array, Array | None]:
     """Return the rows at their distinct, sorted points, with any spikes marked as missing."""
     y, weights = recipe.abscissa.merge(y, weights)
     if recipe.robust:
-        y = namespace(y).where(find_spikes(y, weights), math.nan, y)
+        y = namespace(y).where(backend.spikes(y, weights), math.nan, y)
     return y, weights
 
 
 def stack_of(recipe: Recipe, batch: Batch) -> Stack:
-    y, weights = prepare(recipe, batch.y, batch.weights)
+    y, weights = prepare(batch.backend, recipe, batch.y, batch.weights)
     return Stack(y, weights, recipe.abscissa.penalty, batch.backend.survey(y, weights))
 
 

@@ -78,7 +78,7 @@ class Step(Generic[Record]):
     def numbers_per_series(self, length: int) -> int:
         """Return how many float64 the step may hold at once. A test checks the budget's peak."""
         recipe = self.recipe
-        copies = self.temporaries + 2 * self.sweeps + 30 * recipe.robust + 2 * recipe.adaptive
+        copies = self.temporaries + 6 * self.sweeps + 4 * recipe.robust + 2 * recipe.adaptive
         copies += 0 if recipe.abscissa.sorter is None else 10
         copies += 7 * (recipe.max_gap is not None)
         finishing = 0 if recipe.width is None else 3 * length + 7 * recipe.width

@@ -10,7 +10,7 @@ from cuda_on_cpu import build, sanitizers
 from reference import noisy
 from ws_gpu.backends.cuda.kernels import Kernels, Variant, kernels, source
 
-FILES = ["adaptive.cu", "banded.cu", "baseline.cu", "fourier.cu", "rows.cu"]
+FILES = ["adaptive.cu", "banded.cu", "baseline.cu", "fourier.cu", "rows.cu", "spikes.cu"]
 
 
 def nvrtc_log(file, target, *variant):
@@ -44,7 +44,7 @@ def test_nvrtc_builds_orders_1_to_3_without_spills(cupy, file, target):
 
 @pytest.mark.parametrize("order", range(4, 9))
 def test_nvrtc_builds_high_orders(cupy, order):
-    for file in FILES[:-1]:
+    for file in FILES[:-2]:
         assert "registers" in nvrtc_log(file, 89, order, "float32", "float64")
 
 
@@ -64,7 +64,8 @@ def launches(emulator, monkeypatch):
     ws.smooth(y, lams=[1, 10], backend="cupy")
     uneven = {"x": np.arange(37) ** 1.5, "weights": np.abs(noisy(37, 3))}
     ws.standard_error(y[:3], 1.0, adaptive=True, backend="cupy", **uneven)
-    ws.baseline(y[:3], 10.0, backend="cupy", **uneven)
+    y[1, 20] = 50
+    ws.baseline(y[:3], 10.0, robust=True, backend="cupy", **uneven)
     return recorded
 
 

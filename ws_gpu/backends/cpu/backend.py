@@ -17,7 +17,8 @@ from ..fourier import FourierPlan, plan_bytes
 from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
 from ..reweighting import Iterated, Scheme
-from . import adaptive, banded, baseline, jitter, spectra, survey
+from ..spikes import MISFITS
+from . import adaptive, banded, baseline, jitter, spectra, spikes, survey
 
 # These were timed on one Zen 3 core, at n = 1,000.
 _LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
@@ -57,6 +58,14 @@ class CpuBackend(Backend):
             out=found,
         )
         return Jitter(*found)
+
+    def spikes(self, y: Array, weights: Array | None) -> Array:
+        n, marks = y.shape[1], np.zeros(y.shape, bool)
+        values, masses, reach, work = np.zeros((4, n + spikes.SPARE))
+        scratch = spikes.Scratch(values, masses, reach, work, np.empty(n, np.intp))
+        given = _frozen(np.ones((1, n)) if weights is None else weights)
+        spikes.search(_frozen(y), given, weights is not None, MISFITS, scratch, marks)
+        return marks
 
     def solve(self, stack: Stack, lam: AnyArray, target: Array | None) -> Array:
         out = np.empty(stack.y.shape, stack.y.dtype) if target is None else target
@@ -132,6 +141,7 @@ class CpuBackend(Backend):
                     spectra=transformed,
                     rows=tile,
                     max_loss=request.max_loss,
+                    entropy=request.entropy,
                     scratch=scratch,
                     found=found,
                     cancelled=cancelled,

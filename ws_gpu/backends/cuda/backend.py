@@ -16,7 +16,7 @@ from ..jitter import Jitter
 from ..portable import in_parts
 from ..protocol import Backend, Request, Rows, Stack, Statistics, Survey, Task
 from ..reweighting import Iterated, Scheme
-from . import banded, fourier, rows
+from . import banded, fourier, rows, spikes
 from .runtime import load_cupy
 from .transfer import own_link
 from .workspace import Workspace, even_share, work_bytes
@@ -122,6 +122,10 @@ class CudaBackend(Backend):
 
     def jitter(self, stack: Stack) -> Jitter:
         return rows.measure_jitter(self._sized(stack), stack)
+
+    def spikes(self, y: AnyArray, weights: AnyArray | None) -> AnyArray:
+        self._space.limit_to(self.scratch // 2)  # the tables of what follows need room too
+        return spikes.search(self._space, y, weights)
 
     def solve(self, stack: Stack, lam: AnyArray, target: AnyArray | None) -> AnyArray:
         return banded.Systems(self._sized(stack), stack, lam[:, None]).solve()

@@ -12,7 +12,6 @@ from ...base.arrays import as_float64, beside, namespace, replace_rows
 from ...base.status import Status
 from ..recipe import Recipe
 from ..smoothing import Smoothed, smoothing
-from ..spikes import find_spikes
 from ..step import Batch, Step
 from .common import Common, Deviations, completed, explained, is_irregular, trust_of
 from .rest import evidence_in, still_far_out
@@ -34,7 +33,7 @@ def _denoise(recipe: Recipe, batch: Batch) -> Smoothed:
     rows = Deviations(xp.where(trust > 0, y - beside(common.mean, y), 0.0), trust)
     shared = _shared_part(backend, common, rows)
     if recipe.robust:  # in the rest, a narrow line that many series have is no longer there
-        spikes = find_spikes(rows.values - shared, trust / beside(common.level, y) ** 2)
+        spikes = backend.spikes(rows.values - shared, trust / beside(common.level, y) ** 2)
         rows = Deviations(*(xp.where(spikes, 0.0, values) for values in rows))
         shared = _shared_part(backend, common, rows)
 

@@ -16,12 +16,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...backends import host_backend
 from ...base.abscissa import Abscissa
 from ...base.array_types import Floats
 from ..recipe import Recipe
 from ..selectors.noise import running_mean
 from ..smoothing import Smoothed
-from ..spikes import find_spikes
 from ..step import Learnt, Sample
 from .common import CLEARLY, Common, seems_signal
 from .learning import Rows, drawn_noise, learn, live_rows
@@ -63,9 +63,7 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
 
 def _without_spikes(rows: Rows) -> Rows:
     """Cosmic rays fall anywhere. Where spikes keep coming at one channel, they are a line."""
-    weights = rows.trust * rows.usual_weight
-    parts = [slice(top, top + 256) for top in range(0, len(weights), 256)]  # it takes much memory
-    spikes = np.concatenate([np.asarray(find_spikes(rows.y[p], weights[p])) for p in parts])
+    spikes = np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
     hits = spikes.sum(axis=0)
     usual = np.median(hits)
     is_line = running_mean(hits > usual + 5 * np.sqrt(usual + 1), 1) > 0

@@ -10,10 +10,13 @@ The rule is our own. With σ the noise, and a count worth q on a flank f above t
 
 "The noise" is the loudest of what the whole series, the run's surroundings and the weights suggest.
 Where many steps are exactly zero the values are counts, and Poisson's long tail is added to it.
+
+This file is the definition, in any array namespace. The tuned back ends repeat it in kernels.
 """
 
 from __future__ import annotations
 
+import math
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -24,18 +27,36 @@ from ..base.array_types import Array
 from ..base.arrays import as_float64, at_least, clamp, device_of, median, namespace
 
 # The thresholds are checked on the spikes of benchmarks/quality.py, and on real Tylenol peaks.
-_WIDEST = 5  # points in a spike
-_NEAR = 10  # second differences on each side of a run, which give the noise around it
-_MARGIN = _NEAR + 2  # the points that they span
-_JUMP = 7.0  # in standard deviations of the noise; that is 5 of a difference
-_OVER_BEND = 4.0  # a Gaussian peak passes this if it is under about 2.3 points wide at half height
-_OVER_MISFIT = 12.0  # lets a spike on a steep flank count, if a cubic fits both its sides
-_FLAT = 0.6  # of its height, the least jump of a run of three points or more
-_MAD = 0.6745 * 6**0.5  # the median size of white noise's second difference
-_GEOMETRIC = 0.53 * 6**0.5  # and its geometric mean
-_COUNTS = 3.5  # a jump from a to b counts must pass this times √a + √b; from 0 that takes 13
-_COMMON = 0.03  # the share of points above which lone, upward spikes are counts
-_FEWEST = 12  # points in a series, below which there is no noise to judge by
+WIDEST = 5  # points in a spike
+NEAR = 10  # second differences on each side of a run, which give the noise around it
+MARGIN = NEAR + 2  # the points that they span
+JUMP = 7.0  # in standard deviations of the noise; that is 5 of a difference
+# A spike between two others shows once they are gone. The gaps leave kinks, so that takes more.
+SECOND_JUMP = 4 * JUMP
+OVER_BEND = 4.0  # a Gaussian peak passes this if it is under about 2.3 points wide at half height
+OVER_MISFIT = 12.0  # lets a spike on a steep flank count, if a cubic fits both its sides
+FLAT = 0.6  # of its height, the least jump of a run of three points or more
+MAD = 0.6745 * 6**0.5  # the median size of white noise's second difference
+GEOMETRIC = 0.53 * 6**0.5  # and its geometric mean
+COUNTS = 3.5  # a jump from a to b counts must pass this times √a + √b; from 0 that takes 13
+COMMON = 0.03  # the share of points above which lone, upward spikes are counts
+FEWEST = 12  # points in a series, below which there is no noise to judge by
+
+
+def flanks(width: int) -> tuple[int, ...]:
+    """Return the three points on each side of a run that starts at 0."""
+    return -3, -2, -1, width, width + 1, width + 2
+
+
+def _misfit(width: int, nodes: tuple[int, ...]) -> list[float]:
+    """Return the factors of a divided difference, which give it as an error in the run."""
+    return [2 * width * (width + 1) / math.prod(a - b for b in nodes if b != a) for a in nodes]
+
+
+# (width - 1, side, 5): for the first five of the flanks, and for the last five
+MISFITS = np.array(
+    [[_misfit(w, flanks(w)[side:][:5]) for side in range(2)] for w in range(1, WIDEST + 1)]
+)
 
 
 class _Noise(NamedTuple):
@@ -50,19 +71,18 @@ class _Noise(NamedTuple):
 
 def find_spikes(y: Array, weights: Array | None) -> Array:
     """Return a mask of the spikes in rows (series, n). Missing points are stepped over."""
-    spikes = _search(y, weights, _JUMP)
-    # A spike between two others shows once they are gone. The gaps leave kinks, so ask for more.
-    return spikes | _search(namespace(y).where(spikes, np.nan, y), weights, 4 * _JUMP)
+    spikes = _search(y, weights, JUMP)
+    return spikes | _search(namespace(y).where(spikes, np.nan, y), weights, SECOND_JUMP)
 
 
 def _search(y: Array, weights: Array | None, factor: float) -> Array:
     xp, n = namespace(y), y.shape[1]
-    if n < _FEWEST:
+    if n < FEWEST:
         return xp.zeros_like(y, dtype=xp.bool)
     weighted, (y, weights) = weights is not None, observed(y, weights)
     present = weights > 0
     rank = xp.cumulative_sum(xp.astype(present, xp.int64), axis=1)
-    count, pad = rank[:, -1:], _MARGIN + _WIDEST
+    count, pad = rank[:, -1:], MARGIN + WIDEST
     # Close the gaps up, and mirror both ends.
     place = xp.arange(-pad, n + pad, device=device_of(y))[None, :]
     mirrored = clamp(count - 1 - xp.abs(count - 1 - xp.abs(place)), 0, n - 1)
@@ -75,12 +95,12 @@ def _search(y: Array, weights: Array | None, factor: float) -> Array:
         noise = noise._replace(doubt=doubt)
 
     spikes = xp.zeros_like(present)
-    for width in range(1, _WIDEST + 1):
+    for width in range(1, WIDEST + 1):
         starts = _runs(values, steps, width, noise, factor)
         for inside in range(width):
-            first = _WIDEST - inside
+            first = WIDEST - inside
             spikes = spikes | starts[:, first : first + n]
-    return _along(spikes, clamp(rank - 1, 0, n - 1)) & present & (count >= _FEWEST)
+    return _along(spikes, clamp(rank - 1, 0, n - 1)) & present & (count >= FEWEST)
 
 
 def _noise_of(values: Array, steps: Array, own: Array) -> _Noise:
@@ -102,12 +122,12 @@ def _noise_of(values: Array, steps: Array, own: Array) -> _Noise:
     quantum = xp.where(number(moved) > 4, quantum, clamp(quantum, 0.0, 1.0))
     # A little read noise or a subtracted dark leaves no exact zeros, but counts are still common.
     heights = xp.minimum(steps[:, :-1], -steps[:, 1:])
-    lone = whole & (heights > _JUMP / _MAD * typical)
-    common = number(lone) > at_least(_COMMON * number(own), 8.0)
+    lone = whole & (heights > JUMP / MAD * typical)
+    common = number(lone) > at_least(COMMON * number(own), 8.0)
     quantum = xp.maximum(quantum, xp.where(common, median(heights, lone)[:, None], 0.0))
     darkest = xp.min(xp.where(own, values, xp.inf), axis=1, keepdims=True)
     summed_logs = xp.cumulative_sum(logs, axis=1, include_initial=True)
-    return _Noise(typical / _MAD, summed_logs, quantum, darkest, None)
+    return _Noise(typical / MAD, summed_logs, quantum, darkest, None)
 
 
 def _along(values: Array, columns: Array) -> Array:
@@ -119,27 +139,27 @@ def _along(values: Array, columns: Array) -> Array:
 
 def _at(array: Array, offset: int, count: int) -> Array:
     """Return, for each of `count` starts of a run, the entry `offset` further on."""
-    return array[:, _MARGIN + offset : _MARGIN + offset + count]
+    return array[:, MARGIN + offset : MARGIN + offset + count]
 
 
 def _explained(values: Array, jump: Array, width: int, noise: _Noise, factor: float) -> Array:
     """Return the largest jump that noise would explain; at least `factor` times `noise.size`."""
     xp, at = namespace(values), partial(_at, count=jump.shape[1])
     logs = noise.summed_logs  # entry k sums the second differences centred on points 1 to k
-    around = at(logs, -2) - at(logs, -2 - _NEAR) + at(logs, width + _NEAR) - at(logs, width)
-    size = xp.exp(around / (2 * _NEAR)) / _GEOMETRIC
+    around = at(logs, -2) - at(logs, -2 - NEAR) + at(logs, width + NEAR) - at(logs, width)
+    size = xp.exp(around / (2 * NEAR)) / GEOMETRIC
     if noise.doubt is not None:
         doubt = reduce(xp.maximum, (at(noise.doubt, inside) for inside in range(width)))
         size = xp.maximum(size, noise.size * doubt)
-    least = xp.maximum(factor * noise.size, _JUMP * size)
+    least = xp.maximum(factor * noise.size, JUMP * size)
     flank = xp.maximum(at(values, -1), at(values, width)) - noise.darkest
     roots = xp.sqrt(flank + xp.abs(jump)) + xp.sqrt(flank)
-    return xp.hypot(least, _COUNTS * xp.sqrt(noise.quantum) * roots)
+    return xp.hypot(least, COUNTS * xp.sqrt(noise.quantum) * roots)
 
 
 def _runs(values: Array, steps: Array, width: int, noise: _Noise, factor: float) -> Array:
-    """Mark where a spike of this width starts, counting from `_MARGIN` in `values`."""
-    xp, at = namespace(values), partial(_at, count=values.shape[1] - 2 * _MARGIN - width + 1)
+    """Mark where a spike of this width starts, counting from `MARGIN` in `values`."""
+    xp, at = namespace(values), partial(_at, count=values.shape[1] - 2 * MARGIN - width + 1)
     before, enter, leave, after = (at(steps, offset) for offset in (-2, -1, width - 1, width))
     sign = 2 * xp.astype(enter > leave, values.dtype) - 1
     slope = xp.where(xp.abs(before) < xp.abs(after), before, after)
@@ -147,20 +167,17 @@ def _runs(values: Array, steps: Array, width: int, noise: _Noise, factor: float)
     # A flank that leans away is a neighbouring spike only if it is as steep as this one.
     lean_in, lean_out = sign * (before - slope), sign * (slope - after)
     bend = xp.abs(lean_in + lean_out)
-    beside_spike = xp.minimum(sign * before, -sign * after) < -_FLAT * jump
-    calm = _OVER_BEND * xp.maximum(sign * before, -sign * after) < jump
-    abrupt = (sign * (enter - leave) > _OVER_BEND * bend) | (beside_spike & calm)
+    beside_spike = xp.minimum(sign * before, -sign * after) < -FLAT * jump
+    calm = OVER_BEND * xp.maximum(sign * before, -sign * after) < jump
+    abrupt = (sign * (enter - leave) > OVER_BEND * bend) | (beside_spike & calm)
 
-    flanks = (-3, -2, -1, width, width + 1, width + 2)
     misfits = []
-    for nodes in (flanks[:-1], flanks[1:]):  # each divided difference, as an error in the run
-        weights = [1 / np.prod([a - b for b in nodes if b != a]) for a in nodes]
-        reach = 2 * width * (width + 1)
-        terms = (float(reach * c) * at(values, a) for c, a in zip(weights, nodes, strict=True))
-        misfits.append(xp.abs(sum(terms)))
+    for side in range(2):
+        pairs = zip(MISFITS[width - 1, side].tolist(), flanks(width)[side:], strict=False)
+        misfits.append(xp.abs(sum(share * at(values, node) for share, node in pairs)))
     loud = jump > _explained(values, jump, width, noise, factor)
-    found = loud & (abrupt | (jump > _OVER_MISFIT * xp.maximum(*misfits)))
+    found = loud & (abrupt | (jump > OVER_MISFIT * xp.maximum(*misfits)))
     for inside in range(1, width - 1):
         height = sign * (at(values, inside) - (at(values, -1) + at(values, width)) / 2)
-        found = found & (jump > _FLAT * height) & (height > _FLAT * jump)
+        found = found & (jump > FLAT * height) & (height > FLAT * jump)
     return found
