@@ -155,11 +155,12 @@ def sweep(
     spectra: Any,
     rows: Any,
     max_loss: float,
+    entropy: bool,
     scratch: Scratch,
     found: Any,
     cancelled: Any,
 ) -> None:
-    """Fill `found` (4, series, grid) with rss, roughness and both entropies, for `rows`.
+    """Fill `found` (4, series, grid) with rss, roughness and, if asked, both entropies.
 
     `spectra` is complex, seen as real. `cancelled` marks the series for which float32 fails.
     """
@@ -181,10 +182,12 @@ def sweep(
                 store(work, 3 * bins + k, _power(d, work, table, b, k, zero))
             for k in range(0, bins, PADDING):
                 term = load(work, 3 * bins + k, zero)
-                log = log2(term)
-                rough, rough_log = rough + term, fma(term, log, rough_log)
-                term, log = term * load(table, k, zero), log + load(table, bins + k, zero)
-                rest, rest_log = rest + term, fma(term, log, rest_log)
+                removed = term * load(table, k, zero)
+                rough, rest = rough + term, rest + removed
+                if entropy:
+                    log = log2(term)
+                    rough_log = fma(term, log, rough_log)
+                    rest_log = fma(removed, log + load(table, bins + k, zero), rest_log)
             rough_full, rest_full = rough + rough, rest + rest
             for k in range(0, bins, max(PADDING, bins - PADDING)):  # only end bins count once
                 term = _power(d, work, table, b, k, zero) * (load(table, 2 * bins + k, zero) - 2.0)
@@ -195,8 +198,9 @@ def sweep(
             unit = power / (tables.length * (1 + lam))
             found[0, row, index] = total(rest_full) * unit * lam * lam
             found[1, row, index] = total(rough_full) * unit
-            found[2, row, index] = _entropy(total(rest), total(rest_log))
-            found[3, row, index] = _entropy(total(rough), total(rough_log))
+            if entropy:
+                found[2, row, index] = _entropy(total(rest), total(rest_log))
+                found[3, row, index] = _entropy(total(rough), total(rough_log))
             highest = max(highest, found[2, row, index])
             if index == 0:
                 cancelled[row] = total(rough) < CANCELLATION * (1 + lam)

@@ -93,7 +93,7 @@ extern "C" __global__ void prepare(Tables plan, Prepared ready, const double* sp
 // Adds up P, P log2 P and P count over the bins, for the roughness and then for the residual.
 template <class T>
 __device__ inline void add_powers(const T* V, const T* table, const double* inverse, double lam,
-                                  Index bins, double* totals) {
+                                  Index bins, bool entropy, double* totals) {
     double dots[D] = {};
     for (Index left = 0; left < bins; left += RUN) {
         T run[D] = {};
@@ -107,7 +107,8 @@ __device__ inline void add_powers(const T* V, const T* table, const double* inve
         T run[6] = {};
         for (Index k = left; k < left + RUN && k < bins; ++k) {
             const T gain = boost / fma(narrow_lam, table[k], T(1));
-            T term = pinned(V, table, bins, k, b, parts) * (gain * gain), log = safe_log2(term);
+            T term = pinned(V, table, bins, k, b, parts) * (gain * gain);
+            T log = entropy ? safe_log2(term) : T(0);
             UNROLL for (int first = 0; first < 6; first += 3) {  // the roughness, then the residual
                 run[first] += term;
                 run[first + 1] = fma(term, log, run[first + 1]);
@@ -122,9 +123,10 @@ __device__ inline void add_powers(const T* V, const T* table, const double* inve
 
 // One thread to a (series, lambda) pair, so that a warp reads each number once and nothing is stored
 // per bin. Fills `width` columns of `found` from `first` on, for the series that are `uniform`.
-// A series that keeps less than `cancellation` of its power needs double.
+// A series that keeps less than `cancellation` of its power needs double. Without `entropy` the
+// logarithms are spared, and the entropies mean nothing.
 extern "C" __global__ void sweep(Tables plan, Prepared ready, const double* uniform, double cancellation,
-                                 Index first, Index width, double max_loss, double* found) {
+                                 Index first, Index width, double max_loss, Index entropy, double* found) {
     const Index series = thread_index() / width, column = first + thread_index() % width;
     if (series >= ready.series) return;
     const Index pairs = ready.series * plan.grid, start = series * 2 * plan.bins;
@@ -135,9 +137,9 @@ extern "C" __global__ void sweep(Tables plan, Prepared ready, const double* unif
     double totals[6] = {};
     if (uniform[series] > 0.0) {
         if (plan.table32 && ready.kept[series] >= cancellation)
-            add_powers(ready.narrow + start, plan.table32, inverse, lam, plan.bins, totals);
+            add_powers(ready.narrow + start, plan.table32, inverse, lam, plan.bins, entropy, totals);
         else
-            add_powers(ready.wide + start, plan.table, inverse, lam, plan.bins, totals);
+            add_powers(ready.wide + start, plan.table, inverse, lam, plan.bins, entropy, totals);
     }
     const double unit = ready.power[series] / (plan.n * (1.0 + lam));
     found[RSS * pairs + column] = totals[5] * unit * lam * lam;

@@ -96,6 +96,7 @@ def sweep(space: Workspace, stack: Stack, plan: FourierPlan, request: Request) -
             first=first,
             width=width,
             max_loss=request.max_loss,
+            entropy=int(request.entropy),
             found=found,
         )
     return dict(zip(SPECTRAL, found, strict=True))

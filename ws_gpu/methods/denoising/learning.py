@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.array_types import Floats
-from ..selectors.noise import noise_edge, running_mean
+from ..selectors.noise import RESOLVED, noise_edge, principal_components, running_mean
 from .common import Common, Deviations, seems_signal, trust_of, weighted_fit
 
 Smoother = Callable[[Floats, Floats], Floats]  # the adaptive smooth of rows, with 1-D weights
@@ -38,7 +38,6 @@ _BANDS = 40  # of the spectrum, each of which is averaged
 # Below this frequency, in radians per point, noise is held to twice its power there. What is
 # redder is taken for signal: baselines that differ from series to series.
 _KNEE = 0.15
-_ROUNDING = 1e-6  # the least noise, over the signal; the Gram matrix resolves no less
 
 
 class Rows(NamedTuple):
@@ -99,7 +98,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     y, trust = rows.y[:, used], rows.trust[:, used]
     complete = _bridged(y, trust)
     noise = _first_guess(complete)
-    least = _ROUNDING * complete.std(axis=0).max()
+    least = RESOLVED * complete.std(axis=0).max()
     # Bridges are poor, so the first round goes by the series that need the fewest.
     bridges = (trust < 0.1).sum(axis=1)
     kept = bridges <= np.median(bridges)
@@ -154,7 +153,7 @@ def _first_guess(y: Floats) -> _Noise:
     rough /= size
     level = np.maximum(np.median(rough, axis=0), 0.3 * rough.mean(axis=0))  # counts have no median
     level = running_mean(np.pad(level, (1, 2), "edge"), _NEIGHBOURS) / 3
-    level = np.maximum(level, max(1e-3 * np.median(level), _ROUNDING * y.std(axis=0).max()))
+    level = np.maximum(level, max(1e-3 * np.median(level), RESOLVED * y.std(axis=0).max()))
     return _Noise(size, level, np.ones(y.shape[1]))
 
 
@@ -185,13 +184,9 @@ def drawn_noise(common: Common, count: int) -> Floats:
 def _split(y: Floats, noise: _Noise, margin: float) -> _Split:
     mean = np.average(y, axis=0, weights=noise.size[:, 0] ** -2)
     white = _cosines((y - mean) / noise.size / noise.level) / np.sqrt(noise.spectrum)
-    count, n = white.shape
-    squares, vectors = np.linalg.eigh(white.T @ white if n <= count else white @ white.T)
-    values, vectors = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1].T
-    edge = max(noise_edge(values, count, n), _ROUNDING * values[0])
-    components = int((values > margin * edge).sum())
-    vectors = vectors[:components]
-    vectors = vectors if n <= count else vectors @ white / values[:components, None]
+    values, leading = principal_components(white)
+    edge = max(noise_edge(values, *white.shape), RESOLVED * values[0])
+    vectors = leading(int((values > margin * edge).sum()))
     scores = white @ vectors.T
     white -= scores @ vectors
     return _Split(mean, vectors, scores, white, values / edge)

@@ -11,6 +11,7 @@ minimising Σ (ln S + I / S), which is Whittle's likelihood (1953).
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +19,7 @@ import numpy as np
 from ...base.array_types import Floats, Indices
 
 _FREQUENCIES = np.linspace(0, np.pi, 257)  # of the result
+RESOLVED = 1e-6  # of the largest singular value
 _CUBE = 16  # series from which principal components tell signal from noise
 _ROUNDS = 4  # of whitening; from 2 to 6 the regret is level, and 2 has a worse tail
 # A channel's level is averaged over 5 neighbours on each side, and taken for the typical one unless
@@ -120,8 +122,25 @@ def _shrunk(level: Floats) -> Floats:
 
 def _components(whitened: Floats, most: int) -> Floats:
     """Return, as rows, the principal components that noise cannot explain."""
-    _, values, right = np.linalg.svd(whitened, full_matrices=False)
-    return right[: min(int((values > _MARGIN * noise_edge(values, *whitened.shape)).sum()), most)]
+    values, leading = principal_components(whitened)
+    edge = max(noise_edge(values, *whitened.shape), RESOLVED * values[0])
+    return leading(min(int((values > _MARGIN * edge).sum()), most))
+
+
+def principal_components(rows: Floats) -> tuple[Floats, Callable[[int], Floats]]:
+    """Return the singular values, and a function that gives the leading right vectors as rows.
+
+    The smaller Gram matrix takes a fifth of an SVD's time, and resolves values down to `RESOLVED`.
+    """
+    is_tall = rows.shape[0] >= rows.shape[1]
+    squares, vectors = np.linalg.eigh(rows.T @ rows if is_tall else rows @ rows.T)
+    values, vectors = np.sqrt(np.maximum(squares[::-1], 0)), vectors[:, ::-1].T
+
+    def leading(count: int) -> Floats:
+        found: Floats = vectors[:count].copy()
+        return found if is_tall else found @ rows / values[:count, None]
+
+    return values, leading
 
 
 def _ratio(found: Floats, expected: Floats, span: int) -> Floats:
