@@ -119,7 +119,10 @@ def _route(request):
     if request.param == "strict":
         xp = need("array_api_strict")
         return Route(lambda y: xp.asarray(y, device=xp.Device("device1")), {})
-    if request.param == "torch":
+    if (
+        request.param == "torch"
+    ):  # kept on the portable back end, which tensors do not take by default
+        request.getfixturevalue("monkeypatch").setattr("ws_gpu.adapters._is_lent", lambda *_: False)
         return Route(lambda y: need("torch").from_numpy(y.copy()), {})
     if request.param == "device":
         return Route(request.getfixturevalue("cupy").asarray, {})

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from importlib.util import find_spec
 from typing import Any
 
 import array_api_compat as compat
@@ -59,6 +60,8 @@ def _labelled_adapter(y: Any) -> str | None:
 def _is_lent(y: Any, backend: object) -> bool:
     if isinstance(y, np.ndarray) or not compat.is_array_api_obj(y) or is_lazy(y):
         return False
+    if backend is None and compat.is_torch_array(y):  # the portable back end is far slower
+        return y.device.type == "cpu" or (y.device.type == "cuda" and bool(find_spec("cupy")))
     elsewhere = backend in tuple(BACKENDS) and native_backend(y) not in ("numpy", backend)
     return elsewhere or compat.is_jax_array(y)
 
