@@ -25,10 +25,10 @@ from ..base.arrays import aligned_empty
 
 PADDING = 8  # tables end in zeros up to a multiple of this, so that SIMD loops need no tail
 # float32 serves while the sums are short, μ and λ stay in range, and Q is well conditioned.
-_SINGLE_LENGTH, _SINGLE_ORDER, _SINGLE_MU, _SINGLE_LAM = 16_384, 4, 1e-20, 1e22
+_SINGLE_LENGTH, _SINGLE_ORDER, _SINGLE_MU, _SINGLE_LAM = 1 << 17, 4, 1e-20, 1e22
 # A series needs float64 if, at the first λ, adding ΣbQ leaves less than this share of V's power.
 CANCELLATION = 1e-6
-_CACHED_LENGTH = 65_536
+_CACHED_LENGTH = 1 << 17
 _BINS_AT_ONCE = 1 << 16
 
 

@@ -60,12 +60,12 @@ def stencils(x: Floats, abscissa: Abscissa, at: Floats | None, derivative: int) 
         width = min(width, n)
         first = np.clip(flanks[1, chosen] - reach, 0, n - width)
         points[:width, chosen] = around = first + np.arange(width)[:, None]
-        coefficients[:width, chosen] = _lagrange(nodes[around] - targets[chosen], derivative)
+        coefficients[:width, chosen] = lagrange(nodes[around] - targets[chosen], derivative)
     coefficients[:, outside] = np.nan
     return Stencils(points, coefficients * sign**derivative, flanks)
 
 
-def _lagrange(offsets: Floats, derivative: int) -> Floats:
+def lagrange(offsets: Floats, derivative: int) -> Floats:
     """Return the derivative at 0 of each node's polynomial, for nodes (width, results)."""
     found = np.empty_like(offsets)
     for own, node in enumerate(offsets):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..base.array_types import Array, Floats
 from ..base.arrays import as_float64, beside, clamp, namespace, replace_rows
 from ..base.fusion import elementwise
 from ..base.status import Status
-from . import polynomials
+from . import polynomials, shortcuts
 from .recipe import Recipe
 from .routes import SWEPT, sweep
 from .selectors import cap, guard
@@ -43,7 +44,7 @@ def select(
     """Choose each series' λ.
 
     `spectra` is what the selector learnt of the noise, if it learns. `whole` asks for both
-    entropies over the whole grid, with no early stop.
+    entropies over the whole grid, with no early stop and no shortcut.
     """
     selector = recipe.selector
     if recipe.guard and stack.weights is not None:
@@ -55,7 +56,11 @@ def select(
     lams = beside(recipe.grid, stack.y)[None, :]
     if recipe.lams is not None:
         lams = within_solver(recipe, clamp(lams / survey.unit[:, None], *SWEPT))
-    found = sweep(backend, recipe, stack, recipe.grid, lams, request)
+    if shortcuts.apply_to(recipe) and not whole:
+        pilot = partial(_relative_choice, backend, recipe)
+        found = shortcuts.coarse_sweep(backend, recipe, stack, request, pilot)
+    else:
+        found = sweep(backend, recipe, stack, recipe.grid, lams, request)
     loss = guard.loss_of(found["residual_entropy"]) if recipe.guard and request.entropy else None
     curves = Curves(lams, found, survey.observed[:, None], order, recipe.guard, spectra, loss)
     choice = choose(selector, curves, recipe.grid)
@@ -76,6 +81,10 @@ def select(
     unit, lowest = survey.unit if recipe.lams is None else 1.0, float(recipe.grid[0])
     lam, status = _as_chosen(survey.observed, order, lam, at_edge, exact, lowest, unit)
     return Selection(lam, status, choice.score, found, survey.unit)
+
+
+def _relative_choice(backend: Backend, recipe: Recipe, stack: Stack) -> Array:
+    return select(backend, recipe, stack, None, whole=False).lam / stack.survey.unit
 
 
 def _ceiling(recipe: Recipe, curves: Curves, noise: cap.Noise) -> tuple[Array | float, Array]:

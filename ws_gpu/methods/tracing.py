@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..base.array_types import Array
 from ..base.arrays import beside
+from . import shortcuts
 from .pooling import Chosen, shared_choice
 from .recipe import Recipe
 from .selection import select
@@ -51,9 +52,11 @@ def _trace(own_grids: bool, recipe: Recipe, batch: Batch) -> Traced:
     score = found.score
     if recipe.selector.is_sum_of_squares:  # back to the units of y and of the weights
         score = score * (found.unit * stack.survey.scale**2)[:, None]
-    chosen = (
-        shared_choice(stack, batch.learnt) if recipe.shared else Chosen(found.lam, found.status)
-    )
+    chosen = Chosen(found.lam, found.status)
+    if recipe.shared:
+        chosen = shared_choice(stack, batch.learnt)
+    elif shortcuts.apply_to(recipe):  # the curves are exact, but λ must be that of `smooth`
+        chosen = Chosen(*select(batch.backend, recipe, stack, None, whole=False)[:2])
     traced = Traced(
         score=blank_failures(stack, score),
         residual_entropy=blank_failures(stack, found.statistics["residual_entropy"]),
