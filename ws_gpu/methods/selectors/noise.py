@@ -21,7 +21,7 @@ from ...base.array_types import Floats, Indices
 _FREQUENCIES = np.linspace(0, np.pi, 257)  # of the result
 RESOLVED = 1e-6  # of the largest singular value
 _CUBE = 16  # series from which principal components tell signal from noise
-_ROUNDS = 4  # of whitening; from 2 to 6 the regret is level, and 2 has a worse tail
+_ROUNDS = 4  # of whitening, at most; from 2 to 6 the regret is level, and 2 has a worse tail
 # A channel's level is averaged over 5 neighbours on each side, and taken for the typical one unless
 # it differs by a factor of e^0.2. Otherwise leftover signal passes for loud channels, and the
 # regret on the airborne cube of benchmarks/shapes.py rises from 1.03 to 1.06.
@@ -96,6 +96,7 @@ def _from_cube(rows: Floats) -> tuple[Floats, bool]:
     count, n = rows.shape[0], rows.shape[1] - 1
     span, most = max(1, n // 80), min(count, n) // 3
     power, level = np.ones(n), np.ones(n + 1)
+    found_before = -1
     for _ in range(_ROUNDS):
         # The first coefficient is dropped, as each series has its own offset.
         whitened = dct(rows / np.sqrt(level), norm="ortho")[:, 1:] / np.sqrt(power)
@@ -108,6 +109,9 @@ def _from_cube(rows: Floats) -> tuple[Floats, bool]:
         change = _ratio(found, np.maximum(expected, 0.01 * power.mean()), _CHANNEL_SPAN)
         power = _ratio((residual**2).sum(axis=0) / spare, 1 - (components**2).sum(axis=0), span)
         level = _shrunk(level * change)
+        if len(components) == found_before < most:
+            break
+        found_before = len(components)
     is_noise = power[: 2 * span].mean() <= _REDDEST * power.mean()
     return _resample(power), bool(is_noise)
 

@@ -31,13 +31,15 @@ def _responses(order: int) -> tuple[Floats, Floats, Floats]:
     return angle, np.gradient(angle) / np.gradient(angle).sum(), gain
 
 
-def _shares(spectra: Floats, order: int) -> tuple[Floats, Floats, float]:
+@lru_cache(maxsize=4)  # every batch of a call asks for the same
+def _shares(learnt: bytes, order: int) -> tuple[Floats, Floats, float]:
     """Tabulate tr(HΣ) / tr(H) and tr((I - H)²Σ) / n against the logit of tr(H) / n.
 
     Going by the trace, not by λ, lets one table serve weights, gaps and uneven x.
     Also return the noise's share of the residual, at the λ where that is largest.
     """
     angle, width, gain = _responses(order)
+    spectra = np.frombuffer(learnt).reshape(2, -1)
     known = np.linspace(0, np.pi, spectra.shape[1])
     noise, whole = (np.interp(angle, known, power) * width for power in spectra)
     trace, removed = (gain * width).sum(axis=1), ((1 - gain) ** 2 * noise).sum(axis=1)
@@ -62,7 +64,7 @@ def _score(curves: Curves) -> Array:
     xp, count = namespace(curves.lams), curves.observed
     rss, edof = curves.statistics["rss"], curves.statistics["edof"]
     logit = safe_log(edof) - safe_log(count - edof)
-    *tables, purity = _shares(curves.noise, curves.order)
+    *tables, purity = _shares(curves.noise.tobytes(), curves.order)
     passed, removed = (_look_up(table, logit) for table in tables)
     # Signal only adds to the residual, so the level follows from the least that any λ implies.
     usable = (logit <= _NEAR_INTERPOLATION) | (logit <= logit[:, -1:])
