@@ -67,12 +67,16 @@ class PortableBackend(Backend):
 
         return self.in_parts(smooth, stack, lam[:, None])["z"]
 
-    def variance(self, stack: Stack, lam: Array) -> Array:
+    def variance(self, stack: Stack, lam: Array) -> Statistics:
         def diagonal(part: Stack, lams: Array) -> Statistics:
-            factors = _factors(part, normalise(part)[1], lams)
-            return {"variance": stepping.variance(factors)[:, 0, :]}
+            y, weights = normalise(part)
+            factors = _factors(part, weights, lams)
+            variance = stepping.variance(factors)
+            found = summarise(y, weights, *stepping.substitute(factors, y), entropy=False)
+            edof = namespace(y).sum(weights * variance, axis=-1)
+            return found | {"edof": edof, "variance": variance[:, 0, :]}
 
-        return self.in_parts(diagonal, stack, lam[:, None])["variance"]
+        return self.in_parts(diagonal, stack, lam[:, None])
 
     def adapt(self, stack: Stack, lam: Array) -> Array:
         def profile(part: Stack, lams: Array) -> Statistics:

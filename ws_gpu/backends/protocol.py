@@ -161,8 +161,8 @@ class Backend(ABC):
         """Return the smooth for one λ per series, in y's dtype. It may write it into `target`."""
 
     @abstractmethod
-    def variance(self, stack: Stack, lam: Array) -> Array:
-        """Return the diagonal of (W + λDᵀD)⁻¹ for one λ per series."""
+    def variance(self, stack: Stack, lam: Array) -> Statistics:
+        """Return `rss`, `edof` and `variance`, the diagonal of (W + λDᵀD)⁻¹, for one λ each."""
 
     @abstractmethod
     def adapt(self, stack: Stack, lam: Array) -> Array:

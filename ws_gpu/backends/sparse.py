@@ -64,7 +64,7 @@ class SparseSolver(Backend):
     def spikes(self, y: Array, weights: Array | None) -> Array:
         return self.host.spikes(y, weights)
 
-    def variance(self, stack: Stack, lam: Array) -> Array:
+    def variance(self, stack: Stack, lam: Array) -> Statistics:
         return self.host.variance(stack, lam)
 
     def adapt(self, stack: Stack, lam: Array) -> Array:

@@ -46,9 +46,9 @@ def _standard_error(recipe: Recipe, batch: Batch) -> Errors:
     xp, stack = namespace(batch.y), stack_of(recipe, batch)
     lam = relative(recipe, stack, given_lam(batch))
     stack = adapted(recipe, batch, stack, lam)
-    found = batch.backend.sweep_banded(stack, lam[:, None], Request(leverage=True))
+    found = batch.backend.variance(stack, lam)
     count = stack.survey.observed[:, None]
     spare = count - found["edof"]
     noise = found["rss"] / xp.where(spare > 1e-9 * count, spare, xp.nan)
-    error = xp.sqrt(noise * batch.backend.variance(stack, lam)) * stack.survey.scale[:, None]
+    error = xp.sqrt(noise * found["variance"]) * stack.survey.scale[:, None]
     return Errors(xp.astype(recipe.abscissa.expand(blank_failures(stack, error)), batch.y.dtype))

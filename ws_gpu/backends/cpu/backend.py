@@ -74,10 +74,10 @@ class CpuBackend(Backend):
             banded.solve(solver.systems(rows, lam[rows], shared), out)
         return out
 
-    def variance(self, stack: Stack, lam: AnyArray) -> Array:
+    def variance(self, stack: Stack, lam: AnyArray) -> Statistics:
         out = np.empty(stack.y.shape)
-        self._solver(stack).leverages(np.arange(lam.size), lam, out)
-        return out
+        sums = self._solver(stack).leverages(np.arange(lam.size), lam, out)
+        return dict(zip(LEVERAGE, sums[:, :, None], strict=True)) | {"variance": out}
 
     def adapt(self, stack: Stack, lam: AnyArray) -> Array:
         penalty, out = stack.penalty, np.empty(stack.y.shape)

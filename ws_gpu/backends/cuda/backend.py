@@ -130,7 +130,7 @@ class CudaBackend(Backend):
     def solve(self, stack: Stack, lam: AnyArray, target: AnyArray | None) -> AnyArray:
         return banded.Systems(self._sized(stack), stack, lam[:, None]).solve()
 
-    def variance(self, stack: Stack, lam: AnyArray) -> AnyArray:
+    def variance(self, stack: Stack, lam: AnyArray) -> Statistics:
         return banded.Systems(self._sized(stack), stack, lam[:, None]).variance()
 
     def adapt(self, stack: Stack, lam: AnyArray) -> AnyArray:

@@ -90,10 +90,9 @@ class Systems:
             self.kernels.per_thread("solve", run.size, batch=batch, run=run, out=out)
         return transposed(self.cupy, out)
 
-    def variance(self) -> AnyArray:
+    def variance(self) -> Statistics:
         out = self.cupy.empty(self.batch.y.shape)
-        self.leverages(out)
-        return transposed(self.cupy, out)
+        return self.leverages(out) | {"variance": transposed(self.cupy, out)}
 
     def adapt(self) -> AnyArray:
         batch, out = self.batch, self.cupy.empty(self.batch.y.shape)
