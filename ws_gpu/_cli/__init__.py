@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import signal
 import sys
 import threading
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     options = parser.parse_args(arguments)
     try:
-        with _cleaning_up_when_terminated(), warnings.catch_warnings():
+        with _cleaning_up_when_terminated(), _explaining_waits(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return int(options.run(options))
     except KeyboardInterrupt:
@@ -54,6 +55,28 @@ def _show_warning(message: Warning | str, category: type, *_: object, **__: obje
     if issubclass(category, DeprecationWarning):  # one library's word to another, not to the user
         return
     print(f"ws-gpu: warning: {message}", file=sys.stderr)
+
+
+class _FirstCompilation(logging.Handler):
+    has_spoken = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.has_spoken:
+            print("ws-gpu: compiling kernels; this takes some seconds, once", flush=True)
+        self.has_spoken = True
+
+
+@contextmanager
+def _explaining_waits() -> Iterator[None]:
+    logger, handler = logging.getLogger("ws_gpu"), _FirstCompilation()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 @contextmanager

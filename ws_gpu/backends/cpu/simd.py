@@ -8,6 +8,7 @@ Nothing here checks bounds. Widths travel as tuples, whose length is part of the
 from __future__ import annotations
 
 import hashlib
+import logging
 import math
 import operator
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, event, types
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model
 
@@ -41,8 +42,24 @@ def _digest_of_sources() -> str:
     return digest.hexdigest()[:12]
 
 
+class _Announcer(event.Listener):
+    """Logs each kernel that is not in the cache, as compiling one takes a second or more."""
+
+    def on_start(self, started: Any) -> None:
+        if (function := started.data["dispatcher"].py_func) in _kernels:
+            logging.getLogger("ws_gpu").info("compiling the kernel %s", function.__name__)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+_kernels: set[Callable[..., None]] = set()
+event.register("numba:compile", _Announcer())
+
+
 def kernel(function: Callable[..., None]) -> Callable[..., None]:
     """Compile an entry point on first use, release the GIL in it, and cache it on disk."""
+    _kernels.add(function)
     # numba names the cache after the function, and looks for changes in that function's file only.
     function.__qualname__ += f"_{_digest_of_sources()}"
     try:
