@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -35,6 +35,15 @@ def blocks(array: AnyArray, axis: int | None, limit: int) -> Iterator[Block]:
         for dim, start in zip(dims, corner, strict=True):
             block[dim] = slice(start, min(start + sizes[dim], shape[dim]))
         yield tuple(block)
+
+
+def along(index: Sequence[int], axis: int, points: int | None = None) -> tuple[int | slice, ...]:
+    """Return the index of one series, or of its first points, given its place among the others."""
+    return (*index[:axis], slice(points), *index[axis:])
+
+
+def with_length(shape: Sequence[int], axis: int, length: int | None) -> tuple[int, ...]:
+    return (*shape[:axis], length or shape[axis], *shape[axis + 1 :])
 
 
 def series_in(block: Block) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.array_types import AnyArray
+from ..base.blocks import along
 
 _LINES, _POINTS = 32, 2048  # how much is looked at along each axis
 _SHORTEST = 5  # points, below which a line may be smooth by chance
@@ -32,6 +33,13 @@ def is_count(values: NDArray[Any]) -> bool:
     return values.dtype.kind == "f" and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
+def even_step(values: NDArray[Any], tolerance: float) -> float:
+    """Return the step of evenly spaced values, or 0 if they are not. The tolerance is relative."""
+    values = values.astype(float)
+    step = float(values[-1] - values[0]) / (values.size - 1) if values.size > 1 else 0.0
+    return step if np.allclose(np.diff(values), step, rtol=tolerance, atol=0) else 0.0
+
+
 def is_regular(values: NDArray[Any]) -> bool:
     """Tell whether the values are ordered, in steps that change slowly, as an instrument's do."""
     values = values[np.isfinite(values)]
@@ -51,7 +59,7 @@ def roughness(array: AnyArray, axis: int) -> float:
     count, ratios = math.prod(others), []
     for position in np.unique(np.linspace(0, count - 1, _LINES).astype(int)):
         index = [int(k) for k in np.unravel_index(position, others)] if others else []
-        line = np.asarray(array[(*index[:axis], slice(_POINTS), *index[axis:])], float)
+        line = np.asarray(array[along(index, axis, _POINTS)], float)
         line = line[np.isfinite(line)]
         if line.size < 4 or not (span := np.ptp(line)):
             continue

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.optional import require
 from . import cf
+from .evidence import even_step
 from .model import Source, Variable
 
 GRID_MAPPING, DIMS = "spatial_ref", ("y", "x")
@@ -88,9 +89,8 @@ def _steps(coordinate: Variable | None) -> tuple[float, float] | None:
     if coordinate is None or not coordinate.is_numeric or coordinate.shape[0] < 2:
         return None
     centres = np.asarray(cf.decoded(coordinate).data[...], float)
-    step = (centres[-1] - centres[0]) / (centres.size - 1)
-    is_even = step and np.allclose(np.diff(centres), step, rtol=0.01, atol=0)
-    return (float(centres[0] - step / 2), float(step)) if is_even else None
+    step = even_step(centres, 0.01)
+    return (float(centres[0] - step / 2), step) if step else None
 
 
 def _crs(mapping: Variable) -> Any:

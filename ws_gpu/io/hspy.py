@@ -15,7 +15,7 @@ from ..base.optional import require
 from ..base.version import __version__
 from . import cf
 from .disk import map_output, scratch_by_series, sibling, size_of
-from .evidence import is_ordered
+from .evidence import even_step, is_ordered
 from .formats import ROSETTA
 from .model import UNITS, Sink, Source, Variable, X
 
@@ -66,8 +66,7 @@ def _axis(dim: str, size: int, coordinate: Variable | None) -> dict[str, Any]:
     values = np.asarray(coordinate.data[...], float)
     about = {"name": dim, "units": coordinate.text("units") or None, "is_calibrated": True}
     about |= {"is_binned": bool(coordinate.attrs["binned"])} if "binned" in coordinate.attrs else {}
-    step = (values[-1] - values[0]) / (size - 1) if size > 1 else 1.0
-    if step and np.allclose(np.diff(values), step, rtol=1e-9, atol=0):
+    if step := even_step(values, 1e-9) if size > 1 else 1.0:
         return axis | about | {"scale": step, "offset": values[0]}
     return about | {"axis": values} if is_ordered(values) else axis
 

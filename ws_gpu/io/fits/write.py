@@ -16,6 +16,7 @@ from ...base.array_types import AnyArray
 from ...base.optional import require
 from .. import cf
 from ..disk import copy, map_output, open_bytes
+from ..evidence import even_step
 from ..model import UNITS, Sink, Source, Variable, X, unused
 from ..names import split_label
 from . import columns, wcs
@@ -114,12 +115,11 @@ def _header(source: Source, native: Native | None, number: int) -> Any:
 def _new_header(source: Source, number: int) -> Any:
     """Describe another format's data. An even x becomes a WCS too, which other tools read."""
     header, x = require("astropy.io.fits", "io").Header(_labels(source.y)), source.common_x
-    if source.x is not None and x is not None and x.dtype.kind != "M" and x.size > 1:
-        step = (float(x[-1]) - float(x[0])) / (x.size - 1)
-        if step and np.allclose(np.diff(x.astype(float)), step, rtol=1e-6, atol=0):
-            cards = {"CTYPE": "LINEAR", "CRPIX": 1.0, "CRVAL": float(x[0]), "CDELT": step}
-            cards |= {"CUNIT": _ascii(units)} if (units := source.x.text("units")) else {}
-            header.update({f"{key}{number}": value for key, value in cards.items()})
+    step = 0.0 if x is None or x.dtype.kind == "M" else even_step(x, 1e-6)
+    if source.x is not None and step:
+        cards = {"CTYPE": "LINEAR", "CRPIX": 1.0, "CRVAL": float(x[0]), "CDELT": step}
+        cards |= {"CUNIT": _ascii(units)} if (units := source.x.text("units")) else {}
+        header.update({f"{key}{number}": value for key, value in cards.items()})
     return header
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.array_types import AnyArray
+from ...base.blocks import along
 from ...base.units import derivative_name, derivative_units
 from .. import cf
 from ..disk import scratch_by_series, sibling
@@ -193,7 +194,7 @@ def _anew(source: Source, rows: AnyArray, beside: list[Variable]) -> Iterator[Ro
         if source.x is None or not source.has_own_x:
             yield [*index, *values.astype(str).tolist()]
             continue
-        own = source.x.data[(*index[: source.axis], slice(None), *index[source.axis :])]
+        own = source.x.data[along(index, source.axis)]
         pairs = zip(*(_spelt(a[np.isfinite(own)]) for a in (own, values)), strict=True)
         yield from ([*index, *pair] for pair in pairs)
 
