@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from dataclasses import replace
 from functools import partial
 
 from ..base.array_types import AnyArray, Floats
@@ -59,7 +60,7 @@ def denoise(
         result is then that of `smooth(y, adaptive=True)`.
     """
     with opened(locals() | FIXED) as call:
-        return call.fit(call.map(denoising(call.recipe), learning(call)), out)
+        return call.fit(call.main(denoising(call.recipe), learning(call)), out)
 
 
 def learn_from(y: AnyArray, **options: AnyArray) -> Learnt:
@@ -81,7 +82,7 @@ def learning(call: Call) -> Later[Learnt]:
 
 def run(call: Call, learnt: Learnt) -> Smoothed:
     """Denoise with what has been learnt already, perhaps from other series."""
-    return call.map(denoising(call.recipe), call.engine.reduce(partial(_itself, learnt)))
+    return call.main(denoising(call.recipe), call.engine.reduce(partial(_itself, learnt)))
 
 
 def _itself(learnt: Learnt) -> Learnt:
@@ -95,5 +96,8 @@ def _learn(recipe: Recipe, total: int, sample: Sample) -> Learnt:
     return learnt
 
 
-def _on_rows(recipe: Recipe, learnt: Learnt, y: Floats, weights: Floats) -> Smoothed:
-    return run(on_host(recipe, y, weights), learnt)
+def _on_rows(
+    recipe: Recipe, learnt: Learnt, y: Floats, weights: Floats, lam: Floats | None = None
+) -> Smoothed:
+    call = on_host(recipe, y, None if (weights == 1).all() else weights)  # fewer kernels to compile
+    return run(replace(call, job=replace(call.job, lam=lam)), learnt)

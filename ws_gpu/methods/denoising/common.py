@@ -18,6 +18,9 @@ from ...base.arrays import as_float64, at_least, beside, clamp, namespace
 # component costs about one. With half of a series missing, 12 and 40 give the same error.
 _STEPS = 12
 CLEARLY = 1.15  # a ratio of powers that is no accident of a small sample
+# Of what the default smooth removes from five public cubes, the airborne one shares 0.72 and the
+# others less than this.
+MUCH_IN_COMMON = 0.2
 _MOST_TRUST = 4.0  # so that a few heavy weights cannot make the rest of a series look missing
 
 
@@ -103,6 +106,13 @@ def explained(common: Common, complete: Array) -> Array:
     scores = xp.matmul(complete, beside(common.analysis, complete))
     part: Array = xp.matmul(scores, beside(common.loadings, complete))
     return part
+
+
+def common_share(residuals: Floats) -> float:
+    """Return the mean correlation between different rows. Noise gives 0."""
+    sizes = np.linalg.norm(residuals, axis=1, keepdims=True)
+    total, count = (residuals / (sizes + 1e-300)).sum(axis=0), np.count_nonzero(sizes)
+    return float(total @ total - count) / max(count * (count - 1), 1)
 
 
 def seems_signal(spectrum: Floats) -> bool:

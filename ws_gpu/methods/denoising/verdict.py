@@ -23,13 +23,13 @@ from ..recipe import Recipe
 from ..selectors.noise import running_mean
 from ..smoothing import Smoothed
 from ..step import Learnt, Sample
-from .common import CLEARLY, Common, seems_signal
+from .common import CLEARLY, MUCH_IN_COMMON, Common, common_share, seems_signal
 from .learning import Rows, drawn_noise, learn, live_rows
 from .rest import correlation
 from .step import OWN_LAM
 
-# Runs the denoising step on rows on the host.
-Denoiser: TypeAlias = Callable[[Recipe, Learnt, Floats, Floats], Smoothed]
+# Runs the denoising step on the host, given a recipe, what is learnt, rows, weights and perhaps λ.
+Denoiser: TypeAlias = Callable[..., Smoothed]
 Method: TypeAlias = Callable[[Floats, Floats], Smoothed]  # from values and weights
 
 FEWEST = 16  # series and channels, from which principal components tell signal from noise
@@ -53,7 +53,8 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
         rows = _without_spikes(rows) if recipe.robust else rows
 
         def smoother(curves: Floats, weights: Floats) -> Floats:
-            return np.asarray(denoiser(plain, Learnt(), curves, weights[None, :]).smoothed)
+            start = np.full((1, 1), OWN_LAM * weights.mean())
+            return np.asarray(denoiser(plain, Learnt(), curves, weights[None, :], start).smoothed)
 
         learnt = Learnt(common=(common := learn(rows, len(y) / total, smoother)))
         alone, together = (partial(denoiser, plain, given) for given in (Learnt(), learnt))
@@ -85,7 +86,8 @@ def _is_better(together: Method, alone: Method, rows: Rows, common: Common) -> b
     removed = [y - np.asarray(fit.smoothed) for fit in fits]
     crowded = np.mean(fits[0].lam == OWN_LAM) > _MANY and correlation(common) > _RED
     more = np.divide(*(np.sum(weights * part**2, axis=1) + 1e-300 for part in removed))
-    if (crowded or seems_signal(common.spectrum)) and more.mean() > CLEARLY:
+    is_doubtful = (crowded or seems_signal(common.spectrum)) and more.mean() > CLEARLY
+    if is_doubtful and common_share(removed[1] * np.sqrt(weights)) < MUCH_IN_COMMON:
         return False
     if common.quantum > np.median(common.level):  # lone counts, for which Stein's estimate fails
         return True
