@@ -70,7 +70,7 @@ def run(call: Call) -> Smoothed:
     if call.recipe.shared and call.job.lam is None:
         sample = call.engine.sample(call.job, sample_positions(call.job))
         learnt = call.engine.reduce(partial(_shared_lam, call.recipe), sample)
-    return call.map(fitting(call.recipe), learnt)
+    return call.main(fitting(call.recipe), learnt)
 
 
 def _shared_lam(recipe: Recipe, sample: Sample) -> Learnt:

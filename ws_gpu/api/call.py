@@ -25,7 +25,7 @@ from ..engine.interface import Engine, Later
 from ..engine.job import Job, Means
 from ..methods.baselines import BaselineRecipe
 from ..methods.recipe import Recipe
-from ..methods.smoothing import Smoothed, counting
+from ..methods.smoothing import Smoothed, counting, counting_missing
 from ..methods.step import Learnt, Record, Step
 from . import checks
 from .placing import stencils_for
@@ -40,6 +40,7 @@ class Call:
     recipe: Recipe
     x: NDArray[Any] | None = None  # as it was given, for pictures
     wrap: Wrapping = field(default_factory=Wrapping)  # the way back to y's container
+    counts_missing: bool = False  # for a file's report
 
     @property
     def engine(self) -> Engine:
@@ -47,6 +48,10 @@ class Call:
 
     def map(self, step: Step[Record], learnt: Later[Learnt] | None = None) -> Record:
         return self.engine.map(self.job, step, learnt)
+
+    def main(self, step: Step[Smoothed], learnt: Later[Learnt] | None = None) -> Smoothed:
+        """Map the step that gives a verb's result."""
+        return self.map(counting_missing(step) if self.counts_missing else step, learnt)
 
     def per_series(self, values: Array, name: str) -> AnyArray:
         """Return a field that has one value per series, as the user gets it."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..base.array_types import AnyArray, Array, Floats
 from ..base.arrays import computed, device_of, filled, is_lazy, is_store, namespace, to_host
-from ..base.blocks import blocks
+from ..base.blocks import blocks, with_length
 from ..base.options import integer
 from ..base.overlap import is_broadcast, overlaps, same_view
 from ..engine.job import Job
@@ -178,7 +178,7 @@ def out(job: Job, width: int | None) -> None:
     assert out is not None
     if device_of(out) != device_of(y):
         raise ValueError(f"out is on {device_of(out)}, but y is on {device_of(y)}; move one")
-    shape = (*y.shape[: job.axis], width or job.length, *y.shape[job.axis + 1 :])
+    shape = with_length(y.shape, job.axis, width)
     if tuple(out.shape) != shape:
         raise ValueError(f"out has shape {tuple(out.shape)}; it must have the result's, {shape}")
     if not str(out.dtype).endswith(("float64", "f8", job.dtype, f"f{int(job.dtype[5:]) // 8}")):

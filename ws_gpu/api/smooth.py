@@ -112,5 +112,5 @@ def smooth(
 def run(call: Call) -> Smoothed:
     """Do the work of a checked call, on plain arrays."""
     if call.job.lam is not None:
-        return call.map(smoothing(call.recipe, lam_given=True))
-    return call.map(smoothing(call.recipe, lam_given=False), pooled(call))
+        return call.main(smoothing(call.recipe, lam_given=True))
+    return call.main(smoothing(call.recipe, lam_given=False), pooled(call))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.array_types import Floats
-from ..base.blocks import blocks
+from ..base.blocks import along, blocks
 from ..base.status import Status
 from ..io import Source
 from ..io.options import listing
@@ -75,8 +75,8 @@ def _extent(source: Source) -> str:
     assert source.x is not None
     x, own = source.x.data, ""
     if source.has_own_x:
-        own, first = "each series has its own; the first runs from ", [0] * x.ndim
-        x = x[(*first[: source.axis], slice(None), *first[source.axis + 1 :])]
+        own = "each series has its own; the first runs from "
+        x = x[along([0] * (x.ndim - 1), source.axis)]
     ends = x[np.isfinite(x)][[0, -1]] if np.isfinite(x).any() else x[[0, -1]]
     first_x, last_x = (
         np.datetime_as_string(ends, "auto") if x.dtype.kind == "M" else (f"{end:g}" for end in ends)

@@ -14,7 +14,7 @@ from ..adapters.times import are_times
 from ..api import checks
 from ..api.call import Call, checked
 from ..base.array_types import AnyArray, Floats
-from ..base.arrays import to_host
+from ..base.blocks import along, with_length
 from ..base.optional import require
 from ..base.status import Status
 from ..engine.cluster import Cluster
@@ -23,7 +23,6 @@ from ..io.disk import copy, map_output
 from ..io.ragged import Ragged
 from ..methods.pooling import learn_shared_lam
 from ..plots.subject import Curves, Series, Subject
-from . import diagnosis
 from .scratch import with_scratch
 from .verb import Maps, Verb
 
@@ -49,9 +48,14 @@ def trial(arguments: Mapping[str, Any], dtype: Any = float) -> Call:
     return checked({**arguments, "y": np.zeros(3, dtype), "axis": 0, "weights": None, "x": x})
 
 
+def _counting(arguments: Mapping[str, Any]) -> Call:
+    return replace(checked(arguments), counts_missing=True)
+
+
 class Together:
     def __init__(self, verb: Verb, arguments: Mapping[str, Any], cluster: Cluster | None) -> None:
-        self.verb, self.call, self.cluster = verb, checked(arguments), cluster
+        self.verb, self.call, self.cluster = verb, _counting(arguments), cluster
+        self.missing = 0
         self.dtype = self.call.job.dtype
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
@@ -61,10 +65,11 @@ class Together:
         else:
             job = replace(self.call.job, out=out)
             found = self.cluster.run(job, lambda lazy: self.verb.run(replace(self.call, job=lazy)))
+        self.missing = int(np.sum(np.asarray(found.missing)))
         return Maps(*(np.asarray(a).squeeze(self.call.job.axis) for a in (found.lam, found.status)))
 
     def summary(self, maps: Maps) -> list[str]:
-        return [diagnosis.missing(self.call), *self.verb.summary(self.call, maps)]
+        return [f"missing points: {self.missing}", *self.verb.summary(self.call, maps)]
 
     def subject(self) -> Subject:
         return self.verb.closeups(self.call)
@@ -91,8 +96,7 @@ class Apart:
         if isinstance(y, Ragged) and self.width is None:
             result = out if isinstance(out, Ragged) else y.like(np.empty(y.values.size, self.dtype))
         else:  # a store would rewrite a whole chunk for each series
-            axis = self.source.axis
-            shape = (*y.shape[:axis], self.width or y.shape[axis], *y.shape[axis + 1 :])
+            shape = with_length(y.shape, self.source.axis, self.width)
             result = map_output(folder / "apart.scratch", self.dtype, shape)
         maps = self._each(result, self.lam)
         if self.arguments.get("shared") and self.lam is None:
@@ -117,14 +121,13 @@ class Apart:
                 found = self.verb.run(call)
                 row[placed if self.width is None else ...] = found.smoothed
                 maps.lam[index], maps.status[index] = found.lam[0], found.status[0]
-                self.missing += int(np.count_nonzero(~np.isfinite(to_host(call.job.y))))
+                self.missing += int(np.sum(np.asarray(found.missing)))
         return maps
 
     def _row(self, array: AnyArray, index: Index) -> NDArray[Any]:
         if isinstance(array, Ragged):
             return array.row(*index)
-        axis = self.source.axis
-        return np.asarray(array[(*index[:axis], slice(None), *index[axis:])])
+        return np.asarray(array[along(index, self.source.axis)])
 
     def _x(self, index: Index) -> NDArray[Any]:
         assert self.source.x is not None
@@ -145,7 +148,7 @@ class Apart:
         }
         alone = {"axis": 0, "shared": False, "progress": False, "workers": 1}
         fixed = {"lam": None} if lam is None else {"lam": lam, "lams": None}
-        return checked({**self.arguments, **own, **alone, **fixed}), placed
+        return _counting({**self.arguments, **own, **alone, **fixed}), placed
 
     def summary(self, maps: Maps) -> list[str]:
         return [f"missing points: {self.missing}", *self.verb.summary(None, maps)]

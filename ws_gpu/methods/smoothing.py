@@ -7,7 +7,9 @@ D takes differences of the given order, and W is the diagonal of weights, with 0
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from ..base.array_types import Array
@@ -25,6 +27,7 @@ class Smoothed(NamedTuple):
     smoothed: Array
     lam: Array
     status: Array
+    missing: Array | None = None  # the points of y that are not finite; see `counting_missing`
 
 
 class Profiled(NamedTuple):
@@ -38,6 +41,19 @@ class Counted(NamedTuple):
 def smoothing(recipe: Recipe, lam_given: bool) -> Step[Smoothed]:
     fields = {"smoothed": Field(None, recipe.width), "lam": NUMBER, "status": STATUS}
     return Step(recipe, _smooth, Smoothed, fields, sweeps=not (lam_given or recipe.shared))
+
+
+def counting_missing(step: Step[Smoothed]) -> Step[Smoothed]:
+    """Count the missing points on the way, so that a report need not read the input again."""
+    fields = {**step.fields, "missing": NUMBER}
+    return replace(step, compute=partial(_with_missing, step.compute), fields=fields)
+
+
+def _with_missing(
+    compute: Callable[[Recipe, Batch], Smoothed], recipe: Recipe, batch: Batch
+) -> Smoothed:
+    missing = batch.y.shape[1] - batch.backend.survey(batch.y, None).observed
+    return compute(recipe, batch)._replace(missing=missing)
 
 
 def profiling(recipe: Recipe) -> Step[Profiled]:
