@@ -125,10 +125,10 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch, capsys):
     assert "series/s" in capsys.readouterr().err
 
 
-def test_the_demo_halves_the_error_and_saves_a_picture(capsys):
+def test_the_demo_cuts_the_error_fivefold_and_saves_a_picture(capsys):
     assert main(["demo"]) == 0
     words = capsys.readouterr().out.split()
-    assert float(words[words.index("after.") - 1]) < float(words[words.index("before,") - 2]) / 2
+    assert float(words[words.index("after.") - 1]) < float(words[words.index("before,") - 2]) / 5
     assert Path("ws-gpu-demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -111,7 +111,7 @@ def explained(common: Common, complete: Array) -> Array:
 def common_share(residuals: Floats) -> float:
     """Return the mean correlation between different rows. Noise gives 0."""
     sizes = np.linalg.norm(residuals, axis=1, keepdims=True)
-    total, count = (residuals / (sizes + 1e-300)).sum(axis=0), np.count_nonzero(sizes)
+    total, count = (residuals / (sizes + 1e-300)).sum(axis=0), int(np.count_nonzero(sizes))
     return float(total @ total - count) / max(count * (count - 1), 1)
 
 
