@@ -1,5 +1,6 @@
 """The simulated scoring set, and regret."""
 
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import ws_gpu as ws
 
 Floats = NDArray[np.float64]
 Random = np.random.Generator
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = Path(__file__).resolve().parents[1] / (os.environ.get("WS_GPU_DATA") or "../shared/data")
 LEVELS = (0.02, 0.1, 0.4)
 
 

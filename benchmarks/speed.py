@@ -4,6 +4,7 @@ from timing import best_times, figure, machine, one_thread, table
 
 one_thread()
 
+import importlib.util
 import itertools
 from collections.abc import Iterator
 from functools import partial
@@ -99,9 +100,22 @@ def across_inputs() -> Iterator[list[object]]:
 
 
 def over_plain() -> Iterator[list[object]]:
-    y = mixtures(10_000, 1000)
+    y, rng = mixtures(10_000, 1000), np.random.default_rng(0)
+    torch = importlib.import_module("torch") if importlib.util.find_spec("torch") else None
+
+    def hits(count: int) -> Any:
+        return rng.permuted(np.broadcast_to(np.arange(1000) < count, y.shape), axis=1)
+
     calls = {
         "plain": partial(ws.smooth, y),
+        "`robust=True`": partial(ws.smooth, y, robust=True),
+        "the same, with a spike in each series": partial(ws.smooth, y + 5 * hits(1), robust=True),
+        "three missing points in each series": partial(ws.smooth, np.where(hits(3), np.nan, y)),
+        "twenty bad bands, the same in all": partial(ws.smooth, y, weights=~hits(20)[0]),
+        "one uneven x for all": partial(ws.smooth, y, x=np.linspace(1, 2, 1000) ** 2),
+        '`"risk"`': partial(ws.smooth, y, method="risk"),
+        "n = 100,000, for each 1,000 points": partial(ws.smooth, mixtures(100, 100_000)),
+        **({"a PyTorch tensor": partial(ws.smooth, torch.from_numpy(y))} if torch else {}),
         "`adaptive=True`": partial(ws.smooth, y, adaptive=True),
         "the same at order 4": partial(ws.smooth, y, adaptive=True, order=4),
         "`denoise`": partial(ws.denoise, y),

@@ -17,6 +17,7 @@ import cuda_on_cpu
 import ws_gpu as ws
 from ws_gpu.base.arrays import to_host
 
+ROOT = Path(__file__).resolve().parents[1]
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -82,10 +83,12 @@ def fresh_process(request, cupy, tmp_path):
 
 @pytest.fixture(scope="session")
 def data():
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    named = os.environ.get("WS_GPU_DATA")
+    folder = ROOT / (named or "../shared/data")
     if not folder.is_dir():
-        pytest.skip("the public data sets are not at ../shared/data")
-    return folder
+        leave = pytest.fail if named else pytest.skip
+        leave(f"no public data in {folder}; set WS_GPU_DATA, as docs/manual/data.md says")
+    return folder.resolve()
 
 
 @dataclass

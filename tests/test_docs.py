@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,13 @@ PAGES = [
 
 @pytest.mark.filterwarnings("ignore:::hyperspy", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manuals_examples_run(page, cupy, tmp_path, monkeypatch):
+def test_the_manuals_examples_run(page, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if "cupy" in page.read_text():
+        request.getfixturevalue("cupy")
+    if "map.wdf" in page.read_text():
+        real = request.getfixturevalue("data") / "cubes" / "renishaw_streamline.wdf"
+        shutil.copy(real, "map.wdf")
     np.save("cube.npy", mixtures(30, 60)[1].reshape(5, 6, 60))
     for name in ("map.hdr", "map.fits", "in.zarr"):
         assert main(["smooth", "cube.npy", "-o", name, "--lam", "0"]) == 0

@@ -232,3 +232,11 @@ def test_the_command_leaves_sigterm_as_it_found_it():
     before = signal.getsignal(signal.SIGTERM)
     assert run("in.npy", "out.npy") == 0
     assert signal.getsignal(signal.SIGTERM) == before != signal.default_int_handler
+
+
+def test_the_command_says_once_that_it_is_compiling(tmp_path):
+    np.save("in.npy", noisy(20))
+    command = [sys.executable, "-m", "ws_gpu", "smooth", "in.npy", "-o", "out.npy", "--lam", "5"]
+    settings = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}, "text": True}
+    said = [subprocess.check_output([*command, "--overwrite"], **settings) for _ in range(2)]
+    assert [text.count("compiling") for text in said] == [1, 0]

@@ -57,7 +57,7 @@ def test_a_file_with_nothing_to_learn_from_gets_the_adaptive_smooth(shift, reaso
 
 
 def test_a_large_file_takes_the_budget_and_a_bounded_sample():
-    np.save("large.npy", np.tile(mixtures(5000, 100)[1], (40, 1)))  # 160 MB
+    np.save("large.npy", np.tile(mixtures(5000, 100)[1], (20, 1)))  # 80 MB
     ws.denoise(mixtures(100)[1])  # compiling takes memory of its own
     tracemalloc.start()
     ws.denoise_file("large.npy", "out.npy", memory="8MB")

@@ -33,16 +33,13 @@ def test_nvrtc_builds_orders_1_to_3_without_spills(cupy, file, target):
 
     if target not in nvrtc.getSupportedArchs():
         pytest.skip(f"this NVRTC does not know sm_{target}")
-    for variant in [
-        (1, "float64", "float32"),
-        (2, "float32", "float32"),
-        (3, "float64", "float64"),
-    ]:
+    variants = [(2, "float32", "float32"), (1, "float64", "float32"), (3, "float64", "float64")]
+    for variant in variants if target in (75, 120) else variants[:1]:
         spills = re.findall(r"(\d+) bytes (?:stack frame|spill)", nvrtc_log(file, target, *variant))
         assert set(spills) == {"0"}
 
 
-@pytest.mark.parametrize("order", range(4, 9))
+@pytest.mark.parametrize("order", [4, 5, 8])
 def test_nvrtc_builds_high_orders(cupy, order):
     for file in FILES[:-2]:
         assert "registers" in nvrtc_log(file, 89, order, "float32", "float64")

@@ -34,6 +34,7 @@ Method: TypeAlias = Callable[[Floats, Floats], Smoothed]  # from values and weig
 
 FEWEST = 16  # series and channels, from which principal components tell signal from noise
 _JUDGED = 64  # series
+_AMPLE = 50  # series for each component, from which only a doubt calls for the comparison
 _NUDGE = 0.3  # of the noise; less would miss the steps of a smoother that adapts
 # Lines that differ from series to series pass for red noise, but for the strongest. So this share
 # of series with lines of their own, and this correlation of the noise, together raise a doubt.
@@ -82,11 +83,14 @@ def _is_better(together: Method, alone: Method, rows: Rows, common: Common) -> b
     judged = slice(None, None, -(-len(rows.y) // _JUDGED))
     y, trust = rows.y[judged], rows.trust[judged]
     weights, gain = trust * rows.usual_weight, np.sqrt(trust) * rows.modelled / common.level
-    fits = together(y, weights), alone(y, weights)
-    removed = [y - np.asarray(fit.smoothed) for fit in fits]
-    crowded = np.mean(fits[0].lam == OWN_LAM) > _MANY and correlation(common) > _RED
+    fit = together(y, weights)
+    many_own, is_red = np.mean(fit.lam == OWN_LAM) > _MANY, seems_signal(common.spectrum)
+    if not (many_own or is_red) and common.series >= _AMPLE * (common.components + 1):
+        return True
+    removed = [y - np.asarray(each.smoothed) for each in (fit, alone(y, weights))]
+    crowded = many_own and correlation(common) > _RED
     more = np.divide(*(np.sum(weights * part**2, axis=1) + 1e-300 for part in removed))
-    is_doubtful = (crowded or seems_signal(common.spectrum)) and more.mean() > CLEARLY
+    is_doubtful = (crowded or is_red) and more.mean() > CLEARLY
     if is_doubtful and common_share(removed[1] * np.sqrt(weights)) < MUCH_IN_COMMON:
         return False
     if common.quantum > np.median(common.level):  # lone counts, for which Stein's estimate fails
