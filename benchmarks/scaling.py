@@ -23,11 +23,14 @@ from simulated import mixtures
 from timing import best_times, machine, table
 
 FIRST_CALL = """
-import time, numpy
+import sys, time, numpy
 started = time.perf_counter()
 import ws_gpu
 imported = time.perf_counter()
-ws_gpu.smooth(numpy.random.default_rng(0).normal(size=(100, 1000)))
+rng = numpy.random.default_rng(0)
+y = rng.uniform(0, 9, (300, 1)) * numpy.sin(numpy.arange(1000) / 9) + rng.normal(size=(300, 1000))
+y[0, 100:103] += 20
+getattr(ws_gpu, sys.argv[1])(y)
 print(imported - started, time.perf_counter() - imported)
 """
 
@@ -93,26 +96,23 @@ def streamed(folder: Path, gigabytes: float) -> Iterator[list[object]]:
         ]
 
 
+def waits(verb: str) -> list[object]:
+    with tempfile.TemporaryDirectory() as folder:
+        settings = os.environ | {"NUMBA_CACHE_DIR": folder}
+        command = [sys.executable, "-c", FIRST_CALL, verb]
+        first, *others = (subprocess.check_output(command, env=settings).split() for _ in range(4))
+    later = np.array(others, float).min(axis=0)
+    return [f"`{verb}`", later[0], float(first[1]), later[1]]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gigabytes", type=float, default=2)
     gigabytes = parser.parse_args().gigabytes
     print(machine())
+    header = ["Import after NumPy, s", "First call after installing, s", "In a later process, s"]
+    table(["Verb", *header], map(waits, ("smooth", "denoise", "baseline")))
     with tempfile.TemporaryDirectory() as folder:
-        settings = os.environ | {"NUMBA_CACHE_DIR": folder}
-        waits = [
-            subprocess.check_output([sys.executable, "-c", FIRST_CALL], env=settings).split()
-            for _ in range(4)
-        ]
-        later = np.array(waits[1:], float).min(axis=0)
-        table(
-            [
-                "Import after NumPy, s",
-                "First call after installing, s",
-                "First call of a later process, s",
-            ],
-            [[later[0], float(waits[0][1]), later[1]]],
-        )
         table(["Series × points", "ns per point and λ", "Peak scratch, MB", "Budget, MB"], growth())
         table(
             [f"{gigabytes:g} GB cube", "λ", "Seconds", "Peak private memory, MB"],

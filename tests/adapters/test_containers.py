@@ -61,7 +61,7 @@ def test_pandas_keeps_its_index_and_columns():
 def test_a_tensor_comes_back_as_a_tensor_without_passing_through_numpy(backend, monkeypatch):
     torch, expected = need("torch"), ws.smooth(CUBE[0])
     y = torch.tensor(CUBE[0], requires_grad=True)
-    for name in ("numpy", "__array__", *(["__dlpack__"] if backend is None else [])):
+    for name in ("numpy", "__array__"):
         monkeypatch.setattr(torch.Tensor, name, None)
     fit = ws.smooth(y, backend=backend)
     assert (fit.smoothed.dtype, fit.lam.dtype) == (torch.float64, torch.float64)

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from ..base.abscissa import Penalty
-from ..base.array_types import AnyArray, Array
-from ..base.arrays import namespace
+from ..base.array_types import AnyArray, Array, Floats
+from ..base.arrays import at_least, beside, namespace
 from .fourier import FourierPlan
 from .jitter import Jitter
 from .reweighting import Iterated, Scheme
@@ -133,6 +133,16 @@ class Backend(ABC):
     def positions(self, marks: Array) -> Array:
         """Return the indices of the true marks. This is the one place that waits for a device."""
         return namespace(marks).nonzero(marks)[0]
+
+    def spread(self, found: Statistics, matrix: Floats) -> Statistics:
+        """Interpolate the `SPECTRAL` statistics by a matrix, the two sums in logarithms."""
+        xp, matrix_here, spread = namespace(found["rss"]), beside(matrix, found["rss"]), {}
+        for name in SPECTRAL:
+            is_sum = name in ("rss", "roughness")
+            known = xp.log(at_least(found[name], 1e-300)) if is_sum else found[name]
+            between = xp.matmul(known, matrix_here)
+            spread[name] = xp.exp(between) if is_sum else between
+        return spread
 
     def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
         """Return the bytes that it needs for each series of a batch, beyond `scratch`."""

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.abscissa import Penalty
-from ..base.array_types import Array
+from ..base.array_types import Array, Floats
 from ..base.arrays import beside, namespace
 from .cuda.runtime import load_part
 from .fourier import FourierPlan
@@ -63,6 +63,9 @@ class SparseSolver(Backend):
 
     def spikes(self, y: Array, weights: Array | None) -> Array:
         return self.host.spikes(y, weights)
+
+    def spread(self, found: Statistics, matrix: Floats) -> Statistics:
+        return self.host.spread(found, matrix)
 
     def variance(self, stack: Stack, lam: Array) -> Statistics:
         return self.host.variance(stack, lam)

@@ -13,14 +13,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..backends.protocol import SPECTRAL, Backend, Request, Stack, Statistics
+from ..backends.protocol import Backend, Request, Stack, Statistics
 from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import beside, namespace, replace_rows
 from ..base.fusion import elementwise
 from ..base.stencils import lagrange
 from .recipe import Recipe
 from .routes import sweep
-from .selectors.base import safe_log
 
 # On seed 1 of benchmarks/quality.py these raise the mean regret by at most 0.01.
 _STRIDES = {1: 3, 2: 3, 3: 2}  # by order, for steps of up to 0.6 decades
@@ -64,13 +63,7 @@ def coarse_sweep(
     grid = recipe.grid[nodes]
     fill = partial(_filled, backend, pilot)
     found = sweep(backend, recipe, stack, grid, beside(grid, stack.y)[None, :], request, fill)
-    rss, roughness, *entropies = (found[name] for name in SPECTRAL)
-    known = xp.concat([safe_log(rss), safe_log(roughness), *entropies], axis=0)
-    parts = xp.reshape(xp.matmul(known, beside(spread, known)), (4, rss.shape[0], -1))
-    sums = xp.exp(parts[:2, ...])
-    return dict(
-        zip(SPECTRAL, (sums[0, ...], sums[1, ...], parts[2, ...], parts[3, ...]), strict=True)
-    )
+    return backend.spread(found, spread)
 
 
 def _filled(backend: Backend, pilot: Pilot, stack: Stack) -> Stack:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...base.abscissa import Penalty
-from ...base.array_types import AnyArray, Array
+from ...base.array_types import AnyArray, Array, Floats
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import Jitter
 from ..portable import in_parts
@@ -116,6 +116,9 @@ class CudaBackend(Backend):
             self._turn.acquire()
             self._space = space
         return found[1 : 1 + count]
+
+    def spread(self, found: Statistics, matrix: Floats) -> Statistics:
+        return rows.spread(self._space, self._like, found, matrix)
 
     def survey(self, y: Array, weights: Array | None) -> Survey:
         return rows.survey(self.cupy, y, weights)

@@ -59,6 +59,24 @@ extern "C" __global__ void standardise(const VALUE* y, const double* centre, con
     }
 }
 
+// One thread to an entry of `out` (4, count, width): the statistics (count, nodes) times `matrix`
+// (nodes, width). The two sums go by their logarithms.
+extern "C" __global__ void spread(const double* rss, const double* roughness, const double* residual_entropy,
+                                  const double* roughness_entropy, const double* matrix, Index count,
+                                  Index nodes, Index width, double* out) {
+    if (thread_index() >= count * width) return;
+    const Index row = thread_index() / width, column = thread_index() % width;
+    const double* known[SPECTRAL_COUNT] = {rss, roughness, residual_entropy, roughness_entropy};
+    UNROLL for (int k = 0; k < SPECTRAL_COUNT; ++k) {
+        double sum = 0.0;
+        for (Index node = 0; node < nodes; ++node) {
+            const double share = matrix[node * width + column], value = known[k][row * nodes + node];
+            if (share != 0.0) sum += share * (k <= ROUGHNESS ? log(fmax(value, 1e-300)) : value);
+        }
+        out[k * count * width + thread_index()] = k <= ROUGHNESS ? exp(sum) : sum;
+    }
+}
+
 // A single block: out[0] gets the number of true marks, and the rest their positions, in order.
 extern "C" __global__ void positions(const bool* marks, Index count, Index* out) {
     __shared__ Index found[THREADS];

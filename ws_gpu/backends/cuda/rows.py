@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ...base.array_types import AnyArray
+from ...base.array_types import AnyArray, Floats
 from .. import jitter
-from ..protocol import Stack, Survey
+from ..protocol import SPECTRAL, Stack, Statistics, Survey
 from .kernels import Kernels, Variant, kernels
 from .workspace import Workspace
 
@@ -68,6 +68,17 @@ def measure_jitter(space: Workspace, stack: Stack) -> jitter.Jitter:
     found = space.cupy.empty((len(jitter.Jitter._fields), count))
     row_kernels(stack.y).per_block("jitter", 2 * count, batch=batch, out=found, count=count)
     return jitter.Jitter(*found)
+
+
+def spread(space: Workspace, like: AnyArray, found: Statistics, matrix: Floats) -> Statistics:
+    count, (nodes, width) = found["rss"].shape[0], matrix.shape
+    out = space.cupy.empty((len(SPECTRAL), count, width))
+    known = {name: space.cupy.ascontiguousarray(found[name]) for name in SPECTRAL}
+    sizes = {"count": count, "nodes": nodes, "width": width}
+    row_kernels(like).per_thread(
+        "spread", count * width, **known, **sizes, matrix=space.table(matrix), out=out
+    )
+    return dict(zip(SPECTRAL, out, strict=True))
 
 
 def transposed(cupy: Any, matrix: AnyArray) -> AnyArray:

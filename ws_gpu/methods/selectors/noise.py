@@ -108,8 +108,8 @@ def _from_cube(rows: Floats) -> tuple[Floats, bool]:
         expected = power.mean() - (to_channels(lost) ** 2).sum(axis=0)
         change = _ratio(found, np.maximum(expected, 0.01 * power.mean()), _CHANNEL_SPAN)
         power = _ratio((residual**2).sum(axis=0) / spare, 1 - (components**2).sum(axis=0), span)
-        level = _shrunk(level * change)
-        if len(components) == found_before < most:
+        before, level = level, _shrunk(level * change)
+        if len(components) == found_before < most and np.allclose(level, before, rtol=0.05):
             break
         found_before = len(components)
     is_noise = power[: 2 * span].mean() <= _REDDEST * power.mean()
