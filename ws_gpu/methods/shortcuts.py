@@ -56,10 +56,7 @@ def _nodes(size: int, stride: int) -> tuple[Indices, Floats]:
 def coarse_sweep(
     backend: Backend, recipe: Recipe, stack: Stack, request: Request, pilot: Pilot
 ) -> Statistics:
-    xp, (nodes, spread) = (
-        namespace(stack.y),
-        _nodes(recipe.grid.size, _STRIDES.get(recipe.order, 1)),
-    )
+    nodes, spread = _nodes(recipe.grid.size, _STRIDES.get(recipe.order, 1))
     grid = recipe.grid[nodes]
     fill = partial(_filled, backend, pilot)
     found = sweep(backend, recipe, stack, grid, beside(grid, stack.y)[None, :], request, fill)

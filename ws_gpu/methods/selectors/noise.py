@@ -96,7 +96,7 @@ def _from_cube(rows: Floats) -> tuple[Floats, bool]:
     count, n = rows.shape[0], rows.shape[1] - 1
     span, most = max(1, n // 80), min(count, n) // 3
     power, level = np.ones(n), np.ones(n + 1)
-    found_before = -1
+    counts = []
     for _ in range(_ROUNDS):
         # The first coefficient is dropped, as each series has its own offset.
         whitened = dct(rows / np.sqrt(level), norm="ortho")[:, 1:] / np.sqrt(power)
@@ -109,9 +109,10 @@ def _from_cube(rows: Floats) -> tuple[Floats, bool]:
         change = _ratio(found, np.maximum(expected, 0.01 * power.mean()), _CHANNEL_SPAN)
         power = _ratio((residual**2).sum(axis=0) / spare, 1 - (components**2).sum(axis=0), span)
         before, level = level, _shrunk(level * change)
-        if len(components) == found_before < most and np.allclose(level, before, rtol=0.05):
+        counts.append(len(components))
+        # If whitening has changed nothing, the noise was white.
+        if counts[:1] == counts[1:] and counts[0] < most and np.allclose(level, before, rtol=0.05):
             break
-        found_before = len(components)
     is_noise = power[: 2 * span].mean() <= _REDDEST * power.mean()
     return _resample(power), bool(is_noise)
 
