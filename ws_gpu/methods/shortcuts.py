@@ -21,8 +21,9 @@ from ..base.stencils import lagrange
 from .recipe import Recipe
 from .routes import sweep
 
-# On seed 1 of benchmarks/quality.py these raise the mean regret by at most 0.01.
-_STRIDES = {1: 3, 2: 3, 3: 2}  # by order, for steps of up to 0.6 decades
+# By order, for steps of up to 0.4 decades. On seeds 1 to 3 of benchmarks/quality.py that keeps 95%
+# of the choices and the regret; 0.6 decades keep 80%, and add 0.006 to it.
+_STRIDES = {1: 3, 2: 2}
 _MOST_MISSING = 0.04  # of the points
 # Gaps are filled by the smooth at a small λ. Across a long one that swings, and passes for a peak.
 # So a series that misses more than a few points is filled again, at the λ first chosen for it.
