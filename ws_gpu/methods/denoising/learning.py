@@ -27,7 +27,7 @@ Smoother = Callable[[Floats, Floats], Floats]  # the adaptive smooth of rows, wi
 
 # These were chosen on seed 1 of the cubes in benchmarks/shapes.py.
 # Coloured noise passes for components at first, and rounds go on while they are being dropped.
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 9
+_USUAL_ROUNDS, _MOST_ROUNDS = 3, 9
 # A component must pass the edge by these factors. While the noise is only roughly known, a wider
 # margin keeps its errors from passing for components.
 _EARLY_MARGIN, _LAST_MARGIN = 1.15, 1.03
@@ -104,7 +104,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     kept = bridges <= np.median(bridges)
     irregular = np.abs(trust - 1).max(axis=1) > 1e-9
     counts: list[int] = []
-    while len(counts) < _FEWEST_ROUNDS or _is_settling(counts, noise):
+    while _needs_round(counts, noise, bool(irregular.any())):
         split = _split(complete[kept], replace(noise, size=noise.size[kept]), _EARLY_MARGIN)
         if irregular.any():
             so_far = _assembled(split, noise, 1.0)
@@ -121,7 +121,10 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     return replace(_on_all_channels(common, split, noise, rows, smoother), quantum=_quantum(rows))
 
 
-def _is_settling(counts: list[int], noise: _Noise) -> bool:
+def _needs_round(counts: list[int], noise: _Noise, has_gaps: bool) -> bool:
+    """`counts` has the number of components in each round so far."""
+    if len(counts) < _USUAL_ROUNDS:
+        return len(counts) < 2 or has_gaps or counts[0] != counts[1]
     dropping = len(counts) < _MOST_ROUNDS and counts[-1] < counts[-2] - 2
     return dropping and not seems_signal(noise.spectrum)
 
