@@ -3,6 +3,7 @@ docs_dir: manual
 site_dir: ../site
 nav:
   - Getting started: index.md
+  - A Raman map, from file to picture: example.md
   - Choosing λ: choosing.md
   - Adaptive λ: adaptive.md
   - Denoising a cube: denoising.md
@@ -13,9 +14,11 @@ nav:
   - The GPU: gpu.md
   - Other libraries and scaling out: scaling.md
   - Coming from another smoother: migrating.md
+  - The evidence: evidence.md
   - Accuracy and limits: accuracy.md
   - Performance: performance.md
   - Architecture: architecture.md
+  - The public data: data.md
   - API reference: api.md
 plugins:
   - search
