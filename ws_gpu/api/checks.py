@@ -36,9 +36,10 @@ def real_array(name: str, values: Any) -> AnyArray:
     if not (compat.is_array_api_obj(values) or is_store(values)) or isinstance(values, np.generic):
         try:
             values = np.asarray(values)
-            if values.dtype == object and values.ndim:  # None marks a missing value
+            # None marks a missing value, and Python's integers may be too large for NumPy's.
+            if values.dtype == object and (values.ndim or isinstance(values.item(), int)):
                 values = values.astype(np.float64)
-        except (TypeError, ValueError) as error:
+        except (OverflowError, TypeError, ValueError) as error:
             raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from error
     if isinstance(values, np.matrix):
         values = np.asarray(values)
