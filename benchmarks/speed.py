@@ -99,6 +99,19 @@ def across_inputs() -> Iterator[list[object]]:
         yield [name, *best_times(calls, 30 if count == 1 else 2 if count > 50_000 else 3).values()]
 
 
+def looped() -> float:
+    """Return our time over SciPy's for one series after another, at a fixed λ."""
+    y = mixtures(200, 1000)[:, None]
+    calls = {
+        "own": partial(ws.smooth, lam=LAM),
+        "peer": partial(contenders.scipy_fixed, weights=None),
+    }
+    times = best_times(
+        {k: (lambda f=f: [f(row) for row in y], len(y)) for k, f in calls.items()}, 15
+    )
+    return times["own"] / times["peer"]
+
+
 def over_plain() -> Iterator[list[object]]:
     y, rng = mixtures(10_000, 1000), np.random.default_rng(0)
     torch = importlib.import_module("torch") if importlib.util.find_spec("torch") else None
@@ -153,6 +166,7 @@ def main() -> None:
     table(["Baselines", "Method", "pybaselines", "ws-gpu", "Ratio"], baselines())
     table(["Job, n = 1,000, float64", "Peer", "Peer's time", "ws-gpu", "Ratio"], against_peers())
     table(["Input", "Automatic λ", "SciPy", "Fixed λ", "SciPy", "Copy", "`rfft`"], across_inputs())
+    print(f"\nA loop over single series at a fixed λ takes {looped():.2f} times SciPy's time.")
     y = mixtures(40_000, 1000)
     times = best_times({str(k): (partial(ws.smooth, y, workers=k), len(y)) for k in (1, 2)}, 15)
     print(f"\nTwo threads are {times['1'] / times['2']:.2f} times as fast as one.")

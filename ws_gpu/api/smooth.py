@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..base.array_types import AnyArray
 from ..methods.smoothing import Smoothed, smoothing
 from .call import Call, opened
+from .direct import HANDLED, directly
 from .pooling import pooled
 from .results import Fit
 
@@ -105,8 +106,16 @@ def smooth(
         Once, if any series has too few observed points to be smoothed; and if `"risk"` cannot
         learn the noise from a cube.
     """
-    with opened(locals()) as call:
+    given = dict(locals())
+    if (fit := directly(given, _DEFAULTS)) is not None:
+        return fit
+    with opened(given) as call:
         return call.fit(run(call), out)
+
+
+_DEFAULTS = {
+    name: value for name, value in (smooth.__kwdefaults__ or {}).items() if name not in HANDLED
+}
 
 
 def run(call: Call) -> Smoothed:

@@ -19,12 +19,10 @@ from ..base.arrays import device_of, is_store, namespace, to_host
 from ..base.blocks import Block, as_block, as_rows, blocks, companion_rows, cut, halves, series_in
 from ..base.overlap import may_share_files
 from ..methods.step import Batch, Field, Learnt, Record, Sample, Step
-from .budget import plan
+from .budget import SMALL, plan
 from .interface import Engine, Later, Value
 from .job import Job
 from .sample import read_rows
-
-_SMALL = 1 << 13  # values; under `budget._THREAD_POINTS`, so one thread would take them anyway
 
 
 class Ready(Later[Value]):
@@ -102,7 +100,7 @@ def _is_small(job: Job) -> bool:
     means = job.means
     is_plain = means.backend != "cupy" and means.memory is None and not means.progress
     is_in_memory = type(job.y) is np.ndarray and job.out is None and job.allocate is None
-    return is_plain and is_in_memory and 0 < math.prod(job.y.shape) <= _SMALL
+    return is_plain and is_in_memory and 0 < math.prod(job.y.shape) <= SMALL
 
 
 def _at_once(job: Job, step: Step[Any], learnt: Learnt, backend: Backend) -> list[Array]:

@@ -171,18 +171,21 @@ class _Solver:
 
     def groups(self, rows: Indices, lam: Floats) -> Iterator[tuple[Indices, bool]]:
         """Split positions in `rows` into groups, and say whether each has one matrix."""
-        alone = np.ones(rows.size, bool)
         alike = self.weights.shape[0] == 1 and self.profile is None
-        if alike and self.lanes > 1 and rows.size >= _WORTH_SHARING:
-            complete = self.survey.observed[rows] == np.count_nonzero(self.weights)
-            if complete.all() and (lam == lam[0]).all():
-                yield np.arange(rows.size), True
-                return
-            values, counts = np.unique(lam[complete], return_counts=True)
-            for value in values[counts >= _WORTH_SHARING]:
-                members = complete & (lam == value)
-                alone &= ~members
-                yield np.flatnonzero(members), True
+        if not (alike and self.lanes > 1 and rows.size >= _WORTH_SHARING):
+            if rows.size:
+                yield np.arange(rows.size), False
+            return
+        complete = self.survey.observed[rows] == np.count_nonzero(self.weights)
+        if complete.all() and (lam == lam[0]).all():
+            yield np.arange(rows.size), True
+            return
+        alone = np.ones(rows.size, bool)
+        values, counts = np.unique(lam[complete], return_counts=True)
+        for value in values[counts >= _WORTH_SHARING]:
+            members = complete & (lam == value)
+            alone &= ~members
+            yield np.flatnonzero(members), True
         if alone.any():
             yield np.flatnonzero(alone), False
 
