@@ -87,8 +87,9 @@ class Request:
 #   log_det            ln det(W + λDᵀD) - (n - d) ln λ, up to a constant
 #   press              Σ w ((y - z) / (1 - leverage))²
 Statistics: TypeAlias = dict[str, Array]
-SPECTRAL = ("rss", "roughness", "residual_entropy", "roughness_entropy")
-LEVERAGE = ("rss", "roughness", "edof", "press", "log_det")
+SUMS = ("rss", "roughness")
+SPECTRAL = (*SUMS, "residual_entropy", "roughness_entropy")
+LEVERAGE = (*SUMS, "edof", "press", "log_det")
 
 
 class Rows(NamedTuple):
@@ -138,7 +139,7 @@ class Backend(ABC):
         """Interpolate the `SPECTRAL` statistics by a matrix, the two sums in logarithms."""
         xp, matrix_here, spread = namespace(found["rss"]), beside(matrix, found["rss"]), {}
         for name in SPECTRAL:
-            is_sum = name in ("rss", "roughness")
+            is_sum = name in SUMS
             known = xp.log(at_least(found[name], 1e-300)) if is_sum else found[name]
             between = xp.matmul(known, matrix_here)
             spread[name] = xp.exp(between) if is_sum else between

@@ -15,10 +15,10 @@ from .. import reweighting
 from ..adaptation import numbers_per_point, stiffest, tuning
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
-from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
+from ..protocol import LEVERAGE, SPECTRAL, SUMS, Backend, Request, Stack, Statistics, Survey
 from ..reweighting import Iterated, Scheme
 from ..spikes import MISFITS
-from . import adaptive, banded, baseline, jitter, spectra, spikes, survey
+from . import adaptive, banded, baseline, interpolation, jitter, spectra, spikes, survey
 
 # These were timed on one Zen 3 core, at n = 1,000.
 _LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
@@ -149,6 +149,17 @@ class CpuBackend(Backend):
             rows = np.flatnonzero(cancelled)
         return dict(zip(SPECTRAL, found, strict=True))
 
+    def spread(self, found: Statistics, matrix: Floats) -> Statistics:
+        count, (nodes, width), used = found["rss"].shape[0], matrix.shape, matrix != 0
+        spans = np.array([used.argmax(axis=0), nodes - 1 - used[::-1].argmax(axis=0)])
+        rows, work = _filling(count, interpolation.LANES), np.empty((nodes, interpolation.LANES))
+        out = np.empty((len(SPECTRAL), count, width))
+        for name, part in zip(SPECTRAL, out, strict=True):
+            interpolation.spread(
+                _frozen(found[name]), rows, matrix, spans, in_logs=name in SUMS, work=work, out=part
+            )
+        return dict(zip(SPECTRAL, out, strict=True))
+
     def _solver(self, stack: Stack) -> _Solver:
         return _Solver(stack, self.scratch)
 
@@ -192,7 +203,7 @@ class _Solver:
     def systems(self, rows: Indices, lam: Floats, shared: bool) -> banded.Systems:
         """Return these series with these λ. The last system is repeated to fill the lanes up."""
         n, d, steps = self.penalty.length, self.penalty.order, self.penalty.steps
-        filled = np.minimum(np.arange(-(-rows.size // self.lanes) * self.lanes), rows.size - 1)
+        filled = _filling(rows.size, self.lanes)
         rows, found = rows[filled], self.survey
         settings = np.array(
             [found.centre[rows], 1 / found.scale[rows], found.unit[rows], lam[filled]]
@@ -258,6 +269,11 @@ def _sweep_spectra(solver: _Solver, lams: Floats, request: Request) -> Floats:
         found[:, active[stopped], right:] = found[:, active[stopped], right - 1 : right]
         active, left = active[~stopped], right
     return found
+
+
+def _filling(count: int, lanes: int) -> Indices:
+    """Return 0 to `count` - 1, with the last repeated to fill the lanes up."""
+    return np.minimum(np.arange(-(-count // lanes) * lanes), count - 1)
 
 
 def _lane_bytes(penalty: Penalty) -> int:
