@@ -17,7 +17,6 @@ from ..methods.step import Record
 from .job import Job
 
 _TASK_BYTES = 1 << 25
-_METADATA = ("zarr.json", ".zgroup", ".zarray")
 _WAIT_SECONDS = 600  # for a first worker, which a queue may be slow to start
 
 Stamp = tuple[int, int] | None
@@ -37,15 +36,14 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self.client.close()
 
-    def check_disks(self, store: Path, folder: Path) -> None:
-        """Refuse workers that do not see these very folders.
+    def check_disks(self, metadata: Path, folder: Path) -> None:
+        """Refuse workers that do not see the input's metadata file and the output's folder.
 
         There, Zarr would read the input as empty, and write the output where nobody looks.
         """
         probe = folder / "shared.probe"
         probe.write_text(os.urandom(8).hex())
-        described = next(path for path in sorted(store.iterdir()) if path.name in _METADATA)
-        self.stamps = {path.resolve(): _stamp(path) for path in (described, probe)}
+        self.stamps = {path.resolve(): _stamp(path) for path in (metadata, probe)}
         self.client.wait_for_workers(1, _WAIT_SECONDS)
         for worker, problem in self.client.run(_unseen, self.stamps).items():
             if problem:

@@ -18,6 +18,7 @@ from ..base.options import flag
 from ..base.version import __version__
 from ..engine.cluster import Cluster
 from ..io import Options, Source, derived, opened
+from ..io.arrays.zarr import metadata_files
 from ..io.formats import ZARR, writer_for
 from ..io.staging import check_targets, staged
 from ..plots import pictures
@@ -83,7 +84,7 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
         say(report.understood(errand.source, source, use_x, use_weights))
         with staged(targets, errand.overwrite) as folder:
             if cluster:
-                cluster.check_disks(errand.source, folder)
+                cluster.check_disks(metadata_files(errand.source)[0], folder)
             with writer.create(folder / errand.target.name, result, run.dtype, settings) as sink:
                 maps = run.into(sink.smoothed, folder)
                 sink.finish(*maps)

@@ -29,7 +29,11 @@ _CHUNK_POINTS = 1 << 18
 
 
 def is_store(path: Path) -> bool:
-    return any((path / marker).exists() for marker in _MARKERS)
+    return bool(metadata_files(path))
+
+
+def metadata_files(path: Path) -> list[Path]:
+    return [path / marker for marker in _MARKERS if (path / marker).exists()]
 
 
 def is_ours(path: Path) -> bool:
