@@ -17,13 +17,13 @@ import numpy as np
 from ..backends import host_backend
 from ..backends.protocol import Backend
 from ..base.abscissa import locate
-from ..engine.budget import SMALL
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed, smoothing
 from ..methods.step import Batch, Learnt, Step
 from .call import MAX_ORDER
 from .results import Fit
 
+_SMALL = 1 << 13  # values; the full call would give them to one thread too
 _NUMBERS = (int, float, np.float64)
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 HANDLED = ("order", "workers")  # the options that may have other values than their defaults
@@ -54,7 +54,7 @@ def _applies(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> bool:
     y, lam, order, workers = given["y"], given["lam"], given["order"], given["workers"]
     return (
         (type(lam) in _NUMBERS and 0 <= lam <= sys.float_info.max)
-        and (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim > 0 and 0 < y.size <= SMALL)
+        and (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim > 0 and 0 < y.size <= _SMALL)
         and (type(order) is int and 1 <= order <= MAX_ORDER)
         and (workers is None or (type(workers) is int and workers > 0))
         and all(map(operator.is_, map(given.get, defaults), defaults.values()))

@@ -16,7 +16,6 @@ from .job import Job
 # threads and n = 1,000, the closed form breaks even at 128 series, and loses 1 ms on 32. This is
 # set lower for the banded sweep, which does ten times the work for each point.
 _THREAD_POINTS = 1 << 14
-SMALL = 1 << 13  # values that are not worth a plan: one thread would take them anyway
 _STORE_POINTS = 1 << 22  # the least in a batch from HDF5 or Zarr, which pay for each read
 _FEW_ROUNDS = 4  # under this many batches for each thread, they are evened out
 

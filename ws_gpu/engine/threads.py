@@ -19,7 +19,7 @@ from ..base.arrays import device_of, is_store, namespace, to_host
 from ..base.blocks import Block, as_block, as_rows, blocks, companion_rows, cut, halves, series_in
 from ..base.overlap import may_share_files
 from ..methods.step import Batch, Field, Learnt, Record, Sample, Step
-from .budget import SMALL, plan
+from .budget import plan
 from .interface import Engine, Later, Value
 from .job import Job
 from .sample import read_rows
@@ -56,8 +56,6 @@ class ThreadEngine(Engine):
 def _run(job: Job, step: Step[Any], learnt: Learnt) -> list[Array]:
     """Return the step's fields, in their order. The first goes into `job.out`."""
     backend = open_backend(job.means.backend, step.recipe.solver, job.y)
-    if _is_small(job):
-        return _at_once(job, step, learnt, backend)
     results = [
         job.out if position == 0 and job.out is not None else _allocate(job, field)
         for position, field in enumerate(step.fields.values())
@@ -95,29 +93,7 @@ def _run(job: Job, step: Step[Any], learnt: Learnt) -> list[Array]:
     return results
 
 
-def _is_small(job: Job) -> bool:
-    """Tell a call for which planning batches would take longer than the work."""
-    means = job.means
-    is_plain = means.backend != "cupy" and means.memory is None and not means.progress
-    is_in_memory = type(job.y) is np.ndarray and job.out is None and job.allocate is None
-    return is_plain and is_in_memory and 0 < math.prod(job.y.shape) <= SMALL
-
-
-def _at_once(job: Job, step: Step[Any], learnt: Learnt, backend: Backend) -> list[Array]:
-    backend.scratch, shape = backend.memory(None), job.y.shape
-    rows = _rows_of(job, (slice(None),) * len(shape), job.y, None)
-    with np.errstate(all="ignore"):
-        found = _compute(step, backend, learnt, rows)
-    count = rows.y.shape[0]
-    # A field may be one row for all series, or a view of an argument.
-    whole = (np.broadcast_to(a, (count, *a.shape[1:])) if a.shape[0] < count else a for a in found)
-    return [
-        np.array(as_block(part, shape, job.axis), job.dtype_of(field))
-        for part, field in zip(whole, step.fields.values(), strict=True)
-    ]
-
-
-def _rows_of(job: Job, block: Block, values: Array, result: Array | None) -> Rows:
+def _rows_of(job: Job, block: Block, values: Array, result: Array) -> Rows:
     def beside_y(array: Array | None, width: int) -> Array | None:
         return None if array is None else companion_rows(cut(array, block), values, job.axis, width)
 
@@ -153,7 +129,7 @@ def _allocate(job: Job, field: Field) -> Array:
     return xp.empty(tuple(shape), dtype=getattr(xp, dtype), device=device_of(job.y))
 
 
-def _direct_target(result: Array | None, block: Block, axis: int, y: Array) -> Array | None:
+def _direct_target(result: Array, block: Block, axis: int, y: Array) -> Array | None:
     """Return the result's block as rows, if a kernel can write straight into it."""
     if not isinstance(result, np.ndarray) or np.ma.isMaskedArray(result):
         return None
