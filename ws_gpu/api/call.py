@@ -85,9 +85,9 @@ class Call:
             )
 
 
-def on_host(recipe: Recipe, y: Floats, weights: Floats | None) -> Call:
+def on_host(recipe: Recipe, y: Floats, weights: Floats | None, lam: Floats | None = None) -> Call:
     """Return a call on a few rows of a sample."""
-    return Call(Job(y, 1, weights, means=Means(workers=1)), recipe)
+    return Call(Job(y, 1, weights, lam, means=Means(workers=1)), recipe)
 
 
 @contextmanager

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import replace
 from functools import partial
 
 from ..base.array_types import AnyArray, Floats
@@ -97,7 +96,7 @@ def _learn(recipe: Recipe, total: int, sample: Sample) -> Learnt:
 
 
 def _on_rows(
-    recipe: Recipe, learnt: Learnt, y: Floats, weights: Floats, lam: Floats | None = None
+    recipe: Recipe, learnt: Learnt, lam: Floats | None, y: Floats, weights: Floats
 ) -> Smoothed:
-    call = on_host(recipe, y, None if (weights == 1).all() else weights)  # fewer kernels to compile
-    return run(replace(call, job=replace(call.job, lam=lam)), learnt)
+    needed = None if (weights == 1).all() else weights  # fewer kernels to compile
+    return run(on_host(recipe, y, needed, lam), learnt)

@@ -28,8 +28,8 @@ from .learning import Rows, drawn_noise, learn, live_rows
 from .rest import correlation
 from .step import OWN_LAM
 
-# Runs the denoising step on the host, given a recipe, what is learnt, rows, weights and perhaps λ.
-Denoiser: TypeAlias = Callable[..., Smoothed]
+# Runs the denoising step on the host, given a recipe, what is learnt, any λ, rows and weights.
+Denoiser: TypeAlias = Callable[[Recipe, Learnt, Floats | None, Floats, Floats], Smoothed]
 Method: TypeAlias = Callable[[Floats, Floats], Smoothed]  # from values and weights
 
 FEWEST = 16  # series and channels, from which principal components tell signal from noise
@@ -55,10 +55,10 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
 
         def smoother(curves: Floats, weights: Floats) -> Floats:
             start = np.full((1, 1), OWN_LAM * weights.mean())
-            return np.asarray(denoiser(plain, Learnt(), curves, weights[None, :], start).smoothed)
+            return np.asarray(denoiser(plain, Learnt(), start, curves, weights[None, :]).smoothed)
 
         learnt = Learnt(common=(common := learn(rows, len(y) / total, smoother)))
-        alone, together = (partial(denoiser, plain, given) for given in (Learnt(), learnt))
+        alone, together = (partial(denoiser, plain, given, None) for given in (Learnt(), learnt))
         helps = _is_better(together, alone, rows, common)
     return learnt if helps else Learnt(declined="the series have too little in common")
 
