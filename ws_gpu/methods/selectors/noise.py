@@ -111,7 +111,8 @@ def _from_cube(rows: Floats) -> tuple[Floats, bool]:
         before, level = level, _shrunk(level * change)
         counts.append(len(components))
         # If whitening has changed nothing, the noise was white.
-        if counts[:1] == counts[1:] and counts[0] < most and np.allclose(level, before, rtol=0.05):
+        is_settled = len(counts) == 2 and counts[0] == counts[1] < most
+        if is_settled and np.allclose(level, before, rtol=0.05):
             break
     is_noise = power[: 2 * span].mean() <= _REDDEST * power.mean()
     return _resample(power), bool(is_noise)
