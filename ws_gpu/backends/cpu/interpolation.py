@@ -6,17 +6,15 @@ halve their speed.
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from ..pointwise import exponential, larger
 from ..recurrence import fma
-from .logarithm import log2
+from .logarithm import LN2, log2
 from .simd import gather, kernel, load, row_pointers, scatter, store, zeros
 
 LANES = 8
 _WIDTH = (0,) * LANES
-_LN2 = math.log(2)
 
 
 @kernel
@@ -34,7 +32,7 @@ def spread(
         target = row_pointers(out, rows, first, _WIDTH)
         for node in range(known.shape[1]):
             value = gather(source, node, zero)
-            store(work, node * LANES, log2(larger(value, 1e-300)) * _LN2 if in_logs else value)
+            store(work, node * LANES, log2(larger(value, 1e-300)) * LN2 if in_logs else value)
         for column in range(matrix.shape[1]):
             last, change = spans[1, column], zero
             base = load(work, last * LANES, zero)

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..jitter import GAIN, LAGS, MOST_ZEROS, REACH, SPECK
 from ..pointwise import if_less
-from .logarithm import log2
+from .logarithm import LN2, log2
 from .simd import (
     cast,
     inlined,
@@ -26,7 +26,6 @@ from .simd import (
 
 LANES = 8
 _WIDTH = (0,) * LANES
-_LN2 = math.log(2)
 _RUN = 128 * LANES  # stencils whose mantissas float32 can multiply without overflow
 
 
@@ -137,10 +136,10 @@ def _clipped_mean(
         smallest = if_less(part[3], smallest, part[3], smallest)
     overall = _level(count, moved, logs, smallest, least)
 
-    mass, moment, usual = zeros(_WIDTH), zeros(_WIDTH), REACH * math.exp(_LN2 * overall)
+    mass, moment, usual = zeros(_WIDTH), zeros(_WIDTH), REACH * math.exp(LN2 * overall)
     for index in range(last + 1):
         local = min(levels[max(index - 1, 0)], levels[index], levels[min(index + 1, last)])
-        cut = REACH * math.exp(_LN2 * local) if local > overall else usual
+        cut = REACH * math.exp(LN2 * local) if local > overall else usual
         limit, per_cut, kept, weighted = cast(cut, zero), cast(1 / cut, zero), zero, zero
         start, stop = (
             _edge(index, width, middle, left_over),

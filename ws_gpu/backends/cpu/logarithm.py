@@ -8,6 +8,8 @@ from typing import Any
 from ..recurrence import fma
 from .simd import cast, inlined, is_single, split_exponent
 
+LN2 = math.log(2)
+
 # log2(1 + f) / f for 1 + f in [√½, √2), highest power first: a minimax fit, good to 3e-7.
 _SINGLE = (
     0.170634435,
@@ -18,7 +20,7 @@ _SINGLE = (
     -0.721375872,
     1.44269973,
 )
-_DOUBLE = tuple(2 / math.log(2) / power for power in range(19, 0, -2))  # the series of artanh
+_DOUBLE = tuple(2 / LN2 / power for power in range(19, 0, -2))  # the series of artanh
 
 
 @inlined

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ...base.array_types import AnyArray, Floats
 from ..fourier import CANCELLATION, PADDING
 from ..recurrence import fma
-from .logarithm import log2
+from .logarithm import LN2, log2
 from .simd import (
     cast,
     constant,
@@ -25,7 +25,6 @@ from .simd import (
 )
 
 _WIDTH = (0,) * PADDING
-_LN2 = math.log(2)
 _RUN = 512  # terms that float32 adds up before float64 takes over
 
 
@@ -49,7 +48,7 @@ class Scratch(NamedTuple):
 @inlined
 def _entropy(power: float, power_log2: float) -> float:
     """Return the entropy from Σ P and Σ P log2 P."""
-    return max(0.0, math.log(power) - _LN2 * power_log2 / power) if power > 0 else 0.0
+    return max(0.0, math.log(power) - LN2 * power_log2 / power) if power > 0 else 0.0
 
 
 @kernel
