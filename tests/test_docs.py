@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from conftest import need
+from conftest import ROOT, need
 from reference import mixtures, noisy
 from ws_gpu._cli import main
 
-ROOT = Path(__file__).parents[1]
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/manual/*.md")))

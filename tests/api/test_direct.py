@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import reference
 import ws_gpu as ws
 from reference import noisy
 
@@ -35,9 +36,7 @@ def test_the_short_way_equals_the_full_call_to_the_bit(monkeypatch, name, lam, o
 
 
 def test_one_series_solves_the_normal_equations():
-    differences = np.diff(np.eye(60), 2, axis=0)
-    wanted = np.linalg.solve(np.eye(60) + 30 * differences.T @ differences, Y[0])
-    assert_allclose(ws.smooth(Y[0], 30).smoothed, wanted, atol=1e-12)
+    assert_allclose(ws.smooth(Y[0], 30).smoothed, reference.smooth(Y[0], 30), atol=1e-12)
 
 
 @pytest.mark.parametrize(
