@@ -15,6 +15,7 @@ from .array_types import AnyArray
 from .arrays import namespace
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_NUMBERS: dict[type, Any] = {int: np.int64, float: np.float64}
 
 
 def elementwise(function: Function) -> Function:
@@ -28,9 +29,14 @@ def elementwise(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         if isinstance(arguments[0], np.ndarray) or not compat.is_cupy_array(arguments[0]):
             return function(*arguments)
-        return _fused(function)(*arguments)
+        return _fused(function)(*map(_typed, arguments))
 
     return cast(Function, call)
+
+
+def _typed(value: Any) -> Any:
+    """CuPy would work out `0.5 / order` in float16 if `order` were one of Python's numbers."""
+    return _NUMBERS[type(value)](value) if type(value) in _NUMBERS else value
 
 
 @cache
