@@ -92,6 +92,6 @@ def test_a_few_gaps_leave_the_rest_on_the_closed_form(monkeypatch):
 
     monkeypatch.setattr(CpuBackend, "sweep_banded", counting)
     y = noisy(100, 200)
-    y[[3, 150], 9:19] = y[70, 9] = np.nan  # one missing point is filled instead
+    y[[3, 150], 9:89] = y[70, 9] = y[71, 9:19] = np.nan  # the smaller gaps are filled instead
     ws.smooth(y)
     assert sum(swept) == 2

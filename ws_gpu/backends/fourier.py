@@ -43,6 +43,7 @@ class FourierPlan:
     table: Floats
     table32: NDArray[np.float32] | None  # None where float32 does not serve
     inverse: Floats  # (grid, d, d): takes ⟨Q, g V⟩ to b
+    end_gains: Floats  # (2, bins): g at the first λ and at the last
 
     @property
     def order(self) -> int:
@@ -56,7 +57,7 @@ def fourier_plan(length: int, order: int, lams: Floats) -> FourierPlan:
 
 def plan_bytes(length: int, order: int) -> int:
     """Return the peak size of a plan while it is built."""
-    return 8 * (length // 2 + PADDING) * (12 + 5 * order)
+    return 8 * (length // 2 + PADDING) * (14 + 5 * order)
 
 
 def _build_plan(length: int, order: int, grid: tuple[float, ...]) -> FourierPlan:
@@ -86,7 +87,8 @@ def _build_plan(length: int, order: int, grid: tuple[float, ...]) -> FourierPlan
     table32 = aligned_empty(table.shape, np.float32) if single else None
     if table32 is not None:
         table32[...] = table
-    return FourierPlan(length, lams, turn, table, table32, _invert_grams(table, order, lams))
+    inverse, end_gains = _invert_grams(table, order, lams), 1 / (1 + lams[[0, -1], None] * table[0])
+    return FourierPlan(length, lams, turn, table, table32, inverse, end_gains)
 
 
 def _invert_grams(table: Floats, order: int, lams: Floats) -> Any:

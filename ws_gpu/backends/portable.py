@@ -7,12 +7,13 @@ large batches only.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..base.abscissa import Penalty, observed
 from ..base.array_types import Array
 from ..base.arrays import as_float64, beside, namespace
 from ..base.entropy import entropy_of_power, entropy_of_series
-from . import adaptation, jitter, reweighting, stepping
+from . import adaptation, evening, jitter, reweighting, stepping
 from .fourier import FourierPlan, plan_bytes
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
 from .reweighting import Iterated, Scheme
@@ -50,6 +51,13 @@ class PortableBackend(Backend):
         y, weights = (values[:, 0, :] for values in normalise(stack))
         least = jitter.least_square(stack.survey.centre, stack.survey.scale)
         return jitter.measure(y, weights, least, stack.penalty)
+
+    def levels(self, stack: Stack) -> evening.Levels:
+        return evening.levels(normalise(stack)[1][:, 0, :])
+
+    def even(self, stack: Stack, z: Array, level: Array) -> evening.Evened:
+        weights = observed(stack.y, stack.weights)[1] / (level * stack.survey.unit)[:, None]
+        return evening.even(stack.y, weights, z, stack.survey.scale)
 
     def spikes(self, y: Array, weights: Array | None) -> Array:
         step, found = max(1, self.scratch // (8 * _SPIKE_COPIES * y.shape[1])), []
@@ -111,6 +119,8 @@ class PortableBackend(Backend):
         mu, count = table[0, :], table[2, :]
 
         def sweep(part: Stack, _: Array) -> Statistics:
+            if part.filling is not None:
+                part = replace(part, y=xp.where(xp.isfinite(part.y), part.y, part.filling))
             spectrum = xp.fft.rfft(normalise(part)[0][:, 0, :], axis=-1)
             real, imag = xp.real(spectrum), xp.imag(spectrum)
             halves = [real * turn[1, :] + imag * turn[0, :], real * turn[0, :] - imag * turn[1, :]]

@@ -13,8 +13,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from ..base.abscissa import Penalty
-from ..base.array_types import AnyArray, Array, Floats
-from ..base.arrays import at_least, beside, namespace
+from ..base.array_types import AnyArray, Array
+from ..base.arrays import namespace
+from .deciding import Decision, Noise, Rule
+from .evening import Evened, Levels
 from .fourier import FourierPlan
 from .jitter import Jitter
 from .reweighting import Iterated, Scheme
@@ -43,6 +45,7 @@ class Stack:
     # (series, n), float64: the factor on λ at each point. A difference takes that of its middle
     # point, or the mean of its middle two. It serves one λ per series, and rules out `log_det`.
     profile: Array | None = None
+    filling: Array | None = None  # like y: what the closed form takes where y is missing
 
     @property
     def solvable(self) -> Array:
@@ -50,7 +53,9 @@ class Stack:
         return self.survey.observed >= self.penalty.order
 
     def rows(self, chosen: slice | Array) -> Stack:
-        """Return the series in a slice, or at an array of indices."""
+        """Return the series in a slice, or at an array of ascending indices."""
+        if not isinstance(chosen, slice) and chosen.shape[0] == self.y.shape[0]:
+            return self
 
         def select(array: Array) -> Array:
             if isinstance(chosen, slice):
@@ -60,9 +65,9 @@ class Stack:
         weights = self.weights
         if weights is not None and weights.shape[0] > 1:
             weights = select(weights)
-        profile = None if self.profile is None else select(self.profile)
+        extras = (None if rows is None else select(rows) for rows in (self.profile, self.filling))
         survey = Survey(*map(select, self.survey))
-        return Stack(select(self.y), weights, self.penalty, survey, profile)
+        return Stack(select(self.y), weights, self.penalty, survey, *extras)
 
 
 @dataclass(frozen=True)
@@ -135,15 +140,11 @@ class Backend(ABC):
         """Return the indices of the true marks. This is the one place that waits for a device."""
         return namespace(marks).nonzero(marks)[0]
 
-    def spread(self, found: Statistics, matrix: Floats) -> Statistics:
-        """Interpolate the `SPECTRAL` statistics by a matrix, the two sums in logarithms."""
-        xp, matrix_here, spread = namespace(found["rss"]), beside(matrix, found["rss"]), {}
-        for name in SPECTRAL:
-            is_sum = name in SUMS
-            known = xp.log(at_least(found[name], 1e-300)) if is_sum else found[name]
-            between = xp.matmul(known, matrix_here)
-            spread[name] = xp.exp(between) if is_sum else between
-        return spread
+    def decide(
+        self, rule: Rule, found: Statistics, observed: Array, noise: Noise
+    ) -> Decision | None:
+        """Return what `deciding` describes, or None if there is no kernel for it."""
+        return None
 
     def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
         """Return the bytes that it needs for each series of a batch, beyond `scratch`."""
@@ -162,6 +163,13 @@ class Backend(ABC):
 
     @abstractmethod
     def jitter(self, stack: Stack) -> Jitter: ...
+
+    @abstractmethod
+    def levels(self, stack: Stack) -> Levels: ...
+
+    @abstractmethod
+    def even(self, stack: Stack, z: Array, level: Array) -> Evened:
+        """`z` is a smooth, and `level` a weight for each series; `evening` defines the rest."""
 
     @abstractmethod
     def spikes(self, y: Array, weights: Array | None) -> Array:

@@ -17,9 +17,10 @@ import numpy as np
 import scipy.sparse
 
 from ..base.abscissa import Penalty
-from ..base.array_types import Array, Floats
+from ..base.array_types import Array
 from ..base.arrays import beside, namespace
 from .cuda.runtime import load_part
+from .evening import Evened, Levels
 from .fourier import FourierPlan
 from .jitter import Jitter
 from .portable import in_parts, normalise, restore, summarise
@@ -64,8 +65,11 @@ class SparseSolver(Backend):
     def spikes(self, y: Array, weights: Array | None) -> Array:
         return self.host.spikes(y, weights)
 
-    def spread(self, found: Statistics, matrix: Floats) -> Statistics:
-        return self.host.spread(found, matrix)
+    def levels(self, stack: Stack) -> Levels:
+        return self.host.levels(stack)
+
+    def even(self, stack: Stack, z: Array, level: Array) -> Evened:
+        return self.host.even(stack, z, level)
 
     def variance(self, stack: Stack, lam: Array) -> Statistics:
         return self.host.variance(stack, lam)

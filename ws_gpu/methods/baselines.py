@@ -27,8 +27,8 @@ from ..base.arrays import as_float64, at_least, beside, namespace
 from ..base.fusion import elementwise
 from ..base.options import one_of, option
 from ..base.status import Status
-from .pooling import Chosen
 from .recipe import Recipe
+from .selection import Chosen
 from .smoothing import Smoothed
 from .stacking import blank_failures, given_lam, relative, stack_of
 from .step import LIKE_Y, NUMBER, STATUS, Batch, Step

@@ -7,7 +7,7 @@ vote, however bright it is.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,15 +18,11 @@ from ..base.array_types import Array, Floats
 from ..base.arrays import as_float64, namespace
 from ..base.fusion import elementwise
 from ..base.status import Status
+from .evening import choose_lam
 from .recipe import Recipe
-from .selection import select
+from .selection import Chosen
 from .stacking import prepare, stack_of
 from .step import NUMBER, STATUS, Batch, Learnt, Sample, Step
-
-
-class Chosen(NamedTuple):
-    lam: Array
-    status: Array
 
 
 def learn_noise(recipe: Recipe, sample: Sample) -> Learnt:
@@ -42,8 +38,7 @@ def choosing(recipe: Recipe) -> Step[Chosen]:
 
 
 def _choose(recipe: Recipe, batch: Batch) -> Chosen:
-    found = select(batch.backend, recipe, stack_of(recipe, batch), batch.learnt.noise, whole=False)
-    return Chosen(found.lam, found.status)
+    return choose_lam(batch.backend, recipe, stack_of(recipe, batch), batch.learnt.noise)
 
 
 def learn_shared_lam(learnt: Learnt | None, lam: Floats, status: NDArray[Any]) -> Learnt:

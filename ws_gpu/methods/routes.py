@@ -6,8 +6,6 @@ banded solve for each λ (`backends.recurrence`).
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 from ..backends.fourier import fourier_plan
 from ..backends.protocol import Backend, Request, Stack, Statistics, Survey
 from ..base.array_types import Array, Floats
@@ -25,12 +23,10 @@ def sweep(
     grid: Floats,
     lams: Array,
     request: Request,
-    fill: Callable[[Stack], Stack] | None = None,
 ) -> Statistics:
     """Take the closed form for the series that it serves, and stacked systems for the rest.
 
-    `lams` is `grid` on the device, in each series' own units. `fill` may complete some series, so
-    that the closed form serves them too.
+    `lams` is `grid` on the device, in each series' own units.
     """
     xp, penalty = namespace(stack.y), stack.penalty
     grid = grid if recipe.lams is None else grid / recipe.common_weight
@@ -43,8 +39,6 @@ def sweep(
         return backend.sweep_banded(stack, lams, request)
     banded = _needs_solves(uniform, stack.survey.observed, penalty.order)
     others = backend.positions(banded)
-    if others.shape[0] and fill is not None and (filled := fill(stack)) is not stack:
-        return sweep(backend, recipe, filled, grid, lams, request)
     if others.shape[0] == stack.y.shape[0]:
         return backend.sweep_banded(stack, lams, request)
 

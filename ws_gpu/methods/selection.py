@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..backends.deciding import Noise
+from ..backends.fourier import fourier_plan
 from ..backends.protocol import Backend, Request, Stack, Statistics
 from ..base.array_types import Array, Floats
 from ..base.arrays import as_float64, beside, clamp, namespace, replace_rows
@@ -23,11 +24,16 @@ from . import polynomials, shortcuts
 from .recipe import Recipe
 from .routes import SWEPT, sweep
 from .selectors import cap, guard
-from .selectors.base import Curves, candidates, choose
+from .selectors.base import Curves, candidates, choose, is_at_edge
 from .stacking import within_solver
 from .weight_unit import in_bulk_units
 
 _BELOW_GRID = np.logspace(-10, -2, 17)  # for series that the default grid's first λ would damage
+
+
+class Chosen(NamedTuple):
+    lam: Array
+    status: Array
 
 
 class Selection(NamedTuple):
@@ -38,92 +44,136 @@ class Selection(NamedTuple):
     unit: Array  # the weight that the statistics and the default grid are relative to
 
 
+class _Verdict(NamedTuple):
+    """What the selector and the cap make of a sweep, one value per series."""
+
+    lam: Array  # the selector's, in the grid's units
+    at_edge: Array
+    last: Array | None  # from `cap.ceiling`; None without the guard
+
+
 def select(
     backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats | None, whole: bool
 ) -> Selection:
-    """Choose each series' λ.
+    """Choose each series' λ from a sweep with its own weights and x.
 
     `spectra` is what the selector learnt of the noise, if it learns. `whole` asks for both
     entropies over the whole grid, with no early stop and no shortcut.
     """
-    selector = recipe.selector
     if recipe.guard and stack.weights is not None:
         stack = in_bulk_units(backend, stack)
-    survey, order = stack.survey, stack.penalty.order
-    request = selector.request(recipe.guard)
+    request = recipe.selector.request(recipe.guard)
     if whole:
         request = replace(request, entropy=True, max_loss=math.inf)
     lams = beside(recipe.grid, stack.y)[None, :]
     if recipe.lams is not None:
-        lams = within_solver(recipe, clamp(lams / survey.unit[:, None], *SWEPT))
-    if shortcuts.apply_to(recipe) and not whole:
-        pilot = partial(_relative_choice, backend, recipe)
-        found = shortcuts.coarse_sweep(backend, recipe, stack, request, pilot)
+        lams = within_solver(recipe, clamp(lams / stack.survey.unit[:, None], *SWEPT))
+    found = sweep(backend, recipe, stack, recipe.grid, lams, request)
+    noise = _noise_of(backend, recipe, stack) if recipe.guard else None
+    verdict, score = _judged(recipe, lams, found, stack.survey.observed, spectra, noise)
+    chosen = _settled(backend, recipe, stack, verdict, found["rss"][:, 0], noise)
+    return Selection(*chosen, score, found, stack.survey.unit)
+
+
+def select_coarsely(
+    backend: Backend, recipe: Recipe, stack: Stack, closed: bool
+) -> tuple[Chosen, Noise]:
+    """Choose from the coarse sweep of `shortcuts`. `closed` says that every series is uniform."""
+    if not closed and stack.weights is not None:
+        stack = in_bulk_units(backend, stack)
+    thinned, request = shortcuts.thinning_of(recipe), recipe.selector.request(True)
+    grid, (order, n) = recipe.grid[thinned.columns], (recipe.order, stack.penalty.length)
+    if closed:
+        found = backend.sweep_fourier(stack, fourier_plan(n, order, grid), request)
     else:
-        found = sweep(backend, recipe, stack, recipe.grid, lams, request)
+        found = sweep(backend, recipe, stack, grid, beside(grid, stack.y)[None, :], request)
+    noise, observed = _noise_of(backend, recipe, stack), stack.survey.observed
+    rule = shortcuts.kernel_rule(recipe)
+    if rule is not None and (decided := backend.decide(rule, found, observed, noise)):
+        options = beside(candidates(recipe.selector, recipe.grid), observed)
+        lam = namespace(observed).take(options, decided.best, axis=0)
+        verdict = _Verdict(lam, is_at_edge(decided.best, options.shape[0] - 1), decided.last)
+    else:
+        lams, whole = beside(recipe.grid, stack.y)[None, :], shortcuts.spread(found, thinned)
+        verdict = _judged(recipe, lams, whole, observed, None, noise)[0]
+    return _settled(backend, recipe, stack, verdict, found["rss"][:, 0], noise), noise
+
+
+def _noise_of(backend: Backend, recipe: Recipe, stack: Stack) -> Noise:
+    jitter, headroom = backend.jitter(stack), recipe.selector.headroom
+    return cap.noise_of(jitter, stack.survey.observed, stack.penalty, headroom)
+
+
+def _judged(
+    recipe: Recipe,
+    lams: Array,
+    found: Statistics,
+    observed: Array,
+    spectra: Floats | None,
+    noise: Noise | None,
+) -> tuple[_Verdict, Array]:
+    """Return the verdict and the selector's score."""
+    selector, request = recipe.selector, recipe.selector.request(recipe.guard)
     loss = guard.loss_of(found["residual_entropy"]) if recipe.guard and request.entropy else None
-    curves = Curves(lams, found, survey.observed[:, None], order, recipe.guard, spectra, loss)
-    choice = choose(selector, curves, recipe.grid)
-    lam, at_edge = choice.lam, choice.at_edge
-    rare = exact = polynomials.fits_exactly(stack, found["rss"][:, 0])
-    if recipe.guard:
-        noise = cap.noise_of(
-            backend.jitter(stack), survey.observed, stack.penalty, selector.headroom
-        )
-        highest, damaging = _ceiling(recipe, curves, noise)
-        first = float(candidates(selector, recipe.grid)[0])
-        lam, at_edge, too_stiff, rare = _lowered(lam, at_edge, highest, damaging, first, exact)
+    curves = Curves(lams, found, observed[:, None], recipe.order, recipe.guard, spectra, loss)
+    choice, last = choose(selector, curves, recipe.grid), None
+    if noise is not None:
+        # What lies past an early stop is not computed.
+        trusted = loss.in_running if loss and request.max_loss < math.inf else None
+        candidate = cap.between if selector.pairs else cap.at
+        last = cap.ceiling(candidate(lams, found["rss"], trusted), noise, recipe.order)
+    return _Verdict(choice.lam, choice.at_edge, last), choice.score
+
+
+def _settled(
+    backend: Backend,
+    recipe: Recipe,
+    stack: Stack,
+    verdict: _Verdict,
+    least_rss: Array,
+    noise: Noise | None,
+) -> Chosen:
+    """Apply the cap, and see to polynomials and to series that need a λ below the grid."""
+    xp, survey, (lam, at_edge, last) = namespace(least_rss), stack.survey, verdict
+    rare = exact = polynomials.fits_exactly(stack, least_rss)
+    if last is not None:
+        options, highest = candidates(recipe.selector, recipe.grid), math.inf
+        if recipe.selector.capped:
+            highest = xp.take(beside(np.append(options[0], options), last), last + 1, axis=0)
+        lowest = float(options[0])
+        lam, at_edge, too_stiff, rare = _lowered(lam, at_edge, highest, last, lowest, exact)
     if backend.positions(rare).shape[0]:  # one wait for a device settles both rare cases
-        exact = polynomials.confirm(backend, stack, exact, found["rss"][:, 0])
-        if recipe.guard and recipe.lams is None:
+        exact = polynomials.confirm(backend, stack, exact, least_rss)
+        if noise is not None and recipe.lams is None:
             lam = _below_grid(backend, recipe, stack, noise, lam, too_stiff)
-
     unit, lowest = survey.unit if recipe.lams is None else 1.0, float(recipe.grid[0])
-    lam, status = _as_chosen(survey.observed, order, lam, at_edge, exact, lowest, unit)
-    return Selection(lam, status, choice.score, found, survey.unit)
-
-
-def _relative_choice(backend: Backend, recipe: Recipe, stack: Stack) -> Array:
-    return select(backend, recipe, stack, None, whole=False).lam / stack.survey.unit
-
-
-def _ceiling(recipe: Recipe, curves: Curves, noise: cap.Noise) -> tuple[Array | float, Array]:
-    """Return the highest λ allowed, and marks where even the lowest is worse than no smoothing."""
-    xp, selector = namespace(curves.lams), recipe.selector
-    # What lies past an early stop is not computed.
-    stops = selector.request(True).max_loss < math.inf
-    trusted = curves.loss.in_running if stops and curves.loss else None
-    candidate = cap.between if selector.pairs else cap.at
-    judged = candidate(curves.lams, curves.statistics["rss"], trusted)
-    index, damaging = cap.ceiling(judged, noise, curves.order)
-    options = candidates(selector, recipe.grid)
-    highest = xp.take(beside(options, index), index, axis=0) if selector.capped else math.inf
-    return highest, damaging
+    return Chosen(*_as_chosen(survey.observed, recipe.order, lam, at_edge, exact, lowest, unit))
 
 
 @elementwise
 def _lowered(
-    lam: Array, at_edge: Array, highest: Array | float, damaging: Array, lowest: float, exact: Array
+    lam: Array, at_edge: Array, highest: Array | float, last: Array, lowest: float, exact: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Return λ, and marks for: at an end of the grid; should lie below it; that, or `exact`."""
     capped = namespace(lam).where(lam > highest, highest, lam)
     at_bottom = capped <= lowest
-    too_stiff = at_bottom & damaging
+    too_stiff = at_bottom & (last < 0)
     return capped, at_bottom | (at_edge & (lam <= highest)), too_stiff, too_stiff | exact
 
 
 def _below_grid(
-    backend: Backend, recipe: Recipe, stack: Stack, noise: cap.Noise, lam: Array, marks: Array
+    backend: Backend, recipe: Recipe, stack: Stack, noise: Noise, lam: Array, marks: Array
 ) -> Array:
     """Give the marked series the highest λ below the default grid that the cap allows."""
     xp, rows = namespace(lam), backend.positions(marks)
     if not rows.shape[0]:
         return lam
     stack, lams = stack.rows(rows), beside(_BELOW_GRID, lam)[None, :]
-    noise = cap.Noise(*(xp.take(values, rows, axis=0) for values in noise))
+    noise = Noise(*(xp.take(values, rows, axis=0) for values in noise))
     rss = sweep(backend, recipe, stack, _BELOW_GRID, lams, Request(precise=True))["rss"]
-    index = cap.ceiling(cap.at(lams, rss, None), noise, stack.penalty.order).last
-    lowered: Array = replace_rows(lam, rows, xp.take(lams[0, :], index, axis=0))
+    last = cap.ceiling(cap.at(lams, rss, None), noise, stack.penalty.order)
+    allowed = xp.take(lams[0, :], xp.where(last < 0, 0, last), axis=0)
+    lowered: Array = replace_rows(lam, rows, allowed)
     return lowered
 
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 from ..base.array_types import Array
 from ..base.arrays import as_float64, namespace
 from ..base.fusion import elementwise
+from .evening import choose_lam
 from .finishing import finished, long_gaps
 from .pooling import shared_choice
 from .recipe import Recipe
-from .selection import select
 from .stacking import adapted, blank_failures, given_lam, relative, stack_of
 from .step import NUMBER, STATUS, Batch, Field, Step
 
@@ -73,8 +73,7 @@ def _smooth(recipe: Recipe, batch: Batch) -> Smoothed:
     elif recipe.shared:
         lam, status = shared_choice(stack, batch.learnt)
     else:
-        chosen = select(batch.backend, recipe, stack, batch.learnt.noise, whole=False)
-        lam, status = chosen.lam, chosen.status
+        lam, status = choose_lam(batch.backend, recipe, stack, batch.learnt.noise)
     gaps = long_gaps(recipe, batch)  # before the solve, which may overwrite y
     direct = batch.target if recipe.abscissa.group is None and recipe.stencils is None else None
     if recipe.derivative:  # differences would magnify float32's rounding

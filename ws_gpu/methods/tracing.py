@@ -11,9 +11,10 @@ from typing import NamedTuple
 from ..base.array_types import Array
 from ..base.arrays import beside
 from . import shortcuts
-from .pooling import Chosen, shared_choice
+from .evening import choose_lam
+from .pooling import shared_choice
 from .recipe import Recipe
-from .selection import select
+from .selection import Chosen, select
 from .selectors.base import candidates
 from .stacking import blank_failures, stack_of
 from .step import NUMBER, STATUS, Batch, Field, Step
@@ -56,7 +57,7 @@ def _trace(own_grids: bool, recipe: Recipe, batch: Batch) -> Traced:
     if recipe.shared:
         chosen = shared_choice(stack, batch.learnt)
     elif shortcuts.apply_to(recipe):  # the curves are exact, but λ must be that of `smooth`
-        chosen = Chosen(*select(batch.backend, recipe, stack, None, whole=False)[:2])
+        chosen = choose_lam(batch.backend, recipe, stack, None)
     traced = Traced(
         score=blank_failures(stack, score),
         residual_entropy=blank_failures(stack, found.statistics["residual_entropy"]),

@@ -8,6 +8,7 @@ import pytest
 import ws_gpu as ws
 from cuda_on_cpu import build, sanitizers
 from reference import noisy
+from ws_gpu.backends.cuda import shifts
 from ws_gpu.backends.cuda.kernels import Kernels, Variant, kernels, source
 
 FILES = ["adaptive.cu", "banded.cu", "baseline.cu", "fourier.cu", "rows.cu", "spikes.cu"]
@@ -33,7 +34,11 @@ def test_nvrtc_builds_orders_1_to_3_without_spills(cupy, file, target):
 
     if target not in nvrtc.getSupportedArchs():
         pytest.skip(f"this NVRTC does not know sm_{target}")
-    variants = [(2, "float32", "float32"), (1, "float64", "float32"), (3, "float64", "float64")]
+    variants = [
+        (2, "float32", "float32"),
+        (1, "float64", "float32"),
+        (3, "float64", "float64", False),
+    ]
     for variant in variants if target in (75, 120) else variants[:1]:
         spills = re.findall(r"(\d+) bytes (?:stack frame|spill)", nvrtc_log(file, target, *variant))
         assert set(spills) == {"0"}
@@ -58,10 +63,12 @@ def launches(emulator, monkeypatch):
     y = noisy(37, 35)
     ws.smooth(y[:3], backend="cupy")
     y[:, 4] = np.nan
+    ws.smooth(y[:3], backend="cupy")
     ws.smooth(y, lams=[1, 10], backend="cupy")
     uneven = {"x": np.arange(37) ** 1.5, "weights": np.abs(noisy(37, 3))}
     ws.standard_error(y[:3], 1.0, adaptive=True, backend="cupy", **uneven)
     y[1, 20] = 50
+    monkeypatch.setattr(shifts, "THREAD_STEPS", 200)  # so that threads resume
     ws.baseline(y[:3], 10.0, robust=True, backend="cupy", **uneven)
     return recorded
 

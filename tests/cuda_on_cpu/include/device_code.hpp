@@ -82,6 +82,8 @@ inline int __popc(unsigned value) { return __builtin_popcount(value); }
 inline int __popcll(unsigned long long value) { return __builtin_popcountll(value); }
 inline int __clz(int value) { return value ? __builtin_clz(value) : 32; }
 inline double rsqrt(double value) { return 1 / sqrt(value); }
+inline float rsqrt(float value) { return 1 / sqrtf(value); }
+inline float __fdividef(float above, float below) { return fabsf(below) > 0x1p126f ? 0 : above / below; }
 
 #define MIN_AND_MAX(T)                                         \
     inline T min(T a, T b) { return a < b || b != b ? a : b; } \

@@ -13,12 +13,14 @@ from ...base.array_types import AnyArray, Array, Floats, Indices
 from ...base.arrays import aligned_empty
 from .. import reweighting
 from ..adaptation import numbers_per_point, stiffest, tuning
+from ..deciding import Decision, Noise, Rule
+from ..evening import REACH, Evened, Levels
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
-from ..protocol import LEVERAGE, SPECTRAL, SUMS, Backend, Request, Stack, Statistics, Survey
+from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
 from ..reweighting import Iterated, Scheme
 from ..spikes import MISFITS
-from . import adaptive, banded, baseline, interpolation, jitter, spectra, spikes, survey
+from . import adaptive, banded, baseline, deciding, evening, jitter, spectra, spikes, survey
 
 # These were timed on one Zen 3 core, at n = 1,000.
 _LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
@@ -58,6 +60,18 @@ class CpuBackend(Backend):
             out=found,
         )
         return Jitter(*found)
+
+    def levels(self, stack: Stack) -> Levels:
+        count, n = stack.y.shape
+        found, work = np.empty((3, count)), np.empty((2, n + 2 * REACH), np.float32)
+        evening.levels(_frozen(stack.y), _weights_of(stack), stack.survey.unit, work, found)
+        return Levels(*found)
+
+    def even(self, stack: Stack, z: Array, level: Array) -> Evened:
+        y, (_, unit, _, _, scale) = _frozen(stack.y), stack.survey
+        out, sums = np.empty_like(y), np.empty((3, y.shape[0]))
+        evening.even(y, _weights_of(stack), _frozen(z), level * unit, scale, out, sums)
+        return Evened(out, *sums)
 
     def spikes(self, y: Array, weights: Array | None) -> Array:
         n, marks = y.shape[1], np.zeros(y.shape, bool)
@@ -118,6 +132,8 @@ class CpuBackend(Backend):
         spare = self.scratch - self.least_scratch(stack.penalty, sweeping=True)
         height = max(1, min(count, _TILE_POINTS // n, spare // (32 * n)))
         values, wide = np.empty((height, n)), np.zeros((3, plan.table.shape[1]))
+        filling = y if stack.filling is None else _frozen(stack.filling)
+        centre, scale = stack.survey.centre, stack.survey.scale
         rows = np.flatnonzero(stack.survey.uniform)
         for table in (None if request.precise else plan.table32, plan.table):
             if table is None or not rows.size:
@@ -134,7 +150,7 @@ class CpuBackend(Backend):
             )
             for top in range(0, rows.size, height):
                 tile = rows[top : top + height]
-                spectra.standardise(y, tile, stack.survey.centre, stack.survey.scale, values)
+                spectra.standardise(y, filling, tile, centre, scale, values)
                 transformed = scipy.fft.rfft(values[: tile.size], workers=1).view(np.float64)
                 spectra.sweep(
                     tables=tables,
@@ -149,16 +165,20 @@ class CpuBackend(Backend):
             rows = np.flatnonzero(cancelled)
         return dict(zip(SPECTRAL, found, strict=True))
 
-    def spread(self, found: Statistics, matrix: Floats) -> Statistics:
-        count, (nodes, width), used = found["rss"].shape[0], matrix.shape, matrix != 0
-        spans = np.array([used.argmax(axis=0), nodes - 1 - used[::-1].argmax(axis=0)])
-        rows, work = _filling(count, interpolation.LANES), np.empty((nodes, interpolation.LANES))
-        out = np.empty((len(SPECTRAL), count, width))
-        for name, part in zip(SPECTRAL, out, strict=True):
-            interpolation.spread(
-                _frozen(found[name]), rows, matrix, spans, in_logs=name in SUMS, work=work, out=part
-            )
-        return dict(zip(SPECTRAL, out, strict=True))
+    def decide(self, rule: Rule, found: Statistics, observed: Array, noise: Noise) -> Decision:
+        count, nodes = found["rss"].shape
+        rows = _filling(count, deciding.LANES)
+        out = np.empty((len(Decision._fields), rows.size))
+        deciding.decide(
+            rule=rule,
+            found=tuple(_frozen(found[name]) for name in SPECTRAL),
+            rows=rows,
+            series=np.array([observed, *(column[:, 0] for column in noise)]).take(rows, axis=1),
+            known=np.empty((len(SPECTRAL), nodes, deciding.LANES)),
+            risks=np.empty((len(rule.shares), deciding.LANES)),
+            out=out,
+        )
+        return Decision(*out[:, :count].astype(np.int64))
 
     def _solver(self, stack: Stack) -> _Solver:
         return _Solver(stack, self.scratch)
@@ -173,7 +193,7 @@ class _Solver:
         self.profile = None if stack.profile is None else _frozen(stack.profile)
         n, d = stack.penalty.length, stack.penalty.order
         self.y = _frozen(stack.y)
-        self.weights = _frozen(np.ones((1, n)) if stack.weights is None else stack.weights)
+        self.weights = _weights_of(stack)
         lane = _lane_bytes(stack.penalty) + 8 * n * max(5, extra)
         self.lanes = _LANES if scratch >= (_LANES + 4) * lane else 1
         self.tiles = max(1, min(_TILE_POINTS // n, scratch // lane - 4) // self.lanes)
@@ -274,6 +294,10 @@ def _sweep_spectra(solver: _Solver, lams: Floats, request: Request) -> Floats:
 def _filling(count: int, lanes: int) -> Indices:
     """Return 0 to `count` - 1, with the last repeated to fill the lanes up."""
     return np.minimum(np.arange(-(-count // lanes) * lanes), count - 1)
+
+
+def _weights_of(stack: Stack) -> Array:
+    return _frozen(np.ones((1, stack.y.shape[1])) if stack.weights is None else stack.weights)
 
 
 def _lane_bytes(penalty: Penalty) -> int:

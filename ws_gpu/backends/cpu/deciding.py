@@ -1,45 +1,107 @@
-"""The kernel that spreads a coarse sweep over the whole grid, one series to a SIMD lane.
-
-A matrix product would do, but it wakes the BLAS's own threads, which then spin beside ours and
-halve their speed.
-"""
+"""The kernel that `backends.deciding` describes, one series to a SIMD lane."""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-from ..pointwise import exponential, larger
+from ..deciding import NODES, Rule
+from ..pointwise import exponential, if_less, larger, root, smaller
 from ..recurrence import fma
 from .logarithm import LN2, log2
-from .simd import gather, kernel, load, row_pointers, scatter, store, zeros
+from .simd import gather, inlined, kernel, load, row_pointers, store, zeros
 
 LANES = 8
 _WIDTH = (0,) * LANES
+_RSS, _ROUGHNESS, _RESIDUAL_ENTROPY, _ROUGHNESS_ENTROPY = range(4)
+
+
+@inlined
+def _at_column(rule: Rule, known: Any, statistic: int, column: int) -> Any:
+    value = zeros(_WIDTH)
+    for k in range(NODES):
+        node = load(known, (statistic * known.shape[1] + rule.nodes[column, k]) * LANES, value)
+        value = fma(node, rule.shares[column, k], value)
+    return value
+
+
+@inlined
+def _log_step(rule: Rule, before: Any, after: Any) -> Any:
+    return log2(larger(after, rule.least_entropy) / larger(before, rule.least_entropy)) * LN2
+
+
+@inlined
+def _decide(rule: Rule, known: Any, series: Any, risks: Any) -> Any:
+    """Return the fields of a `Decision`. `known` has the sums as logarithms."""
+    observed, per_power, spread, rough, smooth, first_rss = series
+    zero, pairs = zeros(_WIDTH), rule.shares.shape[0] - 1
+    rss, roughness = _at_column(rule, known, _RSS, 0), _at_column(rule, known, _ROUGHNESS, 0)
+    across = _at_column(rule, known, _RESIDUAL_ENTROPY, 0)
+    up = _at_column(rule, known, _ROUGHNESS_ENTROPY, 0)
+    highest, running, bound = across, zero + 1.0, zero + 2.0
+    peak, best, mass, moment = zero - 1.0, zero, zero, zero
+    for pair in range(pairs):
+        column = pair + 1
+        next_rss = _at_column(rule, known, _RSS, column)
+        odds = rough * rule.per_lam[column] + smooth * rule.per_root[column]
+        stopped = 1.0 / (1.0 + odds)
+        growth = exponential((rss + next_rss) * 0.25)  # in two halves, to stay within its range
+        risk = first_rss * per_power * growth * growth + 2.0 * (1.0 - stopped)
+        risk = if_less(zero, running, risk, math.inf)
+        store(risks, pair * LANES, risk)
+        bound = smaller(risk + spread * root((1.0 - stopped) * stopped), bound)
+
+        next_roughness = _at_column(rule, known, _ROUGHNESS, column)
+        next_across = _at_column(rule, known, _RESIDUAL_ENTROPY, column)
+        next_up = _at_column(rule, known, _ROUGHNESS_ENTROPY, column)
+        highest = larger(next_across, highest)
+        loss = highest - next_across
+        running = if_less(zero + rule.max_loss, loss, 0.0, running)
+        dx, dy = _log_step(rule, across, next_across), _log_step(rule, up, next_up)
+        score = root(dx * dx + dy * dy) / larger(roughness - next_roughness, rule.least_removed)
+        score = score * exponential(-(rule.half_wave[column] / observed + loss / rule.discount))
+        score = score if pair == 0 else score * running
+        peak, best = larger(score, peak), if_less(peak, score, float(pair), best)
+        mass, moment = mass + score * score, moment + score * score * (pair + 0.5)
+        rss, roughness, across, up = next_rss, next_roughness, next_across, next_up
+
+    centre, last = zero, zero - 1.0
+    limit = if_less(zero, per_power, bound, math.inf)
+    for pair in range(pairs):
+        centre = if_less(mass * float(pair), moment, float(pair), centre)
+        last = if_less(limit, load(risks, pair * LANES, zero), last, float(pair))
+    return if_less(zero, best, if_less(best, pairs - 1.0, centre, best), best), last
 
 
 @kernel
-def spread(
-    known: Any, rows: Any, matrix: Any, spans: Any, in_logs: bool, work: Any, out: Any
+def decide(
+    rule: Rule, found: Any, rows: Any, series: Any, known: Any, risks: Any, out: Any
 ) -> None:
-    """Fill `out` with `known` times `matrix`. `rows` is a multiple of `LANES` long.
+    """Fill `out` (2, rows) with the fields of a `Decision`. `rows` is a multiple of `LANES` long.
 
-    Column k of the matrix sums to 1, and is zero outside the rows `spans[0, k]` to `spans[1, k]`.
-    Working from the last of those keeps the exponent small, and gives a node back exactly.
+    `found` has the four statistics, and `series` (5, rows) the observed points and the `Noise`.
+    `known` (4, nodes, LANES) and `risks` (grid, LANES) are scratch.
     """
-    zero = zeros(_WIDTH)
-    for first in range(0, rows.size, LANES):
-        source = row_pointers(known, rows, first, _WIDTH)
-        target = row_pointers(out, rows, first, _WIDTH)
-        for node in range(known.shape[1]):
-            value = gather(source, node, zero)
-            store(work, node * LANES, log2(larger(value, 1e-300)) * LN2 if in_logs else value)
-        for column in range(matrix.shape[1]):
-            last, change = spans[1, column], zero
-            base = load(work, last * LANES, zero)
-            for node in range(spans[0, column], last):
-                change = fma(load(work, node * LANES, zero) - base, matrix[node, column], change)
-            if in_logs:
-                value = larger(gather(source, last, zero), 1e-300) * exponential(change)
-            else:
-                value = base + change
-            scatter(target, column, value)
+    zero, size = zeros(_WIDTH), rows.size
+    for first in range(0, size, LANES):
+        first_rss = zero
+        for statistic in range(4):
+            source = row_pointers(found[statistic], rows, first, _WIDTH)
+            start = larger(gather(source, 0, zero), 1e-300)
+            first_rss = start if statistic == _RSS else first_rss
+            for node in range(known.shape[1]):
+                value = gather(source, node, zero)
+                if statistic <= _ROUGHNESS:
+                    value = log2(larger(value, 1e-300) / start) * LN2
+                store(known, (statistic * known.shape[1] + node) * LANES, value)
+        own = (
+            load(series, first, zero),
+            load(series, size + first, zero),
+            load(series, 2 * size + first, zero),
+            load(series, 3 * size + first, zero),
+            load(series, 4 * size + first, zero),
+            first_rss,
+        )
+        best, last = _decide(rule, known, own, risks)
+        store(out, first, best)
+        store(out, size + first, last)

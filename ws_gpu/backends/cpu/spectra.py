@@ -76,12 +76,14 @@ def entropies(width: Any, spectra: Any, energy: Any, begin: int, sums: Any) -> N
 
 
 @kernel
-def standardise(y: Any, rows: Any, centre: Any, scale: Any, out: Any) -> None:
+def standardise(y: Any, filling: Any, rows: Any, centre: Any, scale: Any, out: Any) -> None:
+    """`filling` stands in where y is missing. It may be y."""
     for index in range(rows.size):
         row = rows[index]
         middle, gain = centre[row], 1 / scale[row]
         for point in range(y.shape[1]):
-            out[index, point] = (y[row, point] - middle) * gain
+            value, other = y[row, point], filling[row, point]
+            out[index, point] = ((value if value == value else other) - middle) * gain
 
 
 @inlined

@@ -1,5 +1,7 @@
 // Finds a profile of lambda, one thread to a series. backends/adaptation.py has the equations, and
 // backends/cpu/adaptive.py the same loops under the same names.
+//
+// It works in REAL. In float it gives up on the series that `Limits` describes, and marks them.
 
 #include "systems.cuh"
 
@@ -27,23 +29,34 @@ struct Tuning {
     double most_step;
 };
 
+// What float needs of a series; backends/cuda/adaptive.py has the reasons.
+struct Limits {
+    double rounding;
+    double least_weight;
+    double least_lam;
+    double most_lam;
+};
+
+constexpr bool SINGLE = sizeof(REAL) == sizeof(float);
+constexpr REAL ZERO = 0, ONE = 1, HALF = 0.5, SPECK = TINY<REAL>;
+
 // A point's row of the table holds its factor, and then these.
 enum Slot { VALUE_AT = SLOTS, WEIGHT, GAIN, LAM, FREEDOM, RESIDUAL, AIM, EXCESS, KEPT, ROW };
 constexpr int POOLED_FREEDOM = AIM, POOLED_EXCESS = RESIDUAL;
 constexpr int SIZE = RESIDUAL, SPARE = FREEDOM, TOTAL = KEPT, LEVEL = EXCESS, LEFT = AIM;
 
 struct Moments {
-    double square, first, second, edof, first_edof, second_edof;
+    REAL square, first, second, edof, first_edof, second_edof;
 };
 
 struct Noise {
-    double power, roll_off;
+    REAL power, roll_off;
 };
 
 __device__ inline Noise noise_power(const Tuning& rule, const Moments& sums, double count) {
     double power = sums.square / count, colour = 1.0;
     for (Index pass = 0; pass < rule.colour_passes; ++pass) {
-        const double absorbed = power * rule.absorbed, total = sums.square + absorbed * sums.edof + TINY;
+        const double absorbed = power * rule.absorbed, total = sums.square + absorbed * sums.edof + TINY<double>;
         double first = fmin(fmax((sums.first + absorbed * sums.first_edof) / total, 0.0), 0.95);
         const double second = (sums.second + absorbed * sums.second_edof) / total;
         const double partial = fmin(fmax((second - first * first) / (1.0 - first * first), -rule.most_damping), 0.0);
@@ -52,19 +65,38 @@ __device__ inline Noise noise_power(const Tuning& rule, const Moments& sums, dou
         power = total / count * colour;
     }
     power = fmin(fmax(power, rule.least_power * rule.white), rule.most_power * rule.white);
-    return {power, fmax(colour * colour - 1.0, 0.0) * rule.roll_off};
+    return {(REAL)power, (REAL)(fmax(colour * colour - 1.0, 0.0) * rule.roll_off)};
 }
 
-struct Adapter {
+// All that lasts from one step to the next.
+struct State {
+    Head<REAL> head;
+    REAL spread[D][D], recent[D + 1];
+    REAL running[4];  // what the pass under way carries along
+    Moments sums;
+    Noise noise;
+    bool given_up;
+};
+
+struct Adapter : State {
     const Tuning rule;
-    const Column table;
+    const Limits limits;
+    const Column<REAL> table;
     const double* steps;
     const Index n;
-    Head head = {};
-    double step[D], factor[SLOTS];
+    Clock clock;
+    REAL step[D], factor[SLOTS];
 
-    __device__ double lam_at(Index point) const {
-        return (table(within(point + D / 2, n), LAM) + table(within(point + (D + 1) / 2, n), LAM)) * 0.5;
+    // Returns the next pass, whose running sums start from zero.
+    __device__ Pass next() {
+        const Pass pass = clock.next();
+        if (pass.opens)
+            UNROLL for (int k = 0; k < 4; ++k) running[k] = ZERO;
+        return SINGLE && given_up ? Pass{} : pass;
+    }
+
+    __device__ REAL lam_at(Index point) const {
+        return (table(within(point + D / 2, n), LAM) + table(within(point + (D + 1) / 2, n), LAM)) * HALF;
     }
 
     __device__ void load_factor(Index point, int begin, int end) {
@@ -73,84 +105,121 @@ struct Adapter {
             if (slot >= begin && slot < end) factor[slot] = table(point, slot);
     }
 
-    __device__ Moments fit(bool probing) {
-        head = {};
-        for (Index point = n - 1; point >= 0; --point) {
+    __device__ void load(System<0>& system) {
+        const Pass pass = next();
+        FORWARD(point, pass) {
+            system.observe(point);
+            const VALUE stored = system.batch.y[point * system.batch.series + system.series];
+            const bool is_coarse = (VALUE)(float)stored == stored && system.weight >= limits.least_weight;
+            if (SINGLE && is_positive(system.weight) && !is_coarse) given_up = true;
+            table(point, VALUE_AT) = is_positive(system.weight) ? system.value : 0.0;
+            table(point, GAIN) = sqrt(table(point, WEIGHT) = system.weight);
+            table(point, LAM) = rule.probe;
+        }
+    }
+
+    // Two passes.
+    __device__ void fit(bool probing, double count) {
+        const Pass down = next();
+        if (down.opens) head = {};
+        BACKWARD(point, down, n) {
             load_step(steps, point, step);
             factorise(head, step, table(point, WEIGHT), lam_at(point), factor);
             UNROLL for (int slot = 0; slot < SLOTS; ++slot) table(point, slot) = factor[slot];
             table(point, AIM) = head.target[LAST];
             carry(factor, step, table(point, VALUE_AT), head.target);
         }
-        start(head, head.target);
-        double spread[D][D] = {}, recent[D + 1] = {}, previous = 0.0, before = 0.0;
-        start_spread(head, spread);
-        Moments sums = {};
-        for (Index point = 0; point < n; ++point) {
-            const double weight = table(point, WEIGHT);
-            const double residual = weight > 0.0 ? table(point, VALUE_AT) - head.target[0] : 0.0;
-            const double x = residual * table(point, GAIN);
+        const Pass up = next();
+        if (up.opens) {
+            UNROLL for (int k = 0; k <= D; ++k) recent[k] = ZERO;
+            UNROLL for (int k = 0; k < D * D; ++k) spread[k / D][k % D] = ZERO;
+            start(head, head.target);
+            start_spread(head, spread);
+            sums = {};
+        }
+        REAL &previous = running[0], &before = running[1];
+        const REAL fading = rule.wiggle;
+        FORWARD(point, up) {
+            const REAL weight = table(point, WEIGHT);
+            const REAL residual = weight > ZERO ? table(point, VALUE_AT) - head.target[0] : ZERO;
+            const REAL x = residual * table(point, GAIN), aim = table(point, AIM);
             load_factor(point, 0, D + 1);
             UNROLL for (int k = D; k > 0; --k) recent[k] = recent[k - 1];
-            recent[0] = fmax(freedom(factor, step, lam_at(point), spread), 0.0);
-            const double spent = (recent[D / 2] + recent[(D + 1) / 2]) * 0.5, wiggle = spent * spent * rule.wiggle;
+            recent[0] = fmax(freedom(factor, step, lam_at(point), spread), ZERO);
+            const REAL spent = (recent[D / 2] + recent[(D + 1) / 2]) * HALF, wiggle = spent * spent * fading;
             table(point, RESIDUAL) = residual;
             table(point, FREEDOM) = probing ? weight * spread[0][0] : spent;
-            sums.square += x * x;
-            sums.first += x * previous;
-            sums.second += x * before;
+            sums.square = fma(x, x, sums.square);
+            sums.first = fma(x, previous, sums.first);
+            sums.second = fma(x, before, sums.second);
             sums.edof += spent;
-            sums.first_edof += spent * fmax(1.0 - wiggle, 0.0);
-            sums.second_edof += spent * fmax(1.0 - 4.0 * wiggle, 0.0);
-            if (weight > 0.0) before = previous, previous = x;
-            advance(factor, step, table(point, AIM), head.target);
+            sums.first_edof = fma(spent, fmax(ONE - wiggle, ZERO), sums.first_edof);
+            sums.second_edof = fma(spent, fmax(ONE - 4 * wiggle, ZERO), sums.second_edof);
+            if (weight > ZERO) before = previous, previous = x;
+            advance(factor, step, aim, head.target);
             advance_spread(factor, step, spread);
         }
-        return sums;
+        if (!up.closes) return;
+        noise = noise_power(rule, sums, count);
+        if (SINGLE && !is_finite(sums.square + sums.edof + spread[0][0])) given_up = true;
     }
 
-    __device__ void measure_level() {
-        const double half = 2 * rule.level_window / (1 + 2 * rule.level_window), kept = half * half;
-        for (Index point = 0; point < n; ++point) {
-            const double gain = table(point, GAIN);
+    // Four passes, and two for each of the rule's. It leaves every point with `lam`.
+    __device__ void measure_level(REAL lam) {
+        const REAL half = 2 * rule.level_window / (1 + 2 * rule.level_window), kept = half * half;
+        const REAL clip = rule.level_clip, least = rule.least_level;
+        REAL& sum = running[0];
+        Pass pass = next();
+        FORWARD(point, pass) {
+            const REAL gain = table(point, GAIN);
             table(point, SIZE) = fabs(table(point, RESIDUAL)) * gain;
-            table(point, SPARE) = gain > 0.0 ? fmax(1.0 - table(point, FREEDOM), 0.0) : 0.0;
-            table(point, LEVEL) = 1 / TINY;
+            table(point, SPARE) = gain > ZERO ? fmax(ONE - table(point, FREEDOM), ZERO) : ZERO;
+            table(point, LEVEL) = 1 / SPECK;
         }
         for (Index turn = -1; turn < rule.level_passes; ++turn) {
             const int slot = turn >= 0 ? LEVEL : TOTAL;
-            double running = 0.0;
-            for (Index point = 0; point < n; ++point) {
-                double value = table(point, SPARE);
-                if (turn >= 0) value = fmin(table(point, SIZE), rule.level_clip * table(point, LEVEL) * value);
+            pass = next();
+            FORWARD(point, pass) {
+                REAL value = table(point, SPARE);
+                if (turn >= 0) value = fmin(table(point, SIZE), clip * table(point, LEVEL) * value);
                 table(point, slot) = value;
-                table(point, LEFT) = running;
-                running = (running + value) * kept;
+                table(point, LEFT) = sum;
+                sum = (sum + value) * kept;
             }
-            running = 0.0;
-            for (Index point = n - 1; point >= 0; --point) {
-                running += table(point, slot);
-                const double pooled = running + table(point, LEFT);
-                table(point, slot) = turn >= 0 ? pooled / table(point, TOTAL) : pooled + TINY;
-                running *= kept;
+            pass = next();
+            BACKWARD(point, pass, n) {
+                sum += table(point, slot);
+                const REAL pooled = sum + table(point, LEFT);
+                table(point, slot) = turn >= 0 ? pooled / table(point, TOTAL) : pooled + SPECK;
+                sum *= kept;
             }
         }
-        for (Index point = 0; point < n; ++point) table(point, GAIN) /= fmax(table(point, LEVEL), rule.least_level);
+        pass = next();
+        FORWARD(point, pass) {
+            table(point, GAIN) /= fmax(table(point, LEVEL), least);
+            table(point, LAM) = lam;
+        }
     }
 
-    __device__ void measure_bias(double roll_off) {
-        UNROLL for (int k = 0; k < D; ++k) head.target[k] = 0.0;
-        for (Index point = n - 1; point >= 0; --point) {
+    // Two passes.
+    __device__ void measure_bias() {
+        const Pass down = next();
+        if (down.opens)
+            UNROLL for (int k = 0; k < D; ++k) head.target[k] = ZERO;
+        BACKWARD(point, down, n) {
+            const REAL residual = table(point, RESIDUAL);
             load_factor(point, D + 1, SLOTS);
             table(point, AIM) = head.target[LAST];
-            carry(factor, step, table(point, RESIDUAL), head.target);
+            carry(factor, step, residual, head.target);
         }
-        start(head, head.target);
-        double freedoms = 0.0, excesses = 0.0;
-        for (Index point = 0; point < n; ++point) {
-            const double spent = table(point, FREEDOM), bias = head.target[0] * table(point, GAIN);
-            const double found = bias * bias * (1.0 + roll_off * fmin(spent * spent, 0.5));
-            const double kept = 2 * rule.window / (spent + 2 * rule.window);
+        if (down.closes) start(head, head.target);
+        const Pass up = next();
+        const REAL window = 2 * rule.window;
+        REAL &freedoms = running[0], &excesses = running[1];
+        FORWARD(point, up) {
+            const REAL spent = table(point, FREEDOM), bias = head.target[0] * table(point, GAIN);
+            const REAL found = bias * bias * fma(noise.roll_off, fmin(spent * spent, HALF), ONE);
+            const REAL kept = window / (spent + window);
             load_factor(point, 0, D);
             advance(factor, step, table(point, AIM), head.target);
             table(point, EXCESS) = found;
@@ -160,61 +229,71 @@ struct Adapter {
         }
     }
 
-    __device__ void pool_from_right(int slot, int pooled) {
-        double once = 0.0, twice = 0.0;
-        for (Index point = n - 1; point >= 0; --point) {
-            const double kept = table(point, KEPT), whole = table(point, pooled) + once * kept;
-            once = (once * kept + table(point, slot)) * kept;
-            table(point, slot) = whole;
-            table(point, pooled) = twice * kept;
-            twice = (twice * kept + whole) * kept;
+    __device__ void pool_from_right() {
+        const Pass pass = next();
+        BACKWARD(point, pass, n) {
+            const REAL kept = table(point, KEPT), own[2] = {table(point, FREEDOM), table(point, EXCESS)};
+            const REAL left[2] = {table(point, POOLED_FREEDOM), table(point, POOLED_EXCESS)};
+            UNROLL for (int k = 0; k < 2; ++k) {
+                const REAL once = running[k] * kept, twice = running[2 + k] * kept, whole = left[k] + once;
+                table(point, k ? EXCESS : FREEDOM) = whole;
+                table(point, k ? POOLED_EXCESS : POOLED_FREEDOM) = twice;
+                running[k] = (once + own[k]) * kept;
+                running[2 + k] = (twice + whole) * kept;
+            }
         }
     }
 
-    __device__ void move(double tolerated, double highest) {
-        double freedoms = 0.0, excesses = 0.0;
-        for (Index point = 0; point < n; ++point) {
-            const double kept = table(point, KEPT);
+    __device__ void move(REAL tolerated, REAL highest) {
+        const Pass pass = next();
+        const REAL least = rule.least_step, most = rule.most_step, lowest = limits.least_lam;
+        REAL &freedoms = running[0], &excesses = running[1];
+        FORWARD(point, pass) {
+            const REAL kept = table(point, KEPT);
             freedoms = fma(freedoms, kept, table(point, FREEDOM));
             excesses = fma(excesses, kept, table(point, EXCESS));
-            double ratio = tolerated * (freedoms + table(point, POOLED_FREEDOM));
-            ratio /= excesses + table(point, POOLED_EXCESS) + TINY;
-            ratio = fmin(fmax(ratio, rule.least_step), rule.most_step);
-            const double quarter = sqrt(sqrt(ratio));
-            table(point, LAM) = fmin(table(point, LAM) * (ratio * fmax(quarter, 1.0 / quarter)), highest);
+            REAL ratio = tolerated * (freedoms + table(point, POOLED_FREEDOM));
+            ratio /= excesses + table(point, POOLED_EXCESS) + SPECK;
+            ratio = fmin(fmax(ratio, least), most);
+            const REAL root = sqrt(ratio), fall = rsqrt(root);  // ratio^(-1/4)
+            const REAL lam = fmin(table(point, LAM) * (ratio * fmax(root * fall, fall)), highest);
+            if (SINGLE && lam < lowest) given_up = true;
+            table(point, LAM) = lam;
             freedoms *= kept;
             excesses *= kept;
         }
     }
 };
 
-// For a grid of one. out: (n, series)
-extern "C" __global__ void adapt(Batch batch, Run run, Tuning rule, double stiffest, double* out) {
+// For a grid of one; `passes` in adaptive.py counts its passes. out: (n, series); given_up: (series)
+extern "C" __global__ void adapt(Batch batch, Run run, Tuning rule, Limits limits, double stiffest, double* out,
+                                 bool* given_up) {
     if (thread_index() >= run.size) return;
     System<0> system(batch, run, thread_index());
-    Adapter adapter{rule, Column{run.table + thread_index(), run.size, ROW}, batch.steps, batch.n};
-    const Column& table = adapter.table;
-    for (Index point = 0; point < batch.n; ++point) {
-        system.observe(point);
-        table(point, VALUE_AT) = system.value;
-        table(point, WEIGHT) = system.weight;
-        table(point, GAIN) = sqrt(system.weight);
-        table(point, LAM) = rule.probe;
-    }
+    const Column<REAL> table{(REAL*)run.table + thread_index(), run.size, ROW};
+    Adapter adapter{resumed<State>(run), rule, limits, table, batch.steps, batch.n, {run.begin, run.end, batch.n}};
+    const double count = batch.observed[system.series];
+    if (SINGLE && !(system.lam >= limits.least_lam && system.lam <= limits.most_lam)) adapter.given_up = true;
+    adapter.load(system);
     for (Index turn = -1; turn < rule.rounds; ++turn) {
-        const Moments sums = adapter.fit(turn < 0);
+        adapter.fit(turn < 0, count);
         if (turn < 0) {
-            adapter.measure_level();
-            for (Index point = 0; point < batch.n; ++point) table(point, LAM) = system.lam;
+            adapter.measure_level(system.lam);
             continue;
         }
-        const Noise noise = noise_power(rule, sums, batch.observed[system.series]);
-        const double rise = rule.last_tolerance - rule.first_tolerance;
-        adapter.measure_bias(noise.roll_off);
-        adapter.pool_from_right(FREEDOM, POOLED_FREEDOM);
-        adapter.pool_from_right(EXCESS, POOLED_EXCESS);
-        adapter.move((rule.first_tolerance + rise * turn / (rule.rounds - 1)) * noise.power, fmax(system.lam, stiffest));
+        const double rise = (rule.last_tolerance - rule.first_tolerance) * turn / (rule.rounds - 1);
+        adapter.measure_bias();
+        adapter.pool_from_right();
+        adapter.move((rule.first_tolerance + rise) * adapter.noise.power, fmax(system.lam, stiffest));
     }
-    for (Index point = 0; point < batch.n; ++point)
-        out[point * batch.series + system.series] = table(point, LAM) / system.lam;
+    const Pass pass = adapter.next();
+    const double per_lam = 1.0 / system.lam;
+    FORWARD(point, pass) {
+        out[point * batch.series + system.series] = table(point, LAM) * per_lam;
+        if (!SINGLE) continue;
+        const float reach = fmaxf(fminf(3 * exp2f(__log2f(table(point, LAM)) / (2 * D)), batch.n), 64);
+        if ((float)limits.rounding * reach * sqrtf(reach) * table(point, GAIN) > 1) adapter.given_up = true;
+    }
+    given_up[system.series] = adapter.given_up && count >= D;
+    park<State>(run, adapter);
 }

@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from ...base.abscissa import Penalty
-from ...base.array_types import AnyArray, Array, Floats
+from ...base.array_types import AnyArray, Array
+from ..deciding import Decision, Noise, Rule
+from ..evening import Evened, Levels
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import Jitter
-from ..portable import in_parts
+from ..portable import PortableBackend, in_parts
 from ..protocol import Request, Stack, Statistics, Survey
 from ..reweighting import Iterated, Scheme
-from . import banded, fourier, rows, spikes
+from . import adaptive, banded, fourier, rows, shifts, spikes
 from .driver import CudaDriver
 from .workspace import Workspace, even_share, work_bytes
+
+# Kernels that give a series one block or one thread, and cannot work in `shifts`, would run too
+# long beyond this many points. There the portable definitions take over on the device: each of
+# their operations spreads a series over the whole card.
+LONGEST = 1 << 17
 
 
 class CudaBackend(CudaDriver):
@@ -19,45 +26,70 @@ class CudaBackend(CudaDriver):
     batch_share = 1 / 3
 
     def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
-        return 16 * penalty.length  # the transposed values and weights
+        spread_out = self._portable().row_bytes(penalty, sweeping) * (penalty.length > LONGEST)
+        return 16 * penalty.length + spread_out  # with the transposed values and weights
 
     def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
         n, least = penalty.length, self._table_bytes(penalty, sweeping) + (1 << 12)
         least += max(banded.system_bytes(penalty), 2 * fourier.series_bytes(n))
         return least + (2 * work_bytes(n, 8) if sweeping else 0)
 
-    def spread(self, found: Statistics, matrix: Floats) -> Statistics:
-        return rows.spread(self._space, self._like, found, matrix)
-
     def survey(self, y: Array, weights: Array | None) -> Survey:
+        if y.shape[1] > LONGEST:
+            return self._portable().survey(y, weights)
         return rows.survey(self.cupy, y, weights)
 
     def jitter(self, stack: Stack) -> Jitter:
+        if _is_long(stack):
+            return self._portable().jitter(stack)
         return rows.measure_jitter(self._sized(stack), stack)
 
+    def levels(self, stack: Stack) -> Levels:
+        return self._portable().levels(stack) if _is_long(stack) else rows.levels(self.cupy, stack)
+
+    def even(self, stack: Stack, z: Array, level: Array) -> Evened:
+        if _is_long(stack):
+            return self._portable().even(stack, z, level)
+        return rows.even(self.cupy, stack, z, level)
+
+    def decide(self, rule: Rule, found: Statistics, observed: Array, noise: Noise) -> Decision:
+        return rows.decide(self._space, self._like, rule, found, observed, noise)
+
     def spikes(self, y: AnyArray, weights: AnyArray | None) -> AnyArray:
+        if y.shape[1] * spikes.STEPS > 2 * shifts.THREAD_STEPS:
+            return self._portable().spikes(y, weights)
         self._space.limit_to(self.scratch // 2)  # the tables of what follows need room too
         return spikes.search(self._space, y, weights)
 
     def solve(self, stack: Stack, lam: AnyArray, target: AnyArray | None) -> AnyArray:
-        return banded.Systems(self._sized(stack), stack, lam[:, None]).solve()
+        return self._systems(stack, lam[:, None]).solve()
 
     def variance(self, stack: Stack, lam: AnyArray) -> Statistics:
-        return banded.Systems(self._sized(stack), stack, lam[:, None]).variance()
+        return self._systems(stack, lam[:, None]).variance()
 
     def adapt(self, stack: Stack, lam: AnyArray) -> AnyArray:
-        return banded.Systems(self._sized(stack), stack, lam[:, None]).adapt()
+        precise = not adaptive.may_be_single(stack.penalty)
+        profile, given_up = adaptive.adapt(self._systems(stack, lam[:, None], precise))
+        if precise or not (again := self.positions(given_up)).size:
+            return profile
+        redone = adaptive.adapt(self._systems(stack.rows(again), lam[again, None], True))[0]
+        if again.size == lam.size:
+            return redone
+        profile[again] = redone
+        return profile
 
     def baseline(self, stack: Stack, lam: AnyArray, scheme: Scheme) -> Iterated:
-        return banded.Systems(self._sized(stack), stack, lam[:, None]).baseline(scheme)
+        return self._systems(stack, lam[:, None]).baseline(scheme)
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         spectral = request.entropy or not request.leverage
-        systems = banded.Systems(self._sized(stack), stack, lams, spectral and request.precise)
-        found = systems.spectra(request) if spectral else {}
+        systems = self._systems(stack, lams, spectral and request.precise)
+        found = systems.spectra(request, _is_long(stack)) if spectral else {}
         return found | systems.leverages() if request.leverage else found
 
     def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
+        if _is_long(stack):
+            return self._portable().sweep_fourier(stack, plan, request)
         space = self._sized(stack)
         height = even_share(stack.y.shape[0], space.room // fourier.series_bytes(plan.length) - 1)
 
@@ -65,6 +97,14 @@ class CudaBackend(CudaDriver):
             return fourier.sweep(space, part, plan, request)
 
         return in_parts(sweep, stack, stack.survey.unit[:, None], height)
+
+    def _systems(self, stack: Stack, lams: AnyArray, precise: bool = False) -> banded.Systems:
+        return banded.Systems(self._sized(stack), self.survey, stack, lams, precise)
+
+    def _portable(self) -> PortableBackend:
+        portable = PortableBackend(None)
+        portable.scratch = self.scratch // 2
+        return portable
 
     def _sized(self, stack: Stack) -> Workspace:
         self._space.limit_to(max(0, self.scratch - self._table_bytes(stack.penalty, True)))
@@ -75,3 +115,7 @@ class CudaBackend(CudaDriver):
         n, d = penalty.length, penalty.order
         stencils = 0 if penalty.steps is None else 8  # the jitter's coefficients
         return 8 * n * (d + 1 + stencils) + (plan_bytes(n, d) if sweeping else 0)
+
+
+def _is_long(stack: Stack) -> bool:
+    return stack.penalty.length > LONGEST

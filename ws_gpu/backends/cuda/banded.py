@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray
+from ...base.entropy import entropy_of_power
 from .. import reweighting
-from ..adaptation import numbers_per_point, stiffest, tuning
-from ..protocol import LEVERAGE, SPECTRAL, Request, Stack, Statistics
+from ..protocol import LEVERAGE, SPECTRAL, Request, Stack, Statistics, Survey
 from ..reweighting import Iterated, Scheme
 from .kernels import Variant, kernels
-from .rows import survey, transposed
+from .rows import transposed
+from .shifts import MOST_STEPS, parked_numbers, shifts
 from .workspace import Workspace, even_share
 
 _WORTH_SHARING = 32  # series, one warp, from which common factors spare more than they cost
+
+Surveyor = Callable[[AnyArray, AnyArray | None], Survey]
 
 
 class Batch(NamedTuple):
@@ -45,25 +49,30 @@ class Run(NamedTuple):
 
     first: int
     size: int
-    table: AnyArray
+    table: AnyArray | None
+    begin: int = 0
+    end: int = 0
+    parked: AnyArray | None = None
 
 
 def system_bytes(penalty: Penalty) -> int:
     """Return the most scratch that any kernel takes for one system."""
-    return 8 * (penalty.length + 2) * (penalty.order + 3)
+    return 8 * (penalty.length + 2) * (penalty.order + 3) + 8 * parked_numbers(penalty.order)
 
 
 class Systems:
     """The stacked systems of a batch: each series with each λ of `lams`, (series or 1, grid)."""
 
     def __init__(
-        self, space: Workspace, stack: Stack, lams: AnyArray, precise: bool = False
+        self, space: Workspace, survey: Surveyor, stack: Stack, lams: AnyArray, precise: bool
     ) -> None:
+        self.survey = survey
         self.space, self.cupy, self.stack = space, space.cupy, stack
         self.order, self.room = stack.penalty.order, space.room
         self.real = np.dtype(np.float64 if precise else np.float32)
-        self.variant = Variant(self.order, stack.y.dtype.name, self.real.name)
-        self.kernels = kernels("banded.cu", self.variant)
+        self.variant = Variant(
+            self.order, stack.y.dtype.name, self.real.name, stack.penalty.steps is None
+        )
         dense, weights, (count, n) = self.cupy.ascontiguousarray, stack.weights, stack.y.shape
         self.batch = Batch(
             y=transposed(self.cupy, stack.y),
@@ -84,85 +93,96 @@ class Systems:
         )
 
     def solve(self) -> AnyArray:
-        batch = self._with_common_factors()
-        out = self.cupy.empty(batch.y.shape, batch.y.dtype)
-        for run, _ in self._runs(batch.n * (self.order + 1)):
-            self.kernels.per_thread("solve", run.size, batch=batch, run=run, out=out)
+        self._share_factors()
+        out = self.cupy.empty(self.batch.y.shape, self.batch.y.dtype)
+        self.launch("banded.cu", "solve", self.batch.n * (self.order + 1), passes=2, out=out)
         return transposed(self.cupy, out)
 
     def variance(self) -> Statistics:
         out = self.cupy.empty(self.batch.y.shape)
         return self.leverages(out) | {"variance": transposed(self.cupy, out)}
 
-    def adapt(self) -> AnyArray:
-        batch, out = self.batch, self.cupy.empty(self.batch.y.shape)
-        given = {"rule": tuning(self.order), "stiffest": stiffest(self.stack.penalty), "out": out}
-        for run, _ in self._runs(batch.n * numbers_per_point(self.order)):
-            kernels("adaptive.cu", self.variant).per_thread(
-                "adapt", run.size, batch=batch, run=run, **given
-            )
-        return out.T  # the solve that follows wants it this way round
-
     def baseline(self, scheme: Scheme) -> Iterated:
         batch = self.batch
         out, outcomes = self.cupy.empty(batch.y.shape, batch.y.dtype), self.cupy.empty(batch.series)
-        given = {"batch": batch, "scheme": scheme, "out": out, "outcomes": outcomes}
-        for run, _ in self._runs(batch.n * reweighting.numbers_per_point(self.order)):
-            kernels("baseline.cu", self.variant).per_thread("iterate", run.size, run=run, **given)
+        table, passes = batch.n * reweighting.numbers_per_point(self.order), 2 + 3 * scheme.rounds
+        self.launch(
+            "baseline.cu", "iterate", table, passes, scheme=scheme, out=out, outcomes=outcomes
+        )
         return Iterated(transposed(self.cupy, out), outcomes)
 
     def leverages(self, variance: AnyArray | None = None) -> Statistics:
-        batch = self.batch
+        batch = self.batch._replace(common=None)
         found = self.cupy.empty((len(LEVERAGE), batch.series, batch.grid))
-        for run, _ in self._runs(batch.n * (self.order + 2)):
-            self.kernels.per_thread(
-                "leverages", run.size, batch=batch, run=run, found=found, variance=variance
-            )
+        table = batch.n * (self.order + 2)
+        self.launch("banded.cu", "leverages", table, 2, batch=batch, found=found, variance=variance)
         return dict(zip(LEVERAGE, found, strict=True))
 
-    def spectra(self, request: Request) -> Statistics:
-        batch, n = self._with_common_factors(), self.batch.n
+    def spectra(self, request: Request, is_long: bool) -> Statistics:
+        """A block would take too long over the spectra of a series that `is_long`."""
+        self._share_factors()
+        batch, n, module = self.batch, self.batch.n, kernels("banded.cu", self.variant)
         found = self.cupy.zeros((len(SPECTRAL), batch.series, batch.grid))
+        given = {"max_loss": math.inf if is_long else request.max_loss, "found": found}
         # The spectra take the place of the table, which is spent by then.
         for run, series in self._runs((n + 1) * (self.order + 1), rows=2):
-            given = {"batch": batch, "run": run, "max_loss": request.max_loss, "found": found}
-            self.kernels.per_thread("residuals", run.size, series=series, **given)
-            if request.entropy:
-                shape = (2 * run.size, 2 * (n // 2 + 1))
-                spectra = self.cupy.ndarray(shape, self.real, run.table.data)
-                self.space.rfft(series, spectra)
-                self.kernels.per_block("entropies", run.size, spectra=spectra, **given)
+            self._in_shifts("banded.cu", "residuals", run, 2, series=series, **given)
+            if not request.entropy:
+                continue
+            assert run.table is not None
+            spectra = self.cupy.ndarray((2 * run.size, 2 * (n // 2 + 1)), self.real, run.table.data)
+            self.space.rfft(series, spectra)
+            if not is_long:
+                module.per_block(
+                    "entropies", run.size, batch=batch, run=run, spectra=spectra, **given
+                )
+                continue
+            real, imag = (spectra[:, part::2].astype(np.float64) for part in (0, 1))
+            systems = self.cupy.arange(run.first, run.first + run.size)
+            entropies = entropy_of_power(real * real + imag * imag).reshape(-1, 2).T
+            found[2:, systems % batch.series, systems // batch.series] = entropies
         return dict(zip(SPECTRAL, found, strict=True))
+
+    def launch(self, file: str, name: str, table: int, passes: int, **arguments: Any) -> None:
+        """Run a kernel that keeps `table` float64 for each system, and makes so many passes."""
+        for run, _ in self._runs(table):
+            self._in_shifts(file, name, run, passes, **arguments)
+
+    def _in_shifts(self, file: str, name: str, run: Run, passes: int, **arguments: Any) -> None:
+        ranges = shifts(passes * self.batch.n, run.size, self.order)
+        run = run if len(ranges) > 1 else run._replace(parked=None)
+        for begin, end in ranges:
+            given = {"batch": self.batch, "run": run._replace(begin=begin, end=end)} | arguments
+            kernels(file, self.variant).per_thread(name, run.size, **given)
 
     def _runs(self, table: int, rows: int = 0) -> Iterator[tuple[Run, AnyArray]]:
         """Yield equal runs with their output, for systems that take `table` numbers and `rows`."""
         n, total = self.batch.n, self.batch.series * self.batch.grid
-        table = max(table, rows * (n + 2))
-        step = even_share(total, self.room // (8 * table + rows * n * self.real.itemsize))
+        table, state = max(table, rows * (n + 2)), parked_numbers(self.order)
+        each = 8 * (table + state) + rows * n * self.real.itemsize
+        step = even_share(total, min(self.room // each, MOST_STEPS // n))
         for first in range(0, total, step):
             size = min(step, total - first)
-            scratch, series = self.space.scratch(
-                ((size * table,), np.float64), ((size * rows, n), self.real)
+            scratch, series, parked = self.space.scratch(
+                ((size * table,), np.float64),
+                ((size * rows, n), self.real),
+                ((size, state), np.float64),
             )
-            yield Run(first, size, scratch), series
+            yield Run(first, size, scratch, parked=parked), series
 
-    def _with_common_factors(self) -> Batch:
+    def _share_factors(self) -> None:
         """Factorise once for each λ, if the series share their weights and there is room."""
         batch, d = self.batch, self.order
         shape = (3 + 4 * d * batch.n + d * d, batch.grid)
         size = 8 * shape[0] * shape[1]
         alike = batch.weight_rows == 1 and batch.profile is None
         if not alike or batch.series < _WORTH_SHARING or size > self.room // 2:
-            return batch
+            return
         self.room -= size
         common = self.cupy.empty(shape)
-        whole = survey(self.cupy, self.cupy.zeros((1, batch.n), batch.y.dtype), self.stack.weights)
-        self.kernels.per_thread(
-            "tabulate",
-            batch.grid,
-            batch=batch,
-            observed=whole.observed,
-            unit=whole.unit,
-            common=common,
-        )
-        return batch._replace(common=common)
+        # A series that misses no weighted point has the survey of its weights.
+        whole = self.survey(self.cupy.zeros((1, batch.n), batch.y.dtype), self.stack.weights)
+        run = Run(0, batch.grid, None, parked=self.cupy.empty((batch.grid, parked_numbers(d))))
+        given = {"observed": whole.observed, "unit": whole.unit, "common": common}
+        self._in_shifts("banded.cu", "tabulate", run, 1, **given)
+        self.batch = batch._replace(common=common)

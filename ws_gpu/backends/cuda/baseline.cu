@@ -21,10 +21,21 @@ struct Residuals {
     double below, total, squares, largest;
 };
 
-__device__ inline Residuals solve_round(const Batch& batch, const Column& table, double lam) {
-    Head head = {};
+struct State {
+    Head<double> head;
+    Residuals sums;
+    double size, moved, before;
+    Index last_turn;  // 0 while the outcome is GOING
+    Outcome outcome;
+};
+
+// Two passes.
+__device__ inline void solve_round(const Batch& batch, const Column<double>& table, double lam, Clock& clock,
+                                   Head<double>& head, Residuals& sums) {
+    const Pass down = clock.next(), up = clock.next();
     double step[D], factor[SLOTS];
-    for (Index point = batch.n - 1; point >= 0; --point) {
+    if (down.opens) head = {}, sums = {};
+    BACKWARD(point, down, batch.n) {
         const double gain = table(point, GAIN);
         load_step(batch.steps, point, step);
         factorise(head, step, gain * gain * table(point, SHARE), lam, factor);
@@ -32,9 +43,8 @@ __device__ inline Residuals solve_round(const Batch& batch, const Column& table,
         table(point, AIM) = head.target[LAST];
         carry(factor, step, table(point, VALUE_AT), head.target);
     }
-    start(head, head.target);
-    Residuals sums = {};
-    for (Index point = 0; point < batch.n; ++point) {
+    if (down.closes) start(head, head.target);
+    FORWARD(point, up) {
         table(point, BASELINE) = head.target[0];
         const double residual = table(point, GAIN) * (table(point, VALUE_AT) - head.target[0]);
         const double low = fmin(residual, 0.0);
@@ -46,19 +56,18 @@ __device__ inline Residuals solve_round(const Batch& batch, const Column& table,
         UNROLL for (int slot = 0; slot < D; ++slot) factor[slot] = table(point, slot);
         advance(factor, step, table(point, AIM), head.target);
     }
-    return sums;
 }
 
-// Sets the shares, and returns their relative change.
-__device__ inline double reweight(const Scheme& scheme, const Column& table, Index n,
-                                  const Residuals& sums, Index turn) {
+// Sets the shares, and adds up the squares of their changes and of the old ones.
+__device__ inline void reweight(const Scheme& scheme, const Column<double>& table, const Pass& pass,
+                                const Residuals& sums, Index turn, double& moved, double& before) {
     const double mean = sums.total / fmax(sums.below, 1.0);
-    const double spread = sqrt(fmax((sums.squares - mean * sums.total) / fmax(sums.below - 1.0, 1.0), TINY));
+    const double spread = sqrt(fmax((sums.squares - mean * sums.total) / fmax(sums.below - 1.0, 1.0), TINY<double>));
     const bool airpls = scheme.method == AIRPLS;
-    const double slope = airpls ? fmin((double)turn, scheme.rounds - 1.0) / (sums.total - TINY) : 2.0 / spread;
+    const double slope = airpls ? fmin((double)turn, scheme.rounds - 1.0) / (sums.total - TINY<double>) : 2.0 / spread;
     const double shift = airpls ? 0.0 : 2.0 * mean / spread - 4.0;
-    double moved = 0.0, before = 0.0;
-    for (Index point = 0; point < n; ++point) {
+    if (pass.opens) moved = before = 0.0;
+    FORWARD(point, pass) {
         const double gain = table(point, GAIN), old = table(point, SHARE);
         const double residual = gain * (table(point, VALUE_AT) - table(point, BASELINE));
         double share = residual > 0.0 ? scheme.asymmetry : 1.0 - scheme.asymmetry;
@@ -70,33 +79,39 @@ __device__ inline double reweight(const Scheme& scheme, const Column& table, Ind
         moved = fma(share - old, share - old, moved);
         before = fma(old, old, before);
     }
-    return sqrt(moved / before);
 }
 
-// For a grid of one. out: (n, series); outcomes: (series)
+// For a grid of one, in two passes and three for each round. out: (n, series); outcomes: (series)
 extern "C" __global__ void iterate(Batch batch, Run run, Scheme scheme, VALUE* out, double* outcomes) {
     if (thread_index() >= run.size) return;
     System<0> system(batch, run, thread_index());
-    const Column table{run.table + thread_index(), run.size, ROW};
-    double size = 0.0;
-    for (Index point = 0; point < batch.n; ++point) {
+    const Column<double> table{run.table + thread_index(), run.size, ROW};
+    State state = resumed<State>(run);
+    auto& [head, sums, size, moved, before, last_turn, outcome] = state;
+    Clock clock{run.begin, run.end, batch.n};
+    const Pass loading = clock.next();
+    FORWARD(point, loading) {
         system.observe(point);
         table(point, VALUE_AT) = system.weight > 0.0 ? system.value : 0.0;
         table(point, GAIN) = sqrt(system.weight);
         table(point, SHARE) = system.weight > 0.0;
         size += table(point, GAIN) * fabs(table(point, VALUE_AT) + system.centre * system.gain);
     }
-    Outcome state = GOING;
-    for (Index turn = 1; state == GOING; ++turn) {
-        const Residuals sums = solve_round(batch, table, system.lam);
-        const double change = reweight(scheme, table, batch.n, sums, turn);
-        const double progress = scheme.method == AIRPLS ? -sums.total / size : change;
-        state = progress < scheme.tolerance ? CONVERGED : turn < scheme.rounds ? GOING : FAILED;
-        if (scheme.method != ASLS && sums.below < 2.0) state = FAILED;
-        if (sums.largest < scheme.exact) state = CONVERGED;
+    for (Index turn = 1; turn <= (last_turn ? last_turn : scheme.rounds); ++turn) {
+        solve_round(batch, table, system.lam, clock, head, sums);
+        const Pass pass = clock.next();
+        if (pass.first < pass.stop) reweight(scheme, table, pass, sums, turn, moved, before);
+        if (!pass.closes) continue;
+        const double progress = scheme.method == AIRPLS ? -sums.total / size : sqrt(moved / before);
+        outcome = progress < scheme.tolerance ? CONVERGED : turn < scheme.rounds ? GOING : FAILED;
+        if (scheme.method != ASLS && sums.below < 2.0) outcome = FAILED;
+        if (sums.largest < scheme.exact) outcome = CONVERGED;
+        if (outcome != GOING) last_turn = turn;
     }
-    outcomes[system.series] = state;
+    outcomes[system.series] = outcome;
     const double scale = 1.0 / system.gain;
-    for (Index point = 0; point < batch.n; ++point)
+    const Pass storing = clock.next();
+    FORWARD(point, storing)
         out[point * batch.series + system.series] = (VALUE)fma(table(point, BASELINE), scale, system.centre);
+    park(run, state);
 }

@@ -1,5 +1,9 @@
-// Shared by all kernels. The loader defines ORDER, VALUE (y's type), REAL (the sweep's type) and
-// THREADS (the size of every block). Bare NVRTC has no standard headers, so none is included.
+// Shared by all kernels. The loader defines ORDER, EVEN (whether x is), VALUE (y's type), REAL (that
+// of a sweep) and THREADS (the size of a block). Bare NVRTC has no standard headers.
+//
+// A workstation's card is 64 times slower in double than in float, in comparisons and conversions
+// too, and a warp pays in full for what one lane does. So whatever bears only on the choice of
+// lambda is done in float where that will do.
 
 typedef long long Index;
 
@@ -8,24 +12,45 @@ constexpr int D = ORDER;
 
 __device__ inline Index thread_index() { return (Index)blockIdx.x * THREADS + threadIdx.x; }
 
-__device__ inline bool is_finite(double value) { return value - value == 0.0; }
+constexpr float HUGE_FLOAT = 3.4028234e38f;
 
-// Replaces each value by its sum over the block; from `sums` on, by its maximum.
+__device__ inline bool is_finite(float value) { return fabsf(value) <= HUGE_FLOAT; }
+__device__ inline bool is_finite(double value) { return (__double_as_longlong(value) >> 52 & 0x7ff) != 0x7ff; }
+
+// For a weight, which is never NaN. Its bits order as it does.
+__device__ inline bool is_positive(double weight) { return __double_as_longlong(weight) > 0; }
+
+// The quick one is good to two units in the last place, for values up to 2^126.
+__device__ inline float inverse_of(float value) { return __fdividef(1.0f, value); }
+__device__ inline double inverse_of(double value) { return 1.0 / value; }
+
+template <class T>
+__device__ inline T combined(T left, T right, bool is_sum) { return is_sum ? left + right : fmax(left, right); }
+
+// Replaces each value by its sum over `width` neighbouring lanes; from `sums` on, by its maximum.
 // Every thread of the block must call this.
-template <int count, int sums = count>
-__device__ inline void reduce(double (&values)[count]) {
-    __shared__ double parts[count][THREADS + 1];
-    for (int k = 0; k < count; ++k) parts[k][threadIdx.x] = values[k];
+template <int width, int sums, class T, int count>
+__device__ inline void reduce_lanes(T (&values)[count]) {
+    UNROLL for (int distance = width / 2; distance > 0; distance /= 2)
+        UNROLL for (int k = 0; k < count; ++k)
+            values[k] = combined(values[k], (T)__shfl_xor_sync(~0u, values[k], distance), k < sums);
+}
+
+// The same over the block.
+template <int sums = 99, class T, int count>
+__device__ inline void reduce(T (&values)[count]) {
+    constexpr int WARPS = THREADS / 32;
+    __shared__ T parts[count][WARPS];
+    reduce_lanes<32, sums>(values);
+    if (WARPS == 1) return;
+    if (threadIdx.x % 32 == 0)
+        UNROLL for (int k = 0; k < count; ++k) parts[k][threadIdx.x / 32] = values[k];
     __syncthreads();
-    if (threadIdx.x < count) {
-        double* row = parts[threadIdx.x];
-        double total = row[0];
-        for (int t = 1; t < THREADS; ++t)
-            total = (int)threadIdx.x < sums ? total + row[t] : fmax(total, row[t]);
-        row[THREADS] = total;
+    UNROLL for (int k = 0; k < count; ++k) {
+        values[k] = parts[k][0];
+        UNROLL for (int warp = 1; warp < WARPS; ++warp) values[k] = combined(values[k], parts[k][warp], k < sums);
     }
     __syncthreads();
-    for (int k = 0; k < count; ++k) values[k] = parts[k][THREADS];
 }
 
 // A sweep's results are (statistic, series, grid), with the statistics in this order.

@@ -12,6 +12,7 @@ from ..fourier import CANCELLATION, PADDING, FourierPlan
 from ..protocol import SPECTRAL, Request, Stack, Statistics
 from .kernels import Variant, kernels
 from .rows import row_kernels
+from .shifts import MOST_STEPS
 from .workspace import Workspace
 
 _GRID_SLICE = 16  # values of λ between two looks at the early stop
@@ -26,6 +27,7 @@ class Tables(NamedTuple):
     table: AnyArray
     table32: AnyArray | None
     inverse: AnyArray
+    end_gains: AnyArray
     n: int
     bins: int
     grid: int
@@ -37,7 +39,7 @@ class Prepared(NamedTuple):
     wide: AnyArray
     narrow: AnyArray
     power: AnyArray
-    kept: AnyArray
+    single: AnyArray
     series: int
 
 
@@ -54,22 +56,25 @@ def sweep(space: Workspace, stack: Stack, plan: FourierPlan, request: Request) -
         table=space.table(plan.table),
         table32=None if request.precise else space.table(plan.table32),
         inverse=space.table(plan.inverse),
+        end_gains=space.table(plan.end_gains),
         n=n,
         bins=bins,
         grid=plan.lams.size,
     )
     rows = count + count % 2
-    values, spectra, wide, narrow, sizes = space.scratch(
+    values, spectra, wide, narrow, power, single = space.scratch(
         ((rows, n), np.float64),
         ((rows, 2 * (n // 2 + 1)), np.float64),
         ((count, 2, bins), np.float64),
         ((count, 2, bins), np.float32),
-        ((2, count), np.float64),
+        ((count,), np.float64),
+        ((count,), np.bool_),
     )
     row_kernels(stack.y).per_block(
         "standardise",
         rows,
         y=cupy.ascontiguousarray(stack.y),
+        filling=None if stack.filling is None else cupy.ascontiguousarray(stack.filling),
         centre=stack.survey.centre,
         scale=stack.survey.scale,
         out=values,
@@ -78,12 +83,15 @@ def sweep(space: Workspace, stack: Stack, plan: FourierPlan, request: Request) -
     )
     space.rfft(values, spectra)
     module = kernels("fourier.cu", Variant(plan.order))
-    ready = Prepared(wide, narrow, power=sizes[0], kept=sizes[1], series=count)
-    module.per_block("prepare", count, plan=tables, ready=ready, spectra=spectra)
+    ready = Prepared(wide, narrow, power, single, series=count)
+    module.per_block(
+        "prepare", count, plan=tables, ready=ready, spectra=spectra, cancellation=CANCELLATION
+    )
 
     found = cupy.empty((len(SPECTRAL), count, tables.grid))
     stops = math.isfinite(request.max_loss)
     step = max(_GRID_SLICE, _FULL_LAUNCH // count) if stops else tables.grid
+    step = min(step, max(1, MOST_STEPS // (count * bins)))
     for first in range(0, tables.grid, step):
         width = min(step, tables.grid - first)
         module.per_thread(
@@ -92,7 +100,6 @@ def sweep(space: Workspace, stack: Stack, plan: FourierPlan, request: Request) -
             plan=tables,
             ready=ready,
             uniform=stack.survey.uniform,
-            cancellation=CANCELLATION,
             first=first,
             width=width,
             max_loss=request.max_loss,

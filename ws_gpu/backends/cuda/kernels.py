@@ -15,7 +15,6 @@ import numpy as np
 
 from .runtime import load_cupy
 
-THREADS = 64
 _C_TYPES = {"float32": "float", "float64": "double"}
 _DTYPES = {"float": "float32", "double": "float64", "Index": "int64", "bool": "bool"}
 
@@ -25,10 +24,12 @@ class Variant(NamedTuple):
 
     order: int = 1
     value: str = "float64"  # y's dtype
-    real: str = "float32"  # the dtype of a banded sweep's spectra
+    real: str = "float32"  # the dtype of a banded sweep's spectra, and of the adaptation
+    even: bool = True  # whether x is
+    threads: int = 64  # in a block
 
     def options(self) -> tuple[str, ...]:
-        macros = {"ORDER": self.order, "THREADS": THREADS}
+        macros = {"ORDER": self.order, "EVEN": int(self.even), "THREADS": self.threads}
         types = {"VALUE": _C_TYPES[self.value], "REAL": _C_TYPES[self.real]}
         # Only the written fma is fused, so that shared and private factors round alike.
         flags = ("--std=c++17", "--fmad=false")
@@ -58,10 +59,11 @@ class Kernels:
 
     def per_block(self, name: str, blocks: int, /, **arguments: Any) -> None:
         """Launch a kernel. A struct is given as a named tuple, and a null pointer as None."""
-        self._module.get_function(name)((blocks,), (THREADS,), self._packed(name, arguments))
+        launch = self._module.get_function(name)
+        launch((blocks,), (self.variant.threads,), self._packed(name, arguments))
 
     def per_thread(self, name: str, threads: int, /, **arguments: Any) -> None:
-        self.per_block(name, -(-threads // THREADS), **arguments)
+        self.per_block(name, -(-threads // self.variant.threads), **arguments)
 
     def parameters(self, name: str) -> list[Parameter]:
         """Return the parameters of a kernel, or the fields of a struct."""

@@ -1,11 +1,15 @@
-"""Launch the kernels of rows.cu."""
+"""Launch the kernels of rows.cu, and of the files that it includes."""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ...base.array_types import AnyArray, Floats
+import numpy as np
+
+from ...base.array_types import AnyArray
 from .. import jitter
+from ..deciding import Decision, Noise, Rule
+from ..evening import LIGHT, Evened, Levels
 from ..protocol import SPECTRAL, Stack, Statistics, Survey
 from .kernels import Kernels, Variant, kernels
 from .workspace import Workspace
@@ -14,7 +18,7 @@ _TILE = 32
 
 
 class Stencils(NamedTuple):
-    """The struct of this name in rows.cu."""
+    """The struct of this name in jitter.cuh."""
 
     y: AnyArray
     weights: AnyArray | None
@@ -32,53 +36,109 @@ class Stencils(NamedTuple):
     most_zeros: float = jitter.MOST_ZEROS
 
 
+class Weighted(NamedTuple):
+    """The struct of this name in evening.cuh."""
+
+    y: AnyArray
+    weights: AnyArray | None
+    weight_stride: int
+    unit: AnyArray
+    n: int
+    count: int
+
+
+class Swept(NamedTuple):
+    """The struct of this name in deciding.cuh."""
+
+    rss: AnyArray
+    roughness: AnyArray
+    residual_entropy: AnyArray
+    roughness_entropy: AnyArray
+    count: int
+    width: int
+
+
 def row_kernels(like: AnyArray) -> Kernels:
     return kernels("rows.cu", Variant(value=like.dtype.name))
 
 
+def _dense(cupy: Any, y: AnyArray, weights: AnyArray | None) -> dict[str, Any]:
+    """Return the arguments by which a kernel reads rows and their weights."""
+    has_own = weights is not None and weights.shape[0] > 1
+    return {
+        "y": cupy.ascontiguousarray(y),
+        "weights": None if weights is None else cupy.ascontiguousarray(weights),
+        "weight_stride": y.shape[1] if has_own else 0,
+        "n": y.shape[1],
+    }
+
+
 def survey(cupy: Any, y: AnyArray, weights: AnyArray | None) -> Survey:
-    count, n = y.shape
+    count = y.shape[0]
     found = cupy.empty((len(Survey._fields), count))
-    row_kernels(y).per_block(
-        "survey",
-        count,
-        y=cupy.ascontiguousarray(y),
-        weights=None if weights is None else cupy.ascontiguousarray(weights),
-        weight_stride=n if weights is not None and weights.shape[0] > 1 else 0,
-        out=found,
-        n=n,
-        count=count,
-    )
+    row_kernels(y).per_block("survey", count, **_dense(cupy, y, weights), out=found, count=count)
     return Survey(*found)
 
 
 def measure_jitter(space: Workspace, stack: Stack) -> jitter.Jitter:
-    dense, weights, (count, n) = space.cupy.ascontiguousarray, stack.weights, stack.y.shape
+    cupy, (count, n) = space.cupy, stack.y.shape
+    dense, table = cupy.ascontiguousarray, space.table(jitter.stencils(stack.penalty))
     batch = Stencils(
-        y=dense(stack.y),
-        weights=None if weights is None else dense(weights),
-        weight_stride=n if weights is not None and weights.shape[0] > 1 else 0,
-        table=space.table(jitter.stencils(stack.penalty)),
+        **_dense(cupy, stack.y, stack.weights),
+        table=None if table is None else table.astype(stack.y.dtype, copy=False),
         centre=dense(stack.survey.centre),
         scale=dense(stack.survey.scale),
         unit=dense(stack.survey.unit),
-        n=n,
         width=jitter.segment_width(n),
     )
-    found = space.cupy.empty((len(jitter.Jitter._fields), count))
+    found = cupy.empty((len(jitter.Jitter._fields), count))
     row_kernels(stack.y).per_block("jitter", 2 * count, batch=batch, out=found, count=count)
     return jitter.Jitter(*found)
 
 
-def spread(space: Workspace, like: AnyArray, found: Statistics, matrix: Floats) -> Statistics:
-    count, (nodes, width) = found["rss"].shape[0], matrix.shape
-    out = space.cupy.empty((len(SPECTRAL), count, width))
-    known = {name: space.cupy.ascontiguousarray(found[name]) for name in SPECTRAL}
-    sizes = {"count": count, "nodes": nodes, "width": width}
+def _weighted(cupy: Any, stack: Stack, unit: AnyArray) -> Weighted:
+    unit = cupy.ascontiguousarray(unit)
+    return Weighted(**_dense(cupy, stack.y, stack.weights), unit=unit, count=unit.size)
+
+
+def levels(cupy: Any, stack: Stack) -> Levels:
+    rows = _weighted(cupy, stack, stack.survey.unit)
+    found = cupy.empty((len(Levels._fields), rows.count))
+    row_kernels(stack.y).per_block("levels", rows.count, rows=rows, out=found)
+    return Levels(*found)
+
+
+def even(cupy: Any, stack: Stack, z: AnyArray, level: AnyArray) -> Evened:
+    rows, dense = _weighted(cupy, stack, level * stack.survey.unit), cupy.ascontiguousarray
+    out, sums = cupy.empty_like(rows.y), cupy.empty((3, rows.count))
+    given = {"z": dense(z), "scale": dense(stack.survey.scale), "light": LIGHT}
+    row_kernels(stack.y).per_block("even", rows.count, rows=rows, **given, out=out, sums=sums)
+    return Evened(out, *sums)
+
+
+def decide(
+    space: Workspace,
+    like: AnyArray,
+    rule: Rule,
+    found: Statistics,
+    observed: AnyArray,
+    noise: Noise,
+) -> Decision:
+    cupy, (count, width), pairs = space.cupy, found["rss"].shape, len(rule.shares) - 1
+    dense, out = cupy.ascontiguousarray, cupy.empty((len(Decision._fields), count), np.int64)
+    tables: list[Any] = [space.table(f) if isinstance(f, np.ndarray) else f for f in rule]
     row_kernels(like).per_thread(
-        "spread", count * width, **known, **sizes, matrix=space.table(matrix), out=out
+        "decide",
+        count,
+        rule=Rule(*tables),
+        swept=Swept(**{name: dense(found[name]) for name in SPECTRAL}, count=count, width=width),
+        observed=dense(observed),
+        noise=Noise(*map(dense, noise)),
+        pairs=pairs,
+        risks=cupy.empty((pairs, count), np.float32),
+        out=out,
     )
-    return dict(zip(SPECTRAL, out, strict=True))
+    return Decision(*out)
 
 
 def transposed(cupy: Any, matrix: AnyArray) -> AnyArray:

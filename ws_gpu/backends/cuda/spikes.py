@@ -10,7 +10,10 @@ from ...base.array_types import AnyArray
 from .. import spikes
 from .kernels import Variant, kernels
 from .rows import transposed
+from .shifts import MOST_STEPS
 from .workspace import Workspace, even_share
+
+STEPS = 8  # a point of the search takes about as long as this many of a solve
 
 
 class Rule(NamedTuple):
@@ -38,7 +41,7 @@ def search(space: Workspace, y: AnyArray, weights: AnyArray | None) -> AnyArray:
         "weight_rows": 1 if weights is None else weights.shape[0],
         "rule": Rule(space.table(spikes.MISFITS)),
     }
-    step = even_share(count, space.room // (8 * numbers))
+    step = even_share(count, min(space.room // (8 * numbers), MOST_STEPS // (STEPS * n)))
     for first in range(0, count, step):
         size = min(step, count - first)
         (table,) = space.scratch(((size * numbers,), np.float64))

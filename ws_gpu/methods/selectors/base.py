@@ -74,7 +74,7 @@ def choose(selector: Selector, curves: Curves, grid: Floats) -> Choice:
     best = xp.argmin(ranked, axis=1)
     if selector.centred and curves.guard:
         best = _centre(score, np.log(grid), best)
-    at_edge = _at_edge(best, options.size - 1)
+    at_edge = is_at_edge(best, options.size - 1)
     lam = xp.take(beside(options, best), best, axis=0)
     if selector.window and options.size >= 3:
         shift = _refine(
@@ -94,7 +94,7 @@ def _costs(score: Array, sign: float, below: Any, above: Array) -> tuple[Array, 
 
 
 @elementwise
-def _at_edge(index: Array, last: int) -> Array:
+def is_at_edge(index: Array, last: int) -> Array:
     return (index <= 0) | (index >= last)
 
 
@@ -125,7 +125,7 @@ def _passed(moment: Array, total: Array, node: Array) -> Array:
 @elementwise
 def _unless_at_edge(peak: Array, last: int, centre: Array) -> Array:
     xp = namespace(peak)
-    return xp.where(_at_edge(peak, last), peak, xp.astype(centre, peak.dtype))
+    return xp.where(is_at_edge(peak, last), peak, xp.astype(centre, peak.dtype))
 
 
 def _refine(cost: Array, nodes: Array, best: Array, window: int) -> Array:

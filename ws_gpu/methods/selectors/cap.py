@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backends.deciding import Noise
 from ...backends.jitter import GAIN, KEPT, Jitter
 from ...base.abscissa import Penalty
 from ...base.array_types import Array
@@ -35,28 +36,17 @@ _FEWEST = 8.0  # stencils, below which a lag says nothing
 _FAR = 1e100  # stands for an rss that was not computed; unlike inf, it can be multiplied by 0
 
 
-class Noise(NamedTuple):
-    """What the cap knows of each series, as columns (series, 1)."""
-
-    per_power: Array  # 1 / (m σ²), or 0 if there are too few points to tell
-    colour: Array  # g
-    spread: Array  # √(g / m), for the sampling error of the risk
-    sparseness: Array  # the factor by which scattered gaps raise the cut-off, per observed point
-
-
 class Candidates(NamedTuple):
     lams: Array  # (series or 1, candidates)
     rss: Array  # (series, candidates)
 
 
-class Ceiling(NamedTuple):
-    last: Array  # the index of the last candidate allowed
-    below_grid: Array  # marks the series for which even the first is worse than no smoothing
-
-
 def noise_of(jitter: Jitter, observed: Array, penalty: Penalty, headroom: float) -> Noise:
-    exponent = 1 - 1 / (2 * penalty.order)
-    found = _noise(*jitter, observed, float(penalty.length), exponent, headroom)
+    # The hat matrix's mean diagonal h has odds h / (1 - h) near A/λ at small λ, and B/λ^(1/2d) at
+    # large λ. Their sum serves in between.
+    order = penalty.order
+    small, large = 1 / math.comb(2 * order, order), 1 / (2 * order * math.sin(math.pi / 2 / order))
+    found = _noise(*jitter, observed, float(penalty.length), order, small, large, headroom)
     return Noise(*(values[:, None] for values in found))
 
 
@@ -68,7 +58,9 @@ def _noise(
     far_stencils: Array,
     observed: Array,
     length: float,
-    exponent: float,
+    order: int,
+    small: float,
+    large: float,
     headroom: float,
 ) -> tuple[Array, ...]:
     xp, count = namespace(near), at_least(observed, 1.0)
@@ -83,7 +75,9 @@ def _noise(
     # Where a share p of the points is observed at random, so is p³ of their stencils.
     density = xp.maximum(((near_stencils + 3) / count) ** (1 / 3), count / length)
     per_power = xp.where(has_near | has_far, 1 / (count * variance), 0.0)
-    return per_power, colour, xp.sqrt(colour / count), density**-exponent
+    sparseness = density ** (0.5 / order - 1)  # how far the gaps raise the cut-off
+    rough, smooth = small * colour * sparseness ** (2 * order), large * colour * sparseness
+    return per_power, xp.sqrt(colour / count), rough, smooth
 
 
 def at(lams: Array, rss: Array, trusted: Array | None) -> Candidates:
@@ -102,16 +96,20 @@ def _middle(low: Array, high: Array) -> Array:
     return namespace(low).sqrt(low * high)
 
 
-def ceiling(candidates: Candidates, noise: Noise, order: int) -> Ceiling:
+def ceiling(candidates: Candidates, noise: Noise, order: int) -> Array:
+    """Return the index of the last candidate allowed, or -1 if no smoothing beats them all."""
     lams, rss = candidates
     xp = namespace(rss)
-    # The hat matrix's mean diagonal h has odds h / (1 - h) near A/λ at small λ, and B/λ^(1/2d) at
-    # large λ. Their sum serves in between.
-    small, large = 1 / math.comb(2 * order, order), 1 / (2 * order * math.sin(math.pi / 2 / order))
-    risk, bound = _risk(rss, *noise, lams, small, large, order)
+    risk, bound = _risk(rss, *noise, lams, order)
     places = beside(np.arange(1, rss.shape[1] + 1, dtype=np.float32), rss)
     allowed = _allowed(risk, xp.min(bound, axis=1, keepdims=True), noise.per_power, places)
-    return Ceiling(*_last(xp.max(allowed, axis=1)))
+    return xp.astype(xp.max(allowed, axis=1) - 1, xp.int64)
+
+
+def stopped_share(rough: Array, smooth: Array, lams: Array, order: int) -> Array:
+    """Return 1 - t, in float32."""
+    odds = _single(rough) * _single(1 / lams) + _single(smooth) * _single(lams ** (-0.5 / order))
+    return 1 / (1 + odds)
 
 
 def _single(values: Array) -> Array:
@@ -123,18 +121,14 @@ def _single(values: Array) -> Array:
 def _risk(
     rss: Array,
     per_power: Array,
-    colour: Array,
     spread: Array,
-    sparseness: Array,
+    rough: Array,
+    smooth: Array,
     lams: Array,
-    small: float,
-    large: float,
     order: int,
 ) -> tuple[Array, Array]:
     """Return the risk, and the most that another λ's may be without being clearly worse."""
-    rough = _single(small * colour * sparseness ** (2 * order)) * _single(1 / lams)
-    smooth = _single(large * colour * sparseness) * _single(lams ** (-0.5 / order))
-    stopped = 1 / (1 + rough + smooth)
+    stopped = stopped_share(rough, smooth, lams, order)
     passed = 1 - stopped
     risk = _single(rss * per_power) + 2 * passed
     doubt = _single(spread) * namespace(rss).sqrt(passed * stopped)
@@ -145,9 +139,3 @@ def _risk(
 def _allowed(risk: Array, bound: Array, per_power: Array, places: Array) -> Array:
     limit = namespace(risk).where(per_power > 0, clamp(bound, 0.0, 2.0), math.inf)
     return _single(~(risk > limit)) * places  # a NaN is no evidence
-
-
-@elementwise
-def _last(place: Array) -> tuple[Array, Array]:
-    xp = namespace(place)
-    return xp.astype(at_least(place - 1, 0.0), xp.int64), place == 0

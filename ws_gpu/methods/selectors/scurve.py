@@ -16,11 +16,14 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from ...base.array_types import Array
+import numpy as np
+
+from ...backends.deciding import Rule
+from ...base.array_types import Array, Floats, Indices
 from ...base.arrays import as_float64, at_least, namespace
 from ...base.fusion import elementwise
 from . import guard
-from .base import Curves, Selector
+from .base import Curves, Selector, candidates
 
 _LEAST_ENTROPY = 1e-3  # below this, rounding would decide the logarithm
 _LEAST_DECAY = 1e-3  # of ln roughness per ln λ; likewise
@@ -87,6 +90,22 @@ def _score(curves: Curves) -> Array:
     steps = *_neighbours(found["roughness"]), *_neighbours(curves.lams)
     score = _per_roughness(score, *steps, curves.observed, curves.order)
     return _discounted(score, curves.loss.nats[:, 1:], guard.pairs_in_running(curves.loss))
+
+
+def rule_for(grid: Floats, order: int, nodes: Indices, shares: Floats) -> Rule:
+    """Return the guarded rule on the default grid, for a back end's own kernel."""
+    middles = np.concatenate([[math.nan], candidates(SELECTOR, grid)])
+    return Rule(
+        nodes=nodes,
+        shares=shares,
+        half_wave=math.pi * middles ** (0.5 / order),
+        per_lam=1 / middles,
+        per_root=middles ** (-0.5 / order),
+        least_entropy=_LEAST_ENTROPY,
+        least_removed=_LEAST_DECAY * math.log(grid[1] / grid[0]),
+        discount=_DISCOUNT,
+        max_loss=guard.MAX_LOSS,
+    )
 
 
 SELECTOR = Selector(

@@ -1,0 +1,55 @@
+"""No launch grows with a series' length: it is cut into shifts, or spread over the card."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ws_gpu as ws
+from reference import noisy
+from ws_gpu.backends.cuda import backend, shifts
+
+Y = noisy(90, 35)
+Y[3, 40:55] = np.nan
+UNEVEN = {"x": np.arange(90) ** 1.3, "weights": 1 + np.abs(noisy(90, 35, seed=1))}
+GPU = {"backend": "cupy"}
+CALLS = {
+    "shared factors": lambda: [ws.smooth(Y, 50.0, **GPU).smoothed],
+    "a sweep": lambda: [ws.sweep(Y[:4], lams=[1, 30, 900], **GPU).residual_entropy],
+    "leverages": lambda: [ws.sweep(Y[:4], lams=[1, 30, 900], method="reml", **GPU).score],
+    "variances": lambda: [ws.standard_error(Y, 9.0, **UNEVEN, **GPU)],
+    "adaptive": lambda: [ws.lam_profile(Y[:5].astype(t), 30.0, **GPU) for t in ("f4", "f8")],
+    "baselines": lambda: [
+        array
+        for method in ("arpls", "asls", "airpls")
+        for found in [ws.baseline(Y[:5], 1e3, method=method, **GPU)]
+        for array in (found.baseline, found.status)
+    ],
+}
+
+
+@pytest.mark.parametrize("steps", [37, 90, 200])
+@pytest.mark.parametrize("call", CALLS)
+def test_shifts_change_no_bit(emulator, monkeypatch, call, steps):
+    with emulator.ledger() as whole:
+        expected = CALLS[call]()
+    monkeypatch.setattr(shifts, "THREAD_STEPS", steps)
+    with emulator.ledger() as split:
+        found = CALLS[call]()
+    assert split["launches"] > whole["launches"] or steps >= 2 * Y.shape[1]
+    for values, wanted in zip(found, expected, strict=True):
+        assert_array_equal(values, wanted)
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": UNEVEN["weights"][:4]}, {"guard": False}])
+def test_the_longest_series_give_the_same_without_a_block_to_each(emulator, monkeypatch, options):
+    y = Y[:4].copy()
+    y[1, 20] = 30
+    monkeypatch.setattr(backend, "LONGEST", 50)
+    monkeypatch.setattr(shifts, "THREAD_STEPS", 200)
+    with emulator.ledger() as used:
+        found = ws.smooth(y, robust=True, **options, **GPU)
+    expected = ws.smooth(y, robust=True, **options)
+    assert_allclose(found.lam, expected.lam, rtol=1e-12)
+    assert_allclose(found.smoothed, expected.smoothed, atol=1e-10)
+    by_row = {"survey", "jitter", "levels", "even", "prepare", "sweep", "entropies", "search"}
+    assert not by_row & set(emulator.named(used, "launches"))

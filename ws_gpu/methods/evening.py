@@ -1,0 +1,169 @@
+"""Choose λ in closed form for series with unequal weights, gaps or a slowly drifting step in x.
+
+Let m be the even weight that acts as the series' own do, and z a light smooth with its own. Then
+
+    y* = z + √(w / m) (y - z)
+
+has about even noise, and z fills its gaps. λ is chosen for y* with equal weights on an even axis,
+and multiplied by m. That takes one solve, where a sweep over stacked systems takes one for each λ.
+
+y* is only a model of the series. Those for which it is a poor one, by the limits below, get that
+sweep. Either way the smooth is solved exactly, with the series' own weights and x.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..backends.evening import WINDOW
+from ..backends.protocol import Backend, Stack
+from ..base.abscissa import Abscissa, Penalty
+from ..base.array_types import Array, Floats
+from ..base.arrays import at_least, namespace, replace_rows
+from ..base.fusion import elementwise
+from . import polynomials, shortcuts
+from .recipe import Recipe
+from .selection import Chosen, select, select_coarsely
+from .selectors import cap
+
+# The regrets beside these limits are those of benchmarks/uneven.py on seeds 1 and 2.
+_LEAST_OBSERVED = 1 / 3  # of the points; otherwise y* is mostly filling
+# The mean weight over m. With 15, bands of noise that are weighted 0.01 raise the regret on smooth
+# signals from 1.14 to 1.23. With 3, a third of the spectra under sky lines are swept for nothing.
+_MOST_SPREAD = 5.0
+_MOST_DRIFT = 8.0  # the factor by which x changes the effect of λ; 16 adds 0.04 to the regret
+_MOST_JUMP = 0.02  # from one step of x to the next, since y* turns a jump on a slope into a kink
+# At the light points, in units of the noise that the smooth lets through. The regret on lines
+# among counts is 1.71 with this, and 1.94 with 2.
+_MOST_BIAS = 0.5
+
+
+def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats | None) -> Chosen:
+    """Choose each series' λ by the quickest route that serves it. See `select` for `spectra`."""
+    penalty, survey = stack.penalty, stack.survey
+    if not shortcuts.apply_to(recipe):
+        return Chosen(*select(backend, recipe, stack, spectra, whole=False)[:2])
+    if not _has_closed_form(recipe):
+        return _swept(backend, recipe, stack)
+    uniform = survey.uniform if penalty.steps is None else 0.0
+    unequal = _is_unequal(survey.observed, uniform, penalty.order)
+    rows = backend.positions(unequal)
+    if rows.shape[0] == stack.y.shape[0]:
+        return _evened(backend, recipe, stack)
+    if not rows.shape[0]:
+        return select_coarsely(backend, recipe, stack, closed=True)[0]
+    # Only the plain rows go on, as the others would look like polynomials to the closed form.
+    xp, plain = namespace(stack.y), backend.positions(~unequal)
+    chosen = Chosen(xp.zeros_like(survey.unit), xp.astype(unequal, xp.uint8))
+    chosen = _with(chosen, plain, select_coarsely(backend, recipe, stack.rows(plain), True)[0])
+    return _with(chosen, rows, _evened(backend, recipe, stack.rows(rows)))
+
+
+def _has_closed_form(recipe: Recipe) -> bool:
+    penalty = recipe.abscissa.penalty
+    if recipe.solver != "auto" or penalty.length <= max(2 * penalty.order + 1, WINDOW):
+        return False
+    if penalty.steps is None:
+        return True
+    steps = np.log(penalty.steps[: penalty.length - 1, 0])
+    drift, jump = 2 * penalty.order * np.ptp(steps), np.abs(np.diff(steps)).max()
+    return bool(drift <= math.log(_MOST_DRIFT) and jump <= _MOST_JUMP)
+
+
+@elementwise
+def _is_unequal(observed: Array, uniform: Array | float, order: int) -> Array:
+    return (observed >= order) & (uniform < 1)
+
+
+def _swept(backend: Backend, recipe: Recipe, stack: Stack) -> Chosen:
+    return select_coarsely(backend, recipe, stack, closed=False)[0]
+
+
+def _with(chosen: Chosen, rows: Array, part: Chosen) -> Chosen:
+    return Chosen(*(replace_rows(old, rows, new) for old, new in zip(chosen, part, strict=True)))
+
+
+def _redone(
+    backend: Backend, chosen: Chosen, marks: Array, redo: Callable[[Array], Chosen]
+) -> Chosen:
+    """Replace the marked choices by those that `redo` makes for their rows."""
+    rows = backend.positions(marks)
+    return _with(chosen, rows, redo(rows)) if rows.shape[0] else chosen
+
+
+def _evened(backend: Backend, recipe: Recipe, stack: Stack) -> Chosen:
+    xp, survey, (order, n) = namespace(stack.y), stack.survey, (recipe.order, stack.y.shape[1])
+    weight, density, holes = backend.levels(stack)
+    grid_step = math.log(recipe.grid[1] / recipe.grid[0])
+    level, pilot, unfit = _settings(weight, density, survey.observed / n, order, grid_step)
+    if backend.positions(unfit).shape[0] == stack.y.shape[0]:
+        return _swept(backend, recipe, stack)
+
+    z = backend.solve(stack, pilot, None)
+    evened, ones = backend.even(stack, z, level), xp.ones_like(level)
+    even_axis = Abscissa(Penalty(order, n, n - 1.0))
+    on_model = partial(select_coarsely, backend, replace(recipe, abscissa=even_axis), closed=True)
+    as_uniform = survey._replace(unit=ones, uniform=ones)
+    model = Stack(evened.y, None, even_axis.penalty, as_uniform, filling=z)
+    chosen, noise = on_model(model)
+
+    def smooth(rows: Array) -> tuple[Stack, Array]:
+        part = stack.rows(rows)
+        return part, backend.solve(part, xp.take(chosen.lam * level, rows, axis=0), None)
+
+    # Across a long gap the light smooth swings, and passes for a peak. The chosen one does not.
+    def refilled(rows: Array) -> Chosen:
+        return on_model(replace(model.rows(rows), filling=smooth(rows)[1]))[0]
+
+    chosen = _redone(backend, chosen, holes > 0, refilled)
+
+    # A peak whose points weigh little, as a tall one does among counts, is faint in y*.
+    if (rows := backend.positions(evened.light > 0)).shape[0]:
+        left = backend.even(*smooth(rows), xp.take(level, rows, axis=0))
+        known = (*(column[:, 0] for column in noise), chosen.lam, survey.observed)
+        own = (xp.take(values, rows, axis=0) for values in known)
+        biased = _is_biased(left.light_rss, left.light, *own, order)
+        unfit = unfit | replace_rows(xp.zeros_like(unfit), rows, biased)
+    # A polynomial in x is none in y*. The margin allows for the rounding of z.
+    unfit = unfit | polynomials.fits_exactly(stack, evened.rss / 4)
+    chosen = chosen._replace(lam=chosen.lam * level * survey.unit)
+    return _redone(backend, chosen, unfit, lambda rows: _swept(backend, recipe, stack.rows(rows)))
+
+
+@elementwise
+def _settings(
+    weight: Array, density: Array, share: Array, order: int, step: float
+) -> tuple[Array, Array, Array]:
+    """Return m, the light smooth's λ, and marks where y* would be a poor model.
+
+    m is a whole number of the grid's steps from the mean weight, so that λ stays on the grid.
+    """
+    xp = namespace(weight)
+    fits = (weight * _MOST_SPREAD >= 1) & (share >= _LEAST_OBSERVED)
+    level = xp.exp(step * xp.floor(xp.log(xp.where(fits, weight * density, 1.0)) / step + 0.5))
+    # The smooth is light by the steps from one observed point to the next.
+    return level, xp.where(fits, level * density ** (-2.0 * order), 1.0), ~fits
+
+
+@elementwise
+def _is_biased(
+    rss: Array,
+    points: Array,
+    per_power: Array,
+    spread: Array,
+    rough: Array,
+    smooth: Array,
+    lam: Array,
+    observed: Array,
+    order: int,
+) -> Array:
+    """Mark where the true smooth leaves more at the light points than their noise explains."""
+    share = points / at_least(observed, 1.0)
+    passed = 1 - cap.stopped_share(rough, smooth, lam, order)
+    doubt = 3 * spread * namespace(rss).sqrt(2 * share)  # three standard deviations
+    return rss * per_power - share > _MOST_BIAS * passed + doubt
