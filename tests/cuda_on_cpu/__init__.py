@@ -15,6 +15,7 @@ from collections import Counter
 from contextlib import contextmanager
 
 compilations = []  # the source and options of each module that CuPy has compiled in this process
+_sources = {}  # the same, by the path of the host's build
 
 
 class _Settings(ctypes.Structure):
@@ -58,7 +59,9 @@ def install():
         # NVRTC must accept what the project wrote or fused. CuPy vouches for its own kernels.
         if not all(name.startswith("cupy_") for name in build.kernel_names(source)):
             build.once(source, options, lambda: nvrtc(source, options, *others))
-        return bytes(build.module(source, options)) + b"\0", None
+        path = bytes(build.module(source, options))
+        _sources[path] = source, options
+        return path + b"\0", None
 
     compiler._compile_using_nvrtc_no_warning = compile_for_host
     return driver
@@ -89,6 +92,13 @@ def ledger():
         for line in close().decode().splitlines():
             name, count = line.split()
             counts[name] = int(count)
+
+
+def operations():
+    """Return a context with a list, which afterwards holds a `counts.Launch` for each launch."""
+    from .counts import counting
+
+    return counting(install(), _sources)
 
 
 def named(counts, kind):

@@ -73,6 +73,8 @@ def driver():
     source = "".join(f'#include "{path}"\n' for path in sorted(HERE.glob("driver/*.cpp")))
     flags = ["-std=c++17", "-O2", "-fcx-limited-range", "-fPIC", "-shared", "-Wl,-Bsymbolic"]
     flags += [f"-I{cuda_headers()}", f"-I{INCLUDE}", "-Wl,-soname,libcuda.so.1"]
+    wrapped = "cufftExecR2C", "cufftExecD2Z", "cublasGemmEx"  # by driver/formulas.cpp
+    flags += [f"-D{name}=uncounted_{name}" for name in wrapped]
     return compiled(source, flags, ".so")
 
 
@@ -80,13 +82,18 @@ def kernel_names(source):
     return re.findall(r"__global__\s+void\s+(\w+)", source)
 
 
-def module(source, options):
-    """Build CUDA source as a shared library that describes each of its kernels."""
+def module(source, options, counting_flags=()):
+    """Build CUDA source as a shared library that describes each of its kernels.
+
+    With the flags of counts.py, stop at its assembly.
+    """
     flags = [*KERNEL_FLAGS, f"-I{package('cupy') / '_core' / 'include'}"]
     prelude = '#include "device_code.hpp"\n'
     if "#include <cupy/" in source:  # CuPy's many small kernels: building them takes the longest
         prelude += "#include <cupy/complex.cuh>\n#include <cupy/carray.cuh>\n"
-    flags += ["-O1"]
+    if counting_flags:
+        prelude += '#include "counted.hpp"\n'
+    flags += ["-O1", *counting_flags]
     precompiled = compiled(prelude, [*flags, "-x", "c++-header"], ".hpp.gch")
     flags += ["-shared", "-include", str(precompiled.with_suffix(""))]
     flags += [option for option in options if option.startswith("-D")]
@@ -94,4 +101,6 @@ def module(source, options):
         r"extern\s+__shared__\s+(.+?)\s*(\w+)\[\];", r"\1* \2 = (\1*)dynamic_shared_memory;", source
     )
     exports = "".join(f"\nEXPORT({name})" for name in kernel_names(source))
+    if counting_flags:
+        return compiled(source + exports, [*flags, "-S"], ".s")
     return compiled(source + exports, flags, ".so")

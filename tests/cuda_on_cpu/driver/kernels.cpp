@@ -6,18 +6,22 @@
 #include <cstring>
 #include <set>
 
+#include "counts.hpp"
 #include "entry.hpp"
 #include "machine.hpp"
 
 struct CUmod_st {
     void* library;
     int device;
+    std::string path;
 };
 
 struct CUfunc_st {
     Entry entry;
     std::string name;
     int device;
+    std::string path;
+    Entry counted{};  // built when it is first wanted
 };
 
 extern "C" {
@@ -60,13 +64,16 @@ void fibre_main() {
 
 // Runs a warp until each of its threads is at a barrier or finished. Returns how many wait.
 int run_warp(int first, int end) {
-    while (std::any_of(fibres + first, fibres + end, [](Fibre& f) { return f.state == RUNNABLE; }))
+    while (std::any_of(fibres + first, fibres + end, [](Fibre& f) { return f.state == RUNNABLE; })) {
         for (unsigned thread = end; thread-- > (unsigned)first;) {
             if ((running = fibres + thread)->state != RUNNABLE) continue;
             const unsigned row = thread / blockDim.x;
             threadIdx = {thread % blockDim.x, row % blockDim.y, row / blockDim.y};
+            count_thread(thread);
             switch_stack(&scheduler, running->resume);
         }
+        count_warp(first / WARP);
+    }
     return std::count_if(fibres + first, fibres + end, [](Fibre& f) { return f.state == AT_BARRIER; });
 }
 
@@ -87,7 +94,8 @@ void run_block(int threads) {
     }
 }
 
-void run_grid(const Entry& entry, Dimensions grid, Dimensions block, std::vector<std::string> values) {
+void run_grid(const Entry& entry, Dimensions grid, Dimensions block, std::vector<std::string> values,
+              Launch* counted) {
     std::vector<void*> addresses;
     for (std::string& value : values) addresses.push_back(value.data());
     kernel = entry.call, parameters = addresses.data(), gridDim = grid, blockDim = block;
@@ -97,9 +105,24 @@ void run_grid(const Entry& entry, Dimensions grid, Dimensions block, std::vector
         for (unsigned y = grid.y; y--;)
             for (unsigned x = grid.x; x--;) {
                 blockIdx = {x, y, z};
+                count_block(counted, block.x * block.y * block.z);
                 run_block(block.x * block.y * block.z);
             }
     _mm_setcsr(mode);
+}
+
+auto describer(void* library, const std::string& name) {
+    return (Entry(*)())dlsym(library, ("entry_" + name).c_str());
+}
+
+// This calls Python, so the machine must not be locked: another thread may hold Python's lock.
+bool load_counted(CUfunction function) {
+    if (!emulator_counted_build || function->counted.call) return true;
+    const char* path = emulator_counted_build(function->path.c_str());
+    EXCLUSIVE;
+    void* library = path ? dlopen(path, RTLD_NOW) : nullptr;
+    if (library) function->counted = describer(library, function->name)();
+    return library;
 }
 
 // What a dry run skips. Their results steer no launch.
@@ -120,15 +143,15 @@ void emulator_wait(bool whole_block) {
 CUresult cuModuleLoadData(CUmodule* module, const void* path) {
     void* library = dlopen((const char*)path, RTLD_NOW);
     if (!library) return (CUresult)refuse(CUDA_ERROR_INVALID_IMAGE, dlerror());
-    *module = new CUmod_st{library, current_device};
+    *module = new CUmod_st{library, current_device, (const char*)path};
     return CUDA_SUCCESS;
 }
 CUresult cuModuleUnload(CUmodule) { return CUDA_SUCCESS; }
 
 CUresult cuModuleGetFunction(CUfunction* function, CUmodule module, const char* name) {
-    const auto describe = (Entry(*)())dlsym(module->library, ("entry_" + std::string(name)).c_str());
+    const auto describe = describer(module->library, name);
     if (!describe) return CUDA_ERROR_NOT_FOUND;
-    *function = new CUfunc_st{describe(), name, module->device};
+    *function = new CUfunc_st{describe(), name, module->device, module->path};
     return CUDA_SUCCESS;
 }
 
@@ -140,8 +163,10 @@ CUresult cuFuncGetAttribute(int* value, CUfunction_attribute attribute, CUfuncti
 CUresult cuLaunchKernel(CUfunction function, unsigned grid_x, unsigned grid_y, unsigned grid_z,
                         unsigned block_x, unsigned block_y, unsigned block_z, unsigned,
                         CUstream stream, void** given, void**) {
+    if (!load_counted(function))
+        return (CUresult)refuse(CUDA_ERROR_INVALID_IMAGE, function->name + " cannot be counted");
     EXCLUSIVE;
-    const auto& [entry, name, device] = *function;
+    const auto& [entry, name, device, path, counted] = *function;
     const Dimensions grid{grid_x, grid_y, grid_z}, block{block_x, block_y, block_z};
     const long long width = block_x * block_y * block_z, threads = width * grid_x * grid_y * grid_z;
     if (!threads || width > MOST_THREADS || grid_x > 0x7fffffff || std::max(grid_y, grid_z) > 65535)
@@ -160,8 +185,9 @@ CUresult cuLaunchKernel(CUfunction function, unsigned grid_x, unsigned grid_y, u
     ledger["threads:" + name] += threads;
     ledger["device:" + std::to_string(device)]++;
     ledger["stream:" + std::to_string((size_t)stream)]++;
-    if (!(emulator_settings.dry && HEAVY.count(name)))
-        enqueue(stream, [=] { run_grid(function->entry, grid, block, values); });
+    if (emulator_settings.dry && HEAVY.count(name)) return CUDA_SUCCESS;
+    Launch* record = counted.call ? record_launch(name, threads) : nullptr;
+    enqueue(stream, [=] { run_grid(record ? function->counted : function->entry, grid, block, values, record); });
     return CUDA_SUCCESS;
 }
 }
