@@ -48,7 +48,8 @@ def plan(task: str, arguments: list[str], cuda: list[str]) -> list[list[str | Pa
         and arguments
         and (script := ROOT / "benchmarks" / f"{arguments[0]}.py").exists()
     ):
-        extras = {"gpu": ["bench", *cuda], "launches": ["test", *cuda]}.get(arguments[0], ["bench"])
+        emulated = dict.fromkeys(("host", "launches"), ("test", *cuda))
+        extras = list(({"gpu": ("bench", *cuda)} | emulated).get(arguments[0], ["bench"]))
         python = environment(extras, with_vam=arguments[0] != "gpu")
         return [[python, script, *arguments[1:]]]
     tools = {

@@ -16,6 +16,13 @@ struct Region {
 constexpr size_t GUARD = 8192;
 static auto& regions = *new std::map<const char*, Region>;
 static long long used[DEVICES];
+
+extern "C" {
+long long emulator_pinned_bytes = 0, emulator_pinned_capacity = 1ll << 60;
+// No kernel or copy runs, and what the host waits for reads as zero. What is left is the host's work.
+bool emulator_idle = false;
+}
+
 // Negative on a processor without protection keys.
 static const int keys[DEVICES] = {pkey_alloc(0, PKEY_DISABLE_ACCESS),
                                   pkey_alloc(0, PKEY_DISABLE_ACCESS)};
@@ -47,14 +54,22 @@ static cudaError_t allocate(void** result, size_t size, int device) {
         ledger["refused_allocations"]++;
         return cudaErrorMemoryAllocation;
     }
+    if (device == PINNED && emulator_pinned_bytes + (long long)size > emulator_pinned_capacity) {
+        ledger["refused_pinned"]++;
+        return cudaErrorMemoryAllocation;
+    }
     void* start = mmap(0, size + GUARD, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (start == MAP_FAILED) return cudaErrorMemoryAllocation;
     mprotect(start, size, PROT_READ | PROT_WRITE);
     // A dry run leaves its large scratch untouched, so that it needs no real memory.
-    memset(start, 0xff, emulator_settings.dry ? std::min<size_t>(size, 1 << 25) : size);
+    if (!emulator_idle)
+        memset(start, 0xff, emulator_settings.dry ? std::min<size_t>(size, 1 << 25) : size);
+    else if (device == PINNED)
+        memset(start, 0, size);  // pinning makes the pages real, and that is the host's work
     regions[(char*)start] = {size, device};
     *result = start;
-    if (device == PINNED) return cudaSuccess;
+    ledger[device == PINNED ? "pinned_allocations" : "allocations"]++;
+    if (device == PINNED) return emulator_pinned_bytes += size, cudaSuccess;
     if (keys[device] >= 0) pkey_mprotect(start, size, PROT_READ | PROT_WRITE, keys[device]);
     used[device] += size;
     ledger["peak_bytes"] = std::max(ledger["peak_bytes"], used[device]);
@@ -69,7 +84,7 @@ static cudaError_t release(void* start) {
     const auto [size, device] = found->second;
     for (int k = 0; k < DEVICES; ++k)
         if (device == PINNED || k == device) run_all(k);
-    if (device != PINNED) used[device] -= size;
+    (device == PINNED ? emulator_pinned_bytes : used[device]) -= size;
     munmap(start, size + GUARD);
     regions.erase(found);
     return cudaSuccess;
@@ -86,6 +101,7 @@ static cudaError_t copy(void* to, const void* from, size_t size, cudaMemcpyKind 
     if (actual == cudaMemcpyHostToDevice) ledger["bytes_to_device"] += size;
     if (actual == cudaMemcpyDeviceToHost) ledger["bytes_to_host"] += size;
     if (source == PAGEABLE || target == PAGEABLE) ledger["unpinned_bytes"] += size;
+    if (emulator_idle && target == PAGEABLE) memset(to, 0, size);
     if (source == PAGEABLE) {  // CUDA stages it before the call returns
         const auto staged = std::make_shared<std::string>((const char*)from, size);
         enqueue(stream, [=] { memcpy(to, staged->data(), size); }, {}, true);

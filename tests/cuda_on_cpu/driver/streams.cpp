@@ -3,6 +3,8 @@
 
 #include "machine.hpp"
 
+extern "C" bool emulator_idle;  // see memory.cpp
+
 struct Operation {
     std::function<void()> work;
     std::vector<Mark> after;
@@ -53,7 +55,7 @@ void run_until(Mark mark) {
         stream->queue.pop_front();
         for (Mark earlier : operation.after) run_until(earlier);
         const Access access(stream->device, operation.crosses_devices);
-        if (operation.work) operation.work();
+        if (operation.work && !emulator_idle) operation.work();
     }
 }
 
