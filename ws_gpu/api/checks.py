@@ -9,14 +9,15 @@ import array_api_compat as compat
 import numpy as np
 from numpy.typing import NDArray
 
+from ..backends import native_backend
 from ..base.array_types import AnyArray, Array, Floats
 from ..base.arrays import computed, device_of, filled, is_lazy, is_store, namespace, to_host
 from ..base.blocks import blocks, with_length
 from ..base.options import integer
 from ..base.overlap import is_broadcast, overlaps, same_view
-from ..engine.job import Job
+from ..engine.job import Job, Means
 
-_SCAN_POINTS = 1 << 16  # 512 kB of float64, so that a block stays in the cache from min to max
+_SCAN_POINTS = 1 << 17  # 1 MB of float64, so that a block stays in the cache from min to max
 
 
 def series(y: Any, axis: Any) -> tuple[Array, int]:
@@ -61,10 +62,13 @@ def common_weight(weights: AnyArray | None) -> float:
         return 1.0
     xp = namespace(weights)
     seen: set[float] = set()
-    points = _SCAN_POINTS if isinstance(weights, np.ndarray) else 64 * _SCAN_POINTS
+    points = _SCAN_POINTS if isinstance(weights, np.ndarray) else 32 * _SCAN_POINTS
     whole = compat.is_cupy_array(weights)  # it needs no conversion, and each look is a wait
     for index in blocks(weights, None, weights.size if whole else points):
-        block = np.ma.filled(weights[index], 0) if xp is np else weights[index]
+        block = weights[index]
+        if xp is np and len(seen) > 1 and _plainly_valid(np.ma.getdata(block)):
+            continue
+        block = np.ma.filled(block, 0) if xp is np else block
         block = block if whole else xp.astype(block, xp.float64, copy=False)
         for value in (float(xp.min(block)), float(xp.max(block))):
             if not 0 <= value < math.inf:
@@ -74,6 +78,18 @@ def common_weight(weights: AnyArray | None) -> float:
                 )
             seen = seen if len(seen) > 1 else seen | {value}
     return (seen.pop() or 1.0) if len(seen) == 1 else 1.0
+
+
+def _plainly_valid(weights: NDArray[Any]) -> bool:
+    """Tell in at most one pass, with no conversion, that all are finite and not negative."""
+    dtype = weights.dtype
+    if dtype.kind != "f":
+        return dtype.kind != "i" or bool(weights.min() >= 0)
+    if dtype.itemsize > 8:
+        return False
+    # Read as unsigned integers, negative numbers and NaN lie above infinity.
+    bits = f"{dtype.byteorder}u{dtype.itemsize}"
+    return bool(weights.view(bits).max() < np.array(np.inf, dtype).view(bits))
 
 
 def lam_values(lam: Array) -> Floats:
@@ -168,6 +184,17 @@ def grid(lams: Any) -> Floats:
             "sort it with numpy.unique"
         )
     return grid
+
+
+def devices(means: Means, y: AnyArray) -> None:
+    """Which GPUs there are is left to the back end, as Dask's workers may have others."""
+    if means.devices is None:
+        return
+    if (means.backend or native_backend(y._meta if is_lazy(y) else y)) != "cupy":
+        raise ValueError(
+            'devices chooses GPUs, but this call would not compute on one; pass backend="cupy" '
+            "(--backend cupy) with it, or leave it out"
+        )
 
 
 def out(job: Job, width: int | None) -> None:

@@ -6,9 +6,9 @@ import dataclasses
 import math
 import numbers
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from .arrays import as_integer
 
 # Takes an option's name and the user's value. Returns the value to use, or says what is wrong.
 Check: TypeAlias = Callable[[str, Any], Any]
+Devices: TypeAlias = Literal["all"] | tuple[int, ...]
 Record = TypeVar("Record")
 
 _BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
@@ -65,6 +66,22 @@ def one_of(choices: Collection[str]) -> Check:
         return value
 
     return check
+
+
+def device_ids(name: str, value: Any) -> Devices:
+    problem = f'{name} must be "all" or a list of GPU ids such as [0, 1], not {value!r}'
+    if isinstance(value, str):
+        if value != "all":
+            raise ValueError(problem)
+        return "all"
+    if not isinstance(value, Sequence | np.ndarray) or getattr(value, "ndim", 1) != 1:
+        raise TypeError(problem)
+    ids = tuple(integer(f"each of {name}", each, low=0) for each in value)
+    if not ids:
+        raise ValueError(f"{name} is empty; list a GPU, or leave it out to use the current one")
+    if repeated := [each for each in ids if ids.count(each) > 1]:
+        raise ValueError(f"{name} has {repeated[0]} more than once; list each GPU once")
+    return ids
 
 
 def byte_count(name: str, size: Any) -> int:

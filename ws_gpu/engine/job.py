@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from ..backends import BACKENDS
 from ..base.array_types import Array
-from ..base.options import byte_count, flag, integer, one_of, option
+from ..base.options import byte_count, device_ids, flag, integer, one_of, option
 from ..methods.step import Field
 
 
@@ -19,6 +20,7 @@ class Means:
     """The options that change no result. Each takes the public argument of the same name."""
 
     backend: str | None = option(None, one_of(BACKENDS))
+    devices: Literal["all"] | tuple[int, ...] | None = option(None, device_ids)
     workers: int | None = option(None, partial(integer, low=1))
     memory: int | None = option(None, byte_count)
     progress: bool = option(False, flag)
