@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .array_types import AnyArray, Array, Namespace
+from .pinned import to_gpu
 
 _CACHE_LINE = 64
 _NUMPY = (np.ndarray, np.generic)
@@ -117,6 +118,9 @@ def beside(values: Array, reference: Array) -> Array:
     xp = namespace(reference)
     if namespace(values) is not xp:
         values = to_host(values)
+        if compat.is_cupy_array(reference):
+            with on_device_of(reference):
+                return cast(Array, to_gpu(values))
         if xp is not np:  # PyTorch takes no negative stride, foreign byte order or read-only array
             values = np.array(values, dtype=values.dtype.newbyteorder("="), order="C")
     return values if xp is np else xp.asarray(values, device=compat.device(reference))

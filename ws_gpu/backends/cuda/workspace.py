@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ...base.array_types import AnyArray
+from ...base.pinned import to_gpu
 
 Layout: TypeAlias = tuple[tuple[int, ...], DTypeLike]  # an array's shape and dtype
 
@@ -61,7 +62,7 @@ class Workspace:
         if values is None:
             return None
         if id(values) not in self._tables:  # keeping the original keeps its id unique
-            self._tables[id(values)] = values, self.cupy.asarray(np.ascontiguousarray(values))
+            self._tables[id(values)] = values, to_gpu(values)
         return self._tables[id(values)][1]
 
     def rfft(self, rows: AnyArray, out: AnyArray) -> None:
