@@ -6,6 +6,7 @@ CPU time of the process, so they count all its threads and little of what else t
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -67,5 +68,5 @@ if __name__ == "__main__":
     cuda_on_cpu.install()
     print(machine())
     header = ["CPU µs a series", f"Over {PLAIN}", "Into an existing `out`, µs", f"Over {PLAIN}"]
-    with idle_device():
+    with idle_device(), warnings.catch_warnings(action="ignore"):  # the statuses mean nothing
         table([f"{SERIES:,} series of {POINTS:,} points", *header], measured())

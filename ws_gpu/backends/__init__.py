@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.array_types import Array
 from ..base.arrays import namespace
+from ..base.options import Devices
 from .protocol import Backend
 
 BACKENDS = {"numpy": (".cpu.backend", "CpuBackend"), "cupy": (".cuda.backend", "CudaBackend")}
@@ -24,6 +25,21 @@ def native_backend(y: Array) -> str | None:
 def host_backend() -> Backend:
     """Return the back end for rows of a sample."""
     return open_backend("numpy", "auto", np.empty(0))
+
+
+def open_backends(
+    name: str | None, solver: str, y: Array, devices: Devices | None
+) -> list[Backend]:
+    """Return a back end for each of the devices that one call on `y` uses."""
+    if devices is None:
+        return [open_backend(name, solver, y)]
+    from .cuda.runtime import chosen_devices, load_cupy
+
+    opened = []
+    for device in chosen_devices(devices, y):
+        with load_cupy().cuda.Device(device):
+            opened.append(open_backend(name, solver, y))
+    return opened
 
 
 def open_backend(name: str | None, solver: str, y: Array) -> Backend:

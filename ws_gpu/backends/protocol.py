@@ -9,14 +9,17 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from ..base.abscissa import Penalty
 from ..base.array_types import AnyArray, Array, Floats
 from ..base.arrays import at_least, beside, namespace
+from ..base.blocks import as_rows
 from .fourier import FourierPlan
 from .jitter import Jitter
+from .portion import Portion
 from .reweighting import Iterated, Scheme
 
 LEAST_SCALE = 1e-300  # its reciprocal is finite
@@ -102,6 +105,8 @@ class Rows(NamedTuple):
 
 
 Task: TypeAlias = Callable[[Rows], list[Array]]
+# Takes a block for each result, or None for one that is in its place. They last until it returns.
+Keep: TypeAlias = Callable[[list[Array | None]], None]
 
 
 class Backend(ABC):
@@ -152,6 +157,18 @@ class Backend(ABC):
     def run(self, task: Task, batch: Rows) -> list[Array]:
         """Return `task(batch)`, moving arrays to and from the place where it computes."""
         return task(batch)
+
+    def process(self, task: Task, portion: Portion, keep: Keep) -> None:
+        """Turn a portion into rows, run the task on them, and hand the results over as blocks."""
+        y = as_rows(portion.y, portion.axis, portion.dtype, math.nan)
+        weights = portion.rows_beside_y(portion.weights, portion.length)
+        batch = Rows(y, weights, portion.rows_beside_y(portion.lam, 1), portion.direct_target(y))
+        found = self.run(task, batch)
+        keep([None if rows is batch.target else portion.as_block(rows) for rows in found])
+
+    def in_use(self) -> AbstractContextManager[object]:
+        """Return a context for all of a call's batches. Its end gives their memory back."""
+        return nullcontext()
 
     @abstractmethod
     def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:

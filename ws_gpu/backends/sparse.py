@@ -10,6 +10,7 @@ whose condition number is the square root of that of the normal equations.
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 import array_api_compat as compat
@@ -23,7 +24,8 @@ from .cuda.runtime import load_part
 from .fourier import FourierPlan
 from .jitter import Jitter
 from .portable import in_parts, normalise, restore, summarise
-from .protocol import Backend, Request, Rows, Stack, Statistics, Survey, Task
+from .portion import Portion
+from .protocol import Backend, Keep, Request, Rows, Stack, Statistics, Survey, Task
 from .reweighting import Iterated, Scheme
 from .stepping import on_differences
 
@@ -54,6 +56,16 @@ class SparseSolver(Backend):
     def run(self, task: Task, batch: Rows) -> list[Array]:
         self.host.scratch = self.scratch
         return self.host.run(task, batch)
+
+    def process(self, task: Task, portion: Portion, keep: Keep) -> None:
+        self.host.scratch = self.scratch
+        self.host.process(task, portion, keep)
+
+    def in_use(self) -> AbstractContextManager[object]:
+        return self.host.in_use()
+
+    def describe(self) -> str:
+        return self.host.describe()
 
     def survey(self, y: Array, weights: Array | None) -> Survey:
         return self.host.survey(y, weights)

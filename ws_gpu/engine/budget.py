@@ -24,11 +24,13 @@ class Shares(NamedTuple):
     workers: int
     series: int  # in a batch
     scratch: int  # the bytes that are left to each thread's kernels
+    fits: bool  # the back end has the memory for one series
 
 
-def plan(job: Job, step: Step[Any], backend: Backend) -> Shares:
+def plan(job: Job, step: Step[Any], backend: Backend, cards: int = 1) -> Shares:
+    """Plan for one back end, which is one of this many that share the series."""
     penalty, asked = step.recipe.abscissa.penalty, job.means.memory
-    count = max(1, math.prod(job.series_shape))
+    count = max(1, math.ceil(math.prod(job.series_shape) / cards))
     per_series = _bytes_per_series(job, step) + backend.row_bytes(penalty, step.sweeps)
     least = backend.least_scratch(penalty, step.sweeps) + 8 * step.kernel_numbers(job.length)
     smallest_share = least + per_series
@@ -37,7 +39,8 @@ def plan(job: Job, step: Step[Any], backend: Backend) -> Shares:
             f"memory is {asked} bytes, but one series of {job.length} points needs "
             f"{smallest_share}; raise memory to at least that"
         )
-    memory = max(backend.memory(asked), smallest_share * (1 if asked else 2))
+    at_hand = backend.memory(asked)
+    memory = max(at_hand, smallest_share * (1 if asked else 2))
 
     iterates = step.kernel_numbers(job.length) > 0
     banded = iterates or (step.sweeps and (job.weights is not None or penalty.steps is not None))
@@ -52,7 +55,7 @@ def plan(job: Job, step: Step[Any], backend: Backend) -> Shares:
     rounds = math.ceil(count / (series * workers))
     if rounds < _FEW_ROUNDS and not is_store(job.y):
         series = math.ceil(count / (rounds * workers))
-    return Shares(workers, series, share - series * per_series)
+    return Shares(workers, series, share - series * per_series, at_hand >= smallest_share)
 
 
 def _bytes_per_series(job: Job, step: Step[Any]) -> int:

@@ -132,8 +132,9 @@ def free_memory(emulator, cupy, size):
     pool = cupy.get_default_memory_pool()
     gc.collect()
     pool.free_all_blocks()
-    with emulator.settings(capacity=pool.total_bytes() + int(size)):
-        yield pool.total_bytes()
+    free, total = cupy.cuda.Device().mem_info
+    with emulator.settings(capacity=total - free + int(size)):
+        yield total - free
     pool.free_all_blocks()
 
 

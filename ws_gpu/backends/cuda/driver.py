@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...base.array_types import AnyArray, Array
-from ..protocol import Backend, Rows, Task
+from ...base.arrays import to_host
+from ..portion import Portion
+from ..protocol import Backend, Keep, Rows, Task
 from . import rows
+from .card import card
 from .runtime import load_cupy
-from .transfer import own_link
+from .transfer import Transfer
 from .workspace import Workspace
 
 # Copying into and out of pinned memory takes several cores to fill the link. A banded sweep does
@@ -24,10 +26,6 @@ _DEFAULT_SHARE, _MOST_SHARE = 0.6, 0.8  # of the free memory; the pool fragments
 _LEAST_SCRATCH = 1 << 16
 _CUFFT_ALLOC_FAILED = 2
 
-# One thread at a time queues work for a device, or each would compile the same kernels. Queueing
-# holds Python's own lock anyway; copies and waits happen outside this one.
-_turns: dict[int, threading.Lock] = {}
-
 
 class CudaDriver(Backend):
     def __init__(self, y: AnyArray) -> None:
@@ -37,17 +35,15 @@ class CudaDriver(Backend):
         self.device = y.device.id if self.resident else cupy.cuda.Device().id
         # Names the variant of rows.cu that the call compiles anyway.
         self._like = np.empty(0, np.float32 if y.dtype.char == "f" else np.float64)
-        self._turn = _turns.setdefault(self.device, threading.Lock())
+        self._card = card(cupy, self.device)
+        self._turn = self._card.turn
         self._spaces: dict[int, Workspace] = {}  # by stream
         self._space = Workspace(cupy)  # that of the thread whose turn it is
 
     def describe(self) -> str:
-        runtime = self.cupy.cuda.runtime
-        cards = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
-        names = (
-            f"{card['name'].decode()} ({card['totalGlobalMem'] / 2**30:.0f} GiB)" for card in cards
-        )
-        return f"CuPy {self.cupy.__version__} on {', '.join(names)}; using device {self.device}"
+        found = self.cupy.cuda.runtime.getDeviceProperties(self.device)
+        size = found["totalGlobalMem"] / 2**30
+        return f"device {self.device}, {found['name'].decode()} ({size:.0f} GiB)"
 
     def workers(self, asked: int | None, banded: bool) -> int:
         # A device array's work belongs on the caller's stream, which no other thread has current.
@@ -61,19 +57,36 @@ class CudaDriver(Backend):
                 free = min(free, limit - pool.used_bytes())
         return min(asked, int(_MOST_SHARE * free)) if asked else int(_DEFAULT_SHARE * free)
 
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        with self._card.in_call():
+            try:
+                yield
+            finally:
+                with self.cupy.cuda.Device(self.device):
+                    for space in list(self._spaces.values()):
+                        space.clear()
+
     def run(self, task: Task, batch: Rows) -> list[Array]:
+        """Work on the caller's stream, which is where a device array's work belongs."""
+        cupy = self.cupy
+        with cupy.cuda.Device(self.device), self._in_turn(cupy.cuda.get_current_stream()):
+            y, weights, lam = (None if each is None else cupy.asarray(each) for each in batch[:3])
+            found = task(Rows(cast(Array, y), weights, lam, target=None))
+        return found if self.resident else list(map(to_host, found))
+
+    def process(self, task: Task, portion: Portion, keep: Keep) -> None:
         if self.resident:
-            with self._in_turn(self.cupy.cuda.get_current_stream()):
-                return task(batch._replace(target=None))
-        with own_link(self.cupy, self.device) as link:
-            uploaded = Rows(
-                y=link.upload(batch.y),
-                weights=None if batch.weights is None else link.upload(batch.weights),
-                lam=None if batch.lam is None else link.upload(batch.lam),
-                target=None,
-            )
+            with self.cupy.cuda.Device(self.device):
+                return super().process(task, portion, keep)
+        # Each thread has a stream of its own, so one batch's copies overlap another's kernels.
+        with self._card.link() as link:
+            transfer = Transfer(link, portion)
             with self._in_turn(link.stream):
-                return [link.download(result) for result in task(uploaded)]
+                transfer.pack(task(transfer.rows()))
+            found = transfer.fetch()  # out of turn: without pinned memory, it waits for the kernels
+            link.stream.synchronize()
+            return keep(found)
 
     def make_room(self, series: int, error: MemoryError) -> None:
         if series == 1 and self.scratch == 0:
@@ -104,7 +117,10 @@ class CudaDriver(Backend):
     @contextmanager
     def _in_turn(self, stream: Any) -> Iterator[None]:
         with self._turn:
-            self._space = self._spaces.setdefault(stream.ptr, Workspace(self.cupy))
+            if stream.ptr not in self._spaces:
+                self._spaces[stream.ptr] = Workspace(self.cupy)
+                self._card.used_streams[stream.ptr] = stream
+            self._space = self._spaces[stream.ptr]
             try:
                 yield
             except self.cupy.cuda.cufft.CuFFTError as error:
