@@ -9,7 +9,7 @@ import array_api_compat as compat
 import numpy as np
 
 from ..base.array_types import AnyArray
-from ..base.arrays import beside, namespace, to_host
+from ..base.arrays import beside, namespace, on_device_of, to_host
 from .base import Arguments, Wrapping
 
 _CUDA = 2  # DLPack's code for the device
@@ -19,20 +19,60 @@ def unwrap(y: AnyArray, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrap
     backend, out = arguments.get("backend"), arguments.get("out")
     if compat.is_jax_array(y) and out is not None:
         raise TypeError("out cannot be used with JAX, whose arrays are immutable; leave it out")
-    on_gpu = compat.is_cupy_array(y) or y.__dlpack_device__()[0] == _CUDA
+    on_gpu = _is_on_gpu(y)
     if on_gpu and backend != "numpy":
-        lend = (
-            importlib.import_module("..backends.cuda.runtime", __package__).load_cupy().from_dlpack
-        )
-    elif out is not None and (on_gpu or not compat.is_torch_array(y)):
+        return _unwrap_on_gpu(y, arguments)
+    if out is not None and (on_gpu or not compat.is_torch_array(y)):
         raise ValueError(f"out is not in the memory of backend={backend!r}; leave one of them out")
-    else:
-        lend = to_host
-    if out is not None:
-        arguments["out"] = lend(out) if compat.is_torch_array(out) else out
-    if str(y.dtype).endswith("bfloat16"):  # NumPy lacks it
-        return lend(namespace(y).astype(y, namespace(y).float32)).astype(float), arguments, _Back(y)
-    return lend(y), arguments, _Back(y)
+    if compat.is_torch_array(out):
+        if _is_on_gpu(out):
+            raise ValueError("out is on a GPU, but y is on the host; move one")
+        arguments["out"] = to_host(out)
+    if _is_bfloat16(y):
+        return to_host(_as_float32(y)).astype(float), arguments, _Back(y)
+    return to_host(y), arguments, _Back(y)
+
+
+def _unwrap_on_gpu(y: AnyArray, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
+    runtime = importlib.import_module("..backends.cuda.runtime", __package__)
+    cupy, out, weights = runtime.load_cupy(), arguments.get("out"), arguments.get("weights")
+
+    def lend(array: AnyArray) -> AnyArray:
+        if compat.is_cupy_array(array):
+            return array
+        return cupy.from_dlpack(_as_float32(array) if _is_bfloat16(array) else array)
+
+    if compat.is_torch_array(out) and not _is_on_gpu(out):
+        raise ValueError("out is on the host, but y is on a GPU; move one")
+    if _is_on_gpu(out) and not compat.is_jax_array(out):
+        if _is_bfloat16(out):
+            raise TypeError("out has dtype bfloat16, which cannot hold the smooth; use float64")
+        arguments["out"] = lend(out)
+    if _is_on_gpu(weights):
+        arguments["weights"] = lend(weights)
+    arguments["allocate"], lent = runtime.empty_for_others, lend(y)
+    if _is_bfloat16(y):
+        with on_device_of(lent):
+            single, lent = lent, runtime.empty_for_others(lent.shape, "float64")
+            lent[...] = single
+    return lent, arguments, _Back(y)
+
+
+def _is_on_gpu(array: AnyArray) -> bool:
+    if compat.is_jax_array(array) and len(array.devices()) > 1:  # DLPack has one device
+        return False
+    return compat.is_cupy_array(array) or (
+        hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] == _CUDA
+    )
+
+
+def _is_bfloat16(array: AnyArray) -> bool:
+    """NumPy and CuPy lack it."""
+    return str(array.dtype).endswith("bfloat16")
+
+
+def _as_float32(array: AnyArray) -> AnyArray:
+    return namespace(array).astype(array, namespace(array).float32)
 
 
 class _Back(Wrapping):

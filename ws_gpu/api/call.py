@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ..adapters import Wrapping, device_context, unwrap
 from ..base.abscissa import locate
 from ..base.array_types import AnyArray, Array, Floats
-from ..base.arrays import computed, is_lazy, namespace, to_host, within_reach
+from ..base.arrays import computed, is_lazy, namespace, on_device_of, to_host, within_reach
 from ..base.options import from_arguments, integer
 from ..base.status import Status
 from ..engine import engine_for
@@ -96,12 +96,17 @@ def opened(arguments: Mapping[str, Any], needs_lam: bool = False) -> Iterator[Ca
     if needs_lam and arguments["lam"] is None:
         raise TypeError("lam must be given, not None; pass smooth(y).lam")
     with device_context(arguments["y"]):
-        yield checked(arguments)
+        plain, wrap = unwrap(arguments)
+    with on_device_of(plain["y"]):  # another library's array shows its GPU only once it is lent
+        yield _checked(plain, wrap)
 
 
 def checked(given: Mapping[str, Any]) -> Call:
     """Unwrap and check arrays and options. Whatever is left out takes its default."""
-    arguments, wrap = unwrap(given)
+    return _checked(*unwrap(given))
+
+
+def _checked(arguments: Mapping[str, Any], wrap: Wrapping) -> Call:
     y, axis = checks.series(arguments["y"], arguments.get("axis", -1))
     shape, order = tuple(y.shape), integer("order", arguments.get("order", 2), 1, MAX_ORDER)
     weights, lam, lams, x = (arguments.get(name) for name in ("weights", "lam", "lams", "x"))
@@ -126,7 +131,8 @@ def checked(given: Mapping[str, Any]) -> Call:
     if recipe.shared and lam is not None and math.prod(lam.shape) > 1:
         raise ValueError("shared=True asks for one λ, but lam has several; pass only one of them")
     means, vet = from_arguments(Means, arguments), partial(_vetted, recipe, is_lazy(y))
-    job = Job(y, axis, weights, lam, means, arguments.get("out"), vet=vet)
+    checks.devices(means, y)
+    job = Job(y, axis, weights, lam, means, arguments.get("out"), arguments.get("allocate"), vet)
     if job.out is not None:
         checks.out(job, recipe.width)
     return Call(job, recipe, None if x is None else to_host(x), wrap)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..base.array_types import AnyArray, Floats, Indices
-from ..base.arrays import as_float64, is_store, namespace, to_host
+from ..base.arrays import as_float64, is_store, namespace, on_device_of, to_host
 from ..base.blocks import Block, blocks, cut
 from ..methods.step import Sample
 from .job import Job
@@ -56,5 +56,6 @@ def _gathered(series: list[AnyArray], missing: float) -> Floats:
     xp = namespace(series[0])
     if xp is np:
         return np.array([np.ma.filled(one.astype(np.float64), missing).ravel() for one in series])
-    rows = xp.concat([xp.reshape(one, (1, -1)) for one in series], axis=0)
-    return to_host(as_float64(rows))
+    with on_device_of(series[0]):  # a picture may be drawn long after the call
+        rows = xp.concat([xp.reshape(one, (1, -1)) for one in series], axis=0)
+        return to_host(as_float64(rows))
