@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +22,8 @@ __all__ = ["BaselineCorrector", "Denoiser", "WhittakerSmoother"]
 
 class _OnRows(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     """What the transformers share: rows are spectra, and NaN marks a missing value."""
+
+    devices: str | Sequence[int] | None = None  # for pickles from before it was a parameter
 
     def _options(self, X: Any) -> dict[str, Any]:  # noqa: N803
         """Return the parameters, with labelled weights and x in the order of X's columns."""
@@ -73,7 +75,7 @@ class WhittakerSmoother(_OnRows):
         False chooses one for each spectrum in `transform`.
     derivative, at, max_gap
         As in `ws_gpu.smooth`. With `at`, the features that come out are its positions.
-    order, method, weights, x, lams, guard, robust, adaptive, backend, workers
+    order, method, weights, x, lams, guard, robust, adaptive, backend, devices, workers
         As in `ws_gpu.smooth`; `weights` and `x` have one value per feature.
 
     Attributes
@@ -104,11 +106,12 @@ class WhittakerSmoother(_OnRows):
         at: Any = None,
         max_gap: int | None = None,
         backend: str | None = None,
+        devices: str | Sequence[int] | None = None,
         workers: int | None = None,
     ) -> None:
         self.lam, self.shared, self.order, self.method = lam, shared, order, method
         self.weights, self.x, self.lams, self.guard = weights, x, lams, guard
-        self.robust, self.backend, self.workers = robust, backend, workers
+        self.robust, self.backend, self.devices, self.workers = robust, backend, devices, workers
         self.adaptive, self.derivative, self.at, self.max_gap = adaptive, derivative, at, max_gap
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
@@ -136,7 +139,7 @@ class Denoiser(_OnRows):
 
     Parameters
     ----------
-    weights, x, robust, backend, workers
+    weights, x, robust, backend, devices, workers
         As in `ws_gpu.denoise`; `weights` and `x` have one value per feature.
 
     Attributes
@@ -153,10 +156,11 @@ class Denoiser(_OnRows):
         x: Any = None,
         robust: bool = False,
         backend: str | None = None,
+        devices: str | Sequence[int] | None = None,
         workers: int | None = None,
     ) -> None:
         self.weights, self.x, self.robust = weights, x, robust
-        self.backend, self.workers = backend, workers
+        self.backend, self.devices, self.workers = backend, devices, workers
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the noise and the components. `y` is ignored."""
@@ -179,7 +183,7 @@ class BaselineCorrector(_OnRows):
     ----------
     lam, shared
         As in `WhittakerSmoother`.
-    method, side, weights, x, robust, backend, workers
+    method, side, weights, x, robust, backend, devices, workers
         As in `ws_gpu.baseline`; `weights` and `x` have one value per feature.
 
     Attributes
@@ -199,11 +203,12 @@ class BaselineCorrector(_OnRows):
         x: Any = None,
         robust: bool = False,
         backend: str | None = None,
+        devices: str | Sequence[int] | None = None,
         workers: int | None = None,
     ) -> None:
         self.lam, self.shared, self.method, self.side = lam, shared, method, side
         self.weights, self.x, self.robust = weights, x, robust
-        self.backend, self.workers = backend, workers
+        self.backend, self.devices, self.workers = backend, devices, workers
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the shared λ, if there is one to learn. `y` is ignored."""

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import baseline, denoise
-from ..api.support import BACKENDS, require
+from ..api.support import require
+from . import hardware
 
 Floats: TypeAlias = NDArray[np.float64]
 _SIDE, _CHANNELS = 64, 1000
@@ -32,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite", action="store_true", help="replace the file that --plot names"
     )
-    parser.add_argument("--backend", choices=BACKENDS, help="cupy runs on the GPU")
+    hardware.configure(parser.add_argument)
 
 
 def raman_map() -> Map:
@@ -59,8 +60,9 @@ def run(options: argparse.Namespace) -> int:
         raise FileExistsError(f"{picture} exists; pass --overwrite to replace it")
     sample, started = raman_map(), time.perf_counter()
     print(f"Simulated a Raman map of {_SIDE} × {_SIDE} spectra, {_CHANNELS} channels each.")
-    clean = denoise(sample.counts, robust=True, backend=options.backend).smoothed
-    under = baseline(clean, shared=True, backend=options.backend).baseline
+    where = {"backend": options.backend, "devices": options.devices}
+    clean = denoise(sample.counts, robust=True, **where).smoothed
+    under = baseline(clean, shared=True, **where).baseline
     print(f"Took out cosmic rays, noise and baseline in {time.perf_counter() - started:.1f} s.")
     before, after = (
         np.sqrt(np.mean((y - under - sample.raman) ** 2)) for y in (sample.counts, clean)

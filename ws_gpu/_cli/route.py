@@ -8,8 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .. import Report
-from ..api.support import BACKENDS
-from . import reading
+from . import hardware, reading
 
 _CLOSING = """side files, for the λ and the status of each series:
   out.npy, .hdr, .tif, .hspy   out.lam.* and out.status.*; ENVI's data are in .img files
@@ -56,9 +55,9 @@ def configure(parser: argparse.ArgumentParser, examples: str, title: str) -> Cal
     reading.configure(parser)
 
     add = parser.add_argument_group("computing").add_argument
-    add("--backend", choices=BACKENDS, help="cupy runs on the GPU (default: numpy)")
-    add("--workers", type=int, help="threads (default: all cores)")
-    add("--memory", metavar="SIZE", help="the scratch budget, such as 256MB")
+    hardware.configure(add)
+    add("--workers", type=int, help="threads, for each GPU (default: all cores)")
+    add("--memory", metavar="SIZE", help="the scratch budget, such as 256MB (on each GPU)")
     add("--progress", action=switch, default=True, help="show a bar, on a terminal only")
     add("--scheduler", metavar="ADDRESS", help="run Zarr to Zarr on this Dask cluster")
     return own

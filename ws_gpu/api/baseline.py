@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -31,6 +32,7 @@ def baseline(
     shared: bool = False,
     robust: bool = False,
     backend: str | None = None,
+    devices: str | Sequence[int] | None = None,
     out: AnyArray | None = None,
     workers: int | None = None,
     memory: int | str | None = None,
@@ -51,7 +53,7 @@ def baseline(
         `"upper"` fits over dips instead: a continuum over absorption lines, or NDVI under clouds.
     shared : bool
         Give all series one λ: the median of the choices of up to 512 of them.
-    axis, weights, x, robust, backend, out, workers, memory, progress
+    axis, weights, x, robust, backend, devices, out, workers, memory, progress
         As in `smooth`. The weights multiply the method's own.
 
     Returns

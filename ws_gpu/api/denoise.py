@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from functools import partial
 
 from ..base.array_types import AnyArray, Floats
@@ -31,6 +32,7 @@ def denoise(
     x: AnyArray | None = None,
     robust: bool = False,
     backend: str | None = None,
+    devices: str | Sequence[int] | None = None,
     out: AnyArray | None = None,
     workers: int | None = None,
     memory: int | str | None = None,

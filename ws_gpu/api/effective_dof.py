@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..base.array_types import AnyArray
 from ..methods import uncertainty
 from .call import opened
@@ -18,6 +20,7 @@ def effective_dof(
     robust: bool = False,
     adaptive: bool = False,
     backend: str | None = None,
+    devices: str | Sequence[int] | None = None,
     workers: int | None = None,
     memory: int | str | None = None,
     progress: bool = False,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..base.array_types import AnyArray
 from ..methods.smoothing import profiling
 from .call import opened
@@ -17,6 +19,7 @@ def lam_profile(
     x: AnyArray | None = None,
     robust: bool = False,
     backend: str | None = None,
+    devices: str | Sequence[int] | None = None,
     workers: int | None = None,
     memory: int | str | None = None,
     progress: bool = False,

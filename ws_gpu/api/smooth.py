@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..base.array_types import AnyArray
 from ..methods.smoothing import Smoothed, smoothing
 from .call import Call, opened
@@ -28,6 +30,7 @@ def smooth(
     at: AnyArray | None = None,
     max_gap: int | None = None,
     backend: str | None = None,
+    devices: str | Sequence[int] | None = None,
     solver: str = "auto",
     out: AnyArray | None = None,
     workers: int | None = None,
@@ -83,15 +86,18 @@ def smooth(
         Runs of more missing points than this stay NaN, at the ends too.
     backend : {"numpy", "cupy"}, optional
         Where to compute. By default that follows y.
+    devices : "all" or list of int, optional
+        The GPUs over which `backend="cupy"` spreads an array from the host, such as `[0, 1]`.
+        By default, the current one. An array that is on a GPU stays there.
     solver : {"auto", "banded", "sparse"}
         `"auto"` sweeps in closed form where it can. `"banded"` always solves stacked systems.
         `"sparse"` solves them as one sparse matrix: a slow, independent cross-check.
     out : array, optional
         Where the smooth goes. It may be y itself, a memory map, or an HDF5 or Zarr array.
     workers : int, optional
-        The number of threads. By default, all cores.
+        The number of threads, for each GPU if there are several. By default, all cores.
     memory : int or str, optional
-        The scratch budget on the host or the device, in bytes or as in `"256MB"`.
+        The scratch budget on the host or on each device, in bytes or as in `"256MB"`.
     progress : bool
         Show a progress bar.
 

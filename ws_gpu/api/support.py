@@ -12,6 +12,7 @@ from ..adapters.carriers import peel
 from ..backends.reweighting import METHODS as BASELINE_METHODS
 from ..base.arrays import computed
 from ..base.optional import is_instance, require
+from ..base.options import device_ids
 from ..methods.baselines import SIDES, WRITTEN
 from ..methods.selectors import SELECTORS
 from .denoise import denoise_with, learn_from
@@ -35,9 +36,12 @@ __all__ = [
 BACKENDS, METHODS, SOLVERS = tuple(backends.BACKENDS), tuple(SELECTORS), backends.SOLVERS
 
 
-def hardware_of(backend: str) -> str:
-    """Name what a back end would run on, or raise the reason why it cannot."""
-    return backends.open_backend(backend, "auto", np.empty(0)).describe()
+def hardware_of(backend: str, devices: Any = None) -> list[str]:
+    """Name each thing that a back end would run on, or raise the reason why it cannot."""
+    chosen = None if devices is None else device_ids("devices", devices)
+    return [
+        each.describe() for each in backends.open_backends(backend, "auto", np.empty(0), chosen)
+    ]
 
 
 def column_labels(table: Any) -> Any:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..base.array_types import AnyArray, Array, Floats
 from ..base.arrays import beside, is_lazy, namespace
 from ..methods.selectors.base import candidates
@@ -26,6 +28,7 @@ def sweep(
     robust: bool = False,
     adaptive: bool = False,
     backend: str | None = None,
+    devices: str | Sequence[int] | None = None,
     solver: str = "auto",
     workers: int | None = None,
     memory: int | str | None = None,

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..adapters.times import as_numpy_times
+from ..api.support import hardware_of
 from ..base.options import flag
 from ..base.version import __version__
 from ..engine.cluster import Cluster
@@ -28,7 +29,7 @@ from .runs import Apart, Run, Together
 from .verb import Verb
 
 _FROM_THE_FILE = {"y", "x", "weights", "out"}
-_NOT_RECORDED = {"workers", "memory", "progress"}  # they change no result
+_NOT_RECORDED = {"devices", "workers", "memory", "progress"}  # they change no result
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,9 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
         settings = _settings(errand, chosen, used)
         result = _result_of(source, chosen, use_x)
         say(report.understood(errand.source, source, use_x, use_weights))
+        if chosen["backend"] == "cupy" and not cluster:  # a cluster's GPUs are not known here
+            cards = hardware_of("cupy", chosen["devices"])
+            say(report.computing_on(cards[:1] if verb.apart else cards))  # a series takes one
         with staged(targets, errand.overwrite) as folder:
             if cluster:
                 cluster.check_disks(metadata_files(errand.source)[0], folder)

@@ -67,6 +67,10 @@ def understood(path: Path, source: Source, use_x: bool, use_weights: bool) -> st
     return indented(lines)
 
 
+def computing_on(cards: list[str]) -> str:
+    return f"  GPU: {'; '.join(cards)}"
+
+
 def indented(lines: list[str]) -> str:
     return "\n  ".join(line if line.isprintable() else ascii(line) for line in lines)
 

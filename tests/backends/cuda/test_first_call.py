@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
+from conftest import need
 
 CUBE = """
     import numpy as np
@@ -58,3 +59,24 @@ def test_the_command_gives_the_cpus_result_on_real_cubes(fresh_process, data, tm
         assert_array_equal(found["status"], expected.status)
         assert_allclose(found["lam"], expected.lam, rtol=1e-12)
         assert_allclose(found["smoothed"], expected.smoothed, rtol=2e-7, atol=1e-9)
+
+
+def test_the_command_spreads_a_real_cube_over_both_cards(emulator, fresh_process, data, tmp_path):
+    path = data / "cubes" / "muse_udf_subcub_mosaic.fits"
+    command = ["smooth", str(path), "-o", "out.fits", "--backend", "cupy", "--devices", "all"]
+    done = fresh_process(f"""
+    import cuda_on_cpu
+    from ws_gpu._cli import main
+    with cuda_on_cpu.ledger() as used:
+        assert main({command}) == 0
+    assert sorted(cuda_on_cpu.named(used, "device")) == ["0", "1"]
+    """)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "GPU: device 0, emulated GPU (8 GiB); device 1, emulated GPU (8 GiB)" in done.stdout
+    ws.smooth_file(path, tmp_path / "cpu.fits")
+    fits = need("astropy.io.fits")
+    with fits.open(tmp_path / "out.fits") as found, fits.open(tmp_path / "cpu.fits") as expected:
+        assert_array_equal(found["status"].data, expected["status"].data)
+        assert_allclose(found["lam"].data, expected["lam"].data, rtol=1e-12)
+    found, expected = (ws.read(tmp_path / name).y for name in ("out.fits", "cpu.fits"))
+    assert_allclose(found, expected, rtol=2e-7, atol=1e-9)
