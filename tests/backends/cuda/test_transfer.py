@@ -140,3 +140,13 @@ def test_refused_pinned_memory_is_done_without(emulator, cupy, monkeypatch, allo
         fit = ws.smooth(y, 10, weights=weights, x=np.arange(700) ** 1.1, backend="cupy")
     assert_array_equal(to_host(fit.smoothed), expected.smoothed)
     assert 0 < used["refused_pinned"] < 20  # the batches
+
+
+def test_a_cards_streams_share_their_tables(emulator):
+    y, sent = noisy(400, 256).astype(np.float32), []
+    for workers in (1, 4):
+        with emulator.ledger() as used:
+            ws.smooth(y, backend="cupy", workers=workers)
+        assert len(emulator.named(used, "stream")) == workers
+        sent.append(used["bytes_to_device"] - y.nbytes)
+    assert sent[1] < 1.5 * sent[0]

@@ -16,7 +16,7 @@ from . import rows
 from .card import card
 from .runtime import load_cupy
 from .transfer import Transfer
-from .workspace import Workspace
+from .workspace import Sent, Workspace
 
 # Copying into and out of pinned memory takes several cores to fill the link. A banded sweep does
 # some 50 times the work for each byte, so there two streams hide the copies, and launch more each.
@@ -37,6 +37,7 @@ class CudaDriver(Backend):
         self._like = np.empty(0, np.float32 if y.dtype.char == "f" else np.float64)
         self._card = card(cupy, self.device)
         self._turn = self._card.turn
+        self._sent: Sent = {}
         self._spaces: dict[int, Workspace] = {}  # by stream
         self._space = Workspace(cupy)  # that of the thread whose turn it is
 
@@ -66,6 +67,7 @@ class CudaDriver(Backend):
                 with self.cupy.cuda.Device(self.device):
                     for space in list(self._spaces.values()):
                         space.clear()
+                    self._sent.clear()
 
     def run(self, task: Task, batch: Rows) -> list[Array]:
         """Work on the caller's stream, which is where a device array's work belongs."""
@@ -118,7 +120,7 @@ class CudaDriver(Backend):
     def _in_turn(self, stream: Any) -> Iterator[None]:
         with self._turn:
             if stream.ptr not in self._spaces:
-                self._spaces[stream.ptr] = Workspace(self.cupy)
+                self._spaces[stream.ptr] = Workspace(self.cupy, self._sent)
                 self._card.used_streams[stream.ptr] = stream
             self._space = self._spaces[stream.ptr]
             try:

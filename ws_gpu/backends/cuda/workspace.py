@@ -12,6 +12,8 @@ from ...base.array_types import AnyArray
 from ...base.pinned import to_gpu
 
 Layout: TypeAlias = tuple[tuple[int, ...], DTypeLike]  # an array's shape and dtype
+# Tables by id: the original, which keeps the id unique; the copy; and the event of its arrival.
+Sent: TypeAlias = dict[int, tuple[NDArray[Any], AnyArray, Any]]
 
 _ALIGNMENT = 256
 _PLAN_SHARE = 8  # the FFT plans' work areas get one part in this many of the budget
@@ -21,11 +23,13 @@ _PLAN_POINTS = 1 << 30  # cuFFT's plans count in 32 bits
 class Workspace:
     """One block of scratch serves every kernel in turn, so that CuPy's pool does not fragment."""
 
-    def __init__(self, cupy: Any) -> None:
+    def __init__(self, cupy: Any, sent: Sent | None = None) -> None:
+        """The streams of one card share `sent`. It must outlive the work of them all."""
         self.cupy = cupy
+        self._sent = {} if sent is None else sent
         self._budget = 0
         self._block: AnyArray | None = None
-        self._tables: dict[int, tuple[NDArray[Any], AnyArray]] = {}
+        self._tables: dict[int, AnyArray] = {}  # those that this stream has waited for
         self._plans: dict[tuple[int, int], tuple[Any, int]] = {}  # with the work area's bytes
 
     @property
@@ -61,9 +65,14 @@ class Workspace:
         """Return a copy on the device of a host array that never changes."""
         if values is None:
             return None
-        if id(values) not in self._tables:  # keeping the original keeps its id unique
-            self._tables[id(values)] = values, to_gpu(values)
-        return self._tables[id(values)][1]
+        if (key := id(values)) not in self._tables:
+            stream = self.cupy.cuda.get_current_stream()
+            if key in self._sent:
+                stream.wait_event(self._sent[key][2])
+            else:
+                self._sent[key] = values, to_gpu(values), stream.record()
+            self._tables[key] = self._sent[key][1]
+        return self._tables[key]
 
     def rfft(self, rows: AnyArray, out: AnyArray) -> None:
         """Transform an even number of rows into `out`, which is complex and seen as real.
