@@ -135,12 +135,12 @@ def test_the_demo_cuts_the_error_fivefold_and_saves_a_picture(capsys):
 def test_info_checks_each_back_end_on_several_streams(emulator, capsys):
     with emulator.ledger() as used:
         assert main(["info"]) == 0
-    assert capsys.readouterr().out.count("self-check passed") == 2
-    assert len(emulator.named(used, "stream")) > 1
+    assert capsys.readouterr().out.count("self-check passed") == 3  # the CPU and two cards
+    assert len(emulator.named(used, "stream")) > 2
 
 
 def test_info_reports_a_back_end_that_crashes(cupy, capsys, monkeypatch):
-    monkeypatch.delattr("cupyx.empty_pinned")
+    monkeypatch.delattr("ws_gpu.backends.cuda.link.Link.send")
     assert main(["info"]) == 1
     assert "self-check FAILED (AttributeError" in capsys.readouterr().out
 
