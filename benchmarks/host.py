@@ -31,6 +31,8 @@ def cases() -> dict[str, dict[str, object]]:
     y = 1 + np.random.default_rng(0).random((SIDE, SIDE, POINTS), np.float32)
     return {
         "a device array": {"y": cupy.empty(y.shape, y.dtype)},
+        # A host array's four streams share the default budget, and have batches of this size.
+        "the same, in a stream's batches": {"y": cupy.empty(y.shape, y.dtype), "memory": "1.28GB"},
         PLAIN: {"y": y},
         "int16": {"y": (1000 * y).astype(np.int16)},
         "float32 weights per series": {"y": y, "weights": y},

@@ -32,9 +32,12 @@ def counts() -> Iterator[list[object]]:
     weights = np.random.default_rng(0).uniform(0.5, 2, y.shape).astype(np.float32)
     calls = {
         "equal weights": (lambda: ws.smooth(y, backend="cupy"), "sweep"),
-        "weights per series": (lambda: ws.smooth(y, weights=weights, backend="cupy"), "residuals"),
+        "the exact sweep, with weights": (
+            lambda: ws.smooth(y, weights=weights, backend="cupy", solver="banded"),
+            "residuals",
+        ),
         'the same, `memory="256MB"`': (
-            lambda: ws.smooth(y, weights=weights, backend="cupy", memory="256MB"),
+            lambda: ws.smooth(y, weights=weights, backend="cupy", solver="banded", memory="256MB"),
             "residuals",
         ),
         '`"risk"` on a device array': (lambda: ws.smooth(cupy.asarray(y), method="risk"), "sweep"),

@@ -22,6 +22,7 @@ import contenders
 import rivals
 import shapes
 import simulated
+import uneven
 import ws_gpu as ws
 from simulated import Case, Floats, error, least_error, summary
 
@@ -146,6 +147,32 @@ def cubes() -> None:
     table(["Data", *settings], rows)
 
 
+def weighted() -> None:
+    """Score the default against the sweep over stacked systems, which it replaces."""
+    if not simulated.DATA.exists():
+        return
+    sets = {
+        "Real data": uneven.cases(SEED),
+        "Unseen files": uneven.shape_cases(SEED, shapes.UNSEEN),
+        "Simulated": uneven.simulated_cases(SEED),
+    }
+    found = defaultdict(list)
+    for title, cases in sets.items():
+        for case in cases:
+            least = case.least_errors()
+            for solver in ("auto", "banded"):
+                errors = case.errors(case.smooth(solver=solver))
+                found[case.kind, title, solver].extend(errors / least)
+    columns = list(itertools.product(sets, ("auto", "banded")))
+    table(
+        ["", *(title if solver == "auto" else "swept" for title, solver in columns)],
+        (
+            [kind, *(summary(found[kind, *c]) if found[kind, *c] else "" for c in columns)]
+            for kind in dict.fromkeys(key[0] for key in found)
+        ),
+    )
+
+
 def jumps() -> Iterator[list[object]]:
     for path in (
         *simulated.DATA.glob("cubes/muse*"),
@@ -268,6 +295,7 @@ def steadiness() -> None:
 
 
 if __name__ == "__main__":
-    for part in (real_shapes, selectors, cubes, adaptive, denoising, derivatives, steadiness):
+    parts = real_shapes, selectors, weighted, cubes, adaptive, denoising, derivatives, steadiness
+    for part in parts:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

@@ -114,6 +114,7 @@ def looped() -> float:
 
 def over_plain() -> Iterator[list[object]]:
     y, rng = mixtures(10_000, 1000), np.random.default_rng(0)
+    weights = rng.uniform(0.5, 2, y.shape)
     torch = importlib.import_module("torch") if importlib.util.find_spec("torch") else None
 
     def hits(count: int) -> Any:
@@ -125,7 +126,13 @@ def over_plain() -> Iterator[list[object]]:
         "the same, with a spike in each series": partial(ws.smooth, y + 5 * hits(1), robust=True),
         "three missing points in each series": partial(ws.smooth, np.where(hits(3), np.nan, y)),
         "twenty bad bands, the same in all": partial(ws.smooth, y, weights=~hits(20)[0]),
-        "one uneven x for all": partial(ws.smooth, y, x=np.linspace(1, 2, 1000) ** 2),
+        "20% gaps": partial(ws.smooth, np.where(hits(200), np.nan, y)),
+        "a band of 100 points missing": partial(ws.smooth, y, weights=np.arange(1000) // 100 != 4),
+        "weights per series, from 0.5 to 2": partial(ws.smooth, y, weights=weights),
+        "the same, log-normal": partial(ws.smooth, y, weights=rng.lognormal(size=y.shape)),
+        'the same, `solver="banded"`': partial(ws.smooth, y, weights=weights, solver="banded"),
+        "x whose steps drift by 30%": partial(ws.smooth, y, x=np.linspace(1, 1.3, 1000).cumsum()),
+        "x whose steps double": partial(ws.smooth, y, x=np.linspace(1, 2, 1000) ** 2),
         '`"risk"`': partial(ws.smooth, y, method="risk"),
         "n = 100,000, for each 1,000 points": partial(ws.smooth, mixtures(100, 100_000)),
         **({"a PyTorch tensor": partial(ws.smooth, torch.from_numpy(y))} if torch else {}),

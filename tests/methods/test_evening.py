@@ -64,18 +64,19 @@ def swept(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", MODELLED)
-@pytest.mark.parametrize("order", [1, 2, 3])
-def test_the_choice_is_near_the_best_without_a_sweep(swept, kind, order):
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_it_chooses_as_well_as_the_sweep(swept, kind, order):
     y, options = case(kind)
     seen = np.isfinite(y) | (kind != "a missing band")
 
-    def errors(lam):
-        z = ws.smooth(y, lam, order=order, **options).smoothed
+    def errors(solver):
+        z = ws.smooth(y, order=order, solver=solver, **options).smoothed
         return np.mean(np.where(seen, z - TRUTH, 0) ** 2, axis=1)
 
-    least = np.min([errors(lam) for lam in np.logspace(-1, 9, 51)], axis=0)
-    assert np.exp(np.log(errors(None) / least).mean()) < 1.35
-    assert sum(swept) <= 0.1 * COUNT
+    quick, all_swept = errors("auto"), sum(swept)
+    assert np.exp(np.log(quick / errors("banded")).mean()) < 1.05
+    is_wide = kind in ("60% gaps", "every other point", "a missing band")
+    assert all_swept == COUNT if is_wide and order > 2 else all_swept <= 0.1 * COUNT
 
 
 @pytest.mark.parametrize("kind", SWEPT)
@@ -87,9 +88,10 @@ def test_series_that_it_would_model_poorly_are_swept(swept, kind):
 
 
 @pytest.mark.parametrize("height", [1e2, 1e4, 1e6])
+@pytest.mark.parametrize("background", [20, 300])
 @pytest.mark.parametrize("n", [400, 20_000])
-def test_a_line_among_counts_keeps_its_height(height, n):
-    truth = 20 + height * np.exp(-((np.arange(n) - n // 3) ** 2) / 8)
+def test_a_line_among_counts_keeps_its_height(height, background, n):
+    truth = background + height * np.exp(-((np.arange(n) - n // 3) ** 2) / 8)
     y = np.random.default_rng(0).poisson(truth, (10, n))
     quick, exact = (ws.smooth(y, weights=1 / truth, solver=s).smoothed for s in ("auto", "banded"))
     assert np.mean((quick - truth) ** 2) < 1.2 * np.mean((exact - truth) ** 2)

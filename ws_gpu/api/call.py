@@ -132,6 +132,7 @@ def _checked(arguments: Mapping[str, Any], wrap: Wrapping) -> Call:
         raise ValueError("shared=True asks for one λ, but lam has several; pass only one of them")
     means, vet = from_arguments(Means, arguments), partial(_vetted, recipe, is_lazy(y))
     checks.devices(means, y)
+    checks.worth_a_gpu(means, y, axis)
     job = Job(y, axis, weights, lam, means, arguments.get("out"), arguments.get("allocate"), vet)
     if job.out is not None:
         checks.out(job, recipe.width)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 import array_api_compat as compat
@@ -18,6 +19,9 @@ from ..base.overlap import is_broadcast, overlaps, same_view
 from ..engine.job import Job, Means
 
 _SCAN_POINTS = 1 << 17  # 1 MB of float64, so that a block stays in the cache from min to max
+# A simulated GPU's thread solves a point in 2 µs, in which one core smooths a point of each of 100
+# series. Shorter series keep nobody waiting.
+_LONG, _FEW = 50_000, 100
 
 
 def series(y: Any, axis: Any) -> tuple[Array, int]:
@@ -190,11 +194,27 @@ def devices(means: Means, y: AnyArray) -> None:
     """Which GPUs there are is left to the back end, as Dask's workers may have others."""
     if means.devices is None:
         return
-    if (means.backend or native_backend(y._meta if is_lazy(y) else y)) != "cupy":
+    if not _is_for_gpu(means, y):
         raise ValueError(
             'devices chooses GPUs, but this call would not compute on one; pass backend="cupy" '
             "(--backend cupy) with it, or leave it out"
         )
+
+
+def worth_a_gpu(means: Means, y: AnyArray, axis: int) -> None:
+    length = y.shape[axis]
+    count = math.prod(y.shape) // length
+    if length >= _LONG and 0 < count < _FEW and _is_for_gpu(means, y):
+        warnings.warn(
+            "so few long series would be quicker on the CPU, as a GPU gives each series one "
+            'thread; pass backend="numpy" (--backend numpy)',
+            RuntimeWarning,
+            stacklevel=1,  # so that a loop over files hears it once
+        )
+
+
+def _is_for_gpu(means: Means, y: AnyArray) -> bool:
+    return (means.backend or native_backend(y._meta if is_lazy(y) else y)) == "cupy"
 
 
 def out(job: Job, width: int | None) -> None:

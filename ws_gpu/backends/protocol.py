@@ -49,6 +49,7 @@ class Stack:
     # point, or the mean of its middle two. It serves one λ per series, and rules out `log_det`.
     profile: Array | None = None
     filling: Array | None = None  # like y: what the closed form takes where y is missing
+    has_one_lam: bool = False  # a hint: most series will be solved at the same λ
 
     @property
     def solvable(self) -> Array:
@@ -68,9 +69,10 @@ class Stack:
         weights = self.weights
         if weights is not None and weights.shape[0] > 1:
             weights = select(weights)
-        extras = (None if rows is None else select(rows) for rows in (self.profile, self.filling))
+        profile = None if self.profile is None else select(self.profile)
+        filling = None if self.filling is None else select(self.filling)
         survey = Survey(*map(select, self.survey))
-        return Stack(select(self.y), weights, self.penalty, survey, *extras)
+        return Stack(select(self.y), weights, self.penalty, survey, profile, filling)
 
 
 @dataclass(frozen=True)

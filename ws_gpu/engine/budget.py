@@ -43,7 +43,8 @@ def plan(job: Job, step: Step[Any], backend: Backend, cards: int = 1) -> Shares:
     memory = max(at_hand, smallest_share * (1 if asked else 2))
 
     iterates = step.kernel_numbers(job.length) > 0
-    banded = iterates or (step.sweeps and (job.weights is not None or penalty.steps is not None))
+    uneven = job.weights is not None or penalty.steps is not None
+    banded = iterates or (step.sweeps and uneven and not step.closed_form)
     worthwhile = count * job.length // (_THREAD_POINTS * (1 if step.sweeps or iterates else 8))
     available = backend.workers(job.means.workers, banded)
     workers = max(1, min(available, memory // smallest_share, count, worthwhile))
@@ -59,6 +60,8 @@ def plan(job: Job, step: Step[Any], backend: Backend, cards: int = 1) -> Shares:
 
 
 def _bytes_per_series(job: Job, step: Step[Any]) -> int:
-    copies = 2 + (job.weights is not None)  # the input, the output and the weights, as rows
-    copies += 2 * (is_store(job.y) or np.ma.isMaskedArray(job.y)) + 2 * is_store(job.weights)
-    return 8 * (copies * job.length + step.numbers_per_series(job.length))
+    weighted, itemsize = job.weights is not None, np.dtype(job.dtype).itemsize
+    copies = weighted + 2 * (is_store(job.y) or np.ma.isMaskedArray(job.y))
+    copies += 2 * is_store(job.weights)
+    rows = (2 * itemsize + 8 * copies) * job.length  # with the input and the output
+    return rows + step.bytes_per_series(job.length, itemsize, weighted)

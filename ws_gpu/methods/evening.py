@@ -41,6 +41,11 @@ _MOST_JUMP = 0.02  # from one step of x to the next, since y* turns a jump on a 
 # At the light points, in units of the noise that the smooth lets through. The regret on lines
 # among counts is 1.71 with this, and 1.94 with 2.
 _MOST_BIAS = 0.5
+# Over m. Below it z has taken off signal that the answer keeps, and light points hide that in y*.
+_LEAST_LAM = 0.1
+# Above this order a smooth swings too far in a gap to fill it: at order 4, two missing bands would
+# raise the error on smooth signals by half.
+_MOST_FILLING_ORDER, _LEAST_OBSERVED_ABOVE = 2, 0.7
 
 
 def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats | None) -> Chosen:
@@ -48,7 +53,7 @@ def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats |
     penalty, survey = stack.penalty, stack.survey
     if not shortcuts.apply_to(recipe):
         return Chosen(*select(backend, recipe, stack, spectra, whole=False)[:2])
-    if not _has_closed_form(recipe):
+    if not has_closed_form(recipe):
         return _swept(backend, recipe, stack)
     uniform = survey.uniform if penalty.steps is None else 0.0
     unequal = _is_unequal(survey.observed, uniform, penalty.order)
@@ -64,9 +69,12 @@ def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats |
     return _with(chosen, rows, _evened(backend, recipe, stack.rows(rows)))
 
 
-def _has_closed_form(recipe: Recipe) -> bool:
+def has_closed_form(recipe: Recipe) -> bool:
+    """Tell whether ordinary series need no sweep over stacked systems, whatever their weights."""
     penalty = recipe.abscissa.penalty
-    if recipe.solver != "auto" or penalty.length <= max(2 * penalty.order + 1, WINDOW):
+    if not shortcuts.apply_to(recipe) or recipe.solver != "auto":
+        return False
+    if penalty.length <= max(2 * penalty.order + 1, WINDOW):
         return False
     if penalty.steps is None:
         return True
@@ -100,7 +108,7 @@ def _evened(backend: Backend, recipe: Recipe, stack: Stack) -> Chosen:
     xp, survey, (order, n) = namespace(stack.y), stack.survey, (recipe.order, stack.y.shape[1])
     weight, density, holes = backend.levels(stack)
     grid_step = math.log(recipe.grid[1] / recipe.grid[0])
-    level, pilot, unfit = _settings(weight, density, survey.observed / n, order, grid_step)
+    level, pilot, unfit = _settings(weight, density, holes, survey.observed / n, order, grid_step)
     if backend.positions(unfit).shape[0] == stack.y.shape[0]:
         return _swept(backend, recipe, stack)
 
@@ -120,24 +128,38 @@ def _evened(backend: Backend, recipe: Recipe, stack: Stack) -> Chosen:
     def refilled(rows: Array) -> Chosen:
         return on_model(replace(model.rows(rows), filling=smooth(rows)[1]))[0]
 
-    chosen = _redone(backend, chosen, holes > 0, refilled)
+    chosen = _redone(backend, chosen, (holes > 0) & ~unfit, refilled)
 
     # A peak whose points weigh little, as a tall one does among counts, is faint in y*.
-    if (rows := backend.positions(evened.light > 0)).shape[0]:
+    biased = xp.zeros_like(unfit)
+    if (rows := backend.positions((evened.light > 0) & ~unfit)).shape[0]:
         left = backend.even(*smooth(rows), xp.take(level, rows, axis=0))
         known = (*(column[:, 0] for column in noise), chosen.lam, survey.observed)
         own = (xp.take(values, rows, axis=0) for values in known)
-        biased = _is_biased(left.light_rss, left.light, *own, order)
-        unfit = unfit | replace_rows(xp.zeros_like(unfit), rows, biased)
+        biased = replace_rows(biased, rows, _is_biased(left.light_rss, left.light, order, *own))
     # A polynomial in x is none in y*. The margin allows for the rounding of z.
     unfit = unfit | polynomials.fits_exactly(stack, evened.rss / 4)
     chosen = chosen._replace(lam=chosen.lam * level * survey.unit)
-    return _redone(backend, chosen, unfit, lambda rows: _swept(backend, recipe, stack.rows(rows)))
+
+    def swept(rows: Array) -> Chosen:
+        modelled = (xp.take(values, rows, axis=0) for values in (*chosen, unfit))
+        return Chosen(*_no_stiffer(*_swept(backend, recipe, stack.rows(rows)), *modelled))
+
+    return _redone(backend, chosen, unfit | biased, swept)
+
+
+@elementwise
+def _no_stiffer(
+    lam: Array, status: Array, modelled: Array, modelled_status: Array, unfit: Array
+) -> tuple[Array, Array]:
+    """Take the sweep's choice, unless the model's was only in doubt for being too stiff."""
+    xp, wins = namespace(lam), unfit | (lam < modelled)
+    return xp.where(wins, lam, modelled), xp.where(wins, status, modelled_status)
 
 
 @elementwise
 def _settings(
-    weight: Array, density: Array, share: Array, order: int, step: float
+    weight: Array, density: Array, holes: Array, share: Array, order: int, step: float
 ) -> tuple[Array, Array, Array]:
     """Return m, the light smooth's λ, and marks where y* would be a poor model.
 
@@ -145,6 +167,9 @@ def _settings(
     """
     xp = namespace(weight)
     fits = (weight * _MOST_SPREAD >= 1) & (share >= _LEAST_OBSERVED)
+    fits = fits & (
+        ((holes == 0) & (share >= _LEAST_OBSERVED_ABOVE)) | (order <= _MOST_FILLING_ORDER)
+    )
     level = xp.exp(step * xp.floor(xp.log(xp.where(fits, weight * density, 1.0)) / step + 0.5))
     # The smooth is light by the steps from one observed point to the next.
     return level, xp.where(fits, level * density ** (-2.0 * order), 1.0), ~fits
@@ -154,16 +179,16 @@ def _settings(
 def _is_biased(
     rss: Array,
     points: Array,
+    order: int,
     per_power: Array,
     spread: Array,
     rough: Array,
     smooth: Array,
     lam: Array,
     observed: Array,
-    order: int,
 ) -> Array:
     """Mark where the true smooth leaves more at the light points than their noise explains."""
     share = points / at_least(observed, 1.0)
     passed = 1 - cap.stopped_share(rough, smooth, lam, order)
     doubt = 3 * spread * namespace(rss).sqrt(2 * share)  # three standard deviations
-    return rss * per_power - share > _MOST_BIAS * passed + doubt
+    return (rss * per_power - share > _MOST_BIAS * passed + doubt) | (lam < _LEAST_LAM)

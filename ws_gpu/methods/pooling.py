@@ -18,7 +18,7 @@ from ..base.array_types import Array, Floats
 from ..base.arrays import as_float64, namespace
 from ..base.fusion import elementwise
 from ..base.status import Status
-from .evening import choose_lam
+from .evening import choose_lam, has_closed_form
 from .recipe import Recipe
 from .selection import Chosen
 from .stacking import prepare, stack_of
@@ -34,7 +34,8 @@ def learn_noise(recipe: Recipe, sample: Sample) -> Learnt:
 
 def choosing(recipe: Recipe) -> Step[Chosen]:
     """Find each series' own λ, and no smooth."""
-    return Step(recipe, _choose, Chosen, {"lam": NUMBER, "status": STATUS}, sweeps=True)
+    fields = {"lam": NUMBER, "status": STATUS}
+    return Step(recipe, _choose, Chosen, fields, sweeps=True, closed_form=has_closed_form(recipe))
 
 
 def _choose(recipe: Recipe, batch: Batch) -> Chosen:

@@ -137,7 +137,8 @@ def _settled(
     xp, survey, (lam, at_edge, last) = namespace(least_rss), stack.survey, verdict
     rare = exact = polynomials.fits_exactly(stack, least_rss)
     if last is not None:
-        options, highest = candidates(recipe.selector, recipe.grid), math.inf
+        options = candidates(recipe.selector, recipe.grid)
+        highest: Array | float = math.inf
         if recipe.selector.capped:
             highest = xp.take(beside(np.append(options[0], options), last), last + 1, axis=0)
         lowest = float(options[0])

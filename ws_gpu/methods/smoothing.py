@@ -15,7 +15,7 @@ from typing import NamedTuple
 from ..base.array_types import Array
 from ..base.arrays import as_float64, namespace
 from ..base.fusion import elementwise
-from .evening import choose_lam
+from .evening import choose_lam, has_closed_form
 from .finishing import finished, long_gaps
 from .pooling import shared_choice
 from .recipe import Recipe
@@ -40,7 +40,8 @@ class Counted(NamedTuple):
 
 def smoothing(recipe: Recipe, lam_given: bool) -> Step[Smoothed]:
     fields = {"smoothed": Field(None, recipe.width), "lam": NUMBER, "status": STATUS}
-    return Step(recipe, _smooth, Smoothed, fields, sweeps=not (lam_given or recipe.shared))
+    sweeps = not (lam_given or recipe.shared)
+    return Step(recipe, _smooth, Smoothed, fields, sweeps, closed_form=has_closed_form(recipe))
 
 
 def counting_missing(step: Step[Smoothed]) -> Step[Smoothed]:
@@ -78,6 +79,8 @@ def _smooth(recipe: Recipe, batch: Batch) -> Smoothed:
     direct = batch.target if recipe.abscissa.group is None and recipe.stencils is None else None
     if recipe.derivative:  # differences would magnify float32's rounding
         stack = replace(stack, y=as_float64(stack.y))
+    if recipe.shared or (batch.lam is not None and batch.lam.shape[0] == 1):
+        stack = replace(stack, has_one_lam=True)
     own = relative(recipe, stack, lam)
     z = batch.backend.solve(adapted(recipe, batch, stack, own), own, direct)
     z = blank_failures(stack, finished(recipe, z, gaps))

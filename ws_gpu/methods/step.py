@@ -67,6 +67,7 @@ class Step(Generic[Record]):
     record: type[Record]
     fields: Mapping[str, Field]  # by the record's names; the first is the one that `out` takes
     sweeps: bool = False  # it tries a grid of λ
+    closed_form: bool = False  # it does so with no solve for each λ, whatever the weights
     temporaries: int = 0  # float64 arrays of the batch's size, beyond input and output
     kept_per_point: int = 0  # the float64 that a kernel of its own keeps for each point
 
@@ -75,11 +76,13 @@ class Step(Generic[Record]):
         adapting = self.recipe.adaptive * numbers_per_point(self.recipe.order)
         return (adapting + self.kept_per_point) * length
 
-    def numbers_per_series(self, length: int) -> int:
-        """Return how many float64 the step may hold at once. A test checks the budget's peak."""
+    def bytes_per_series(self, length: int, itemsize: int, weighted: bool) -> int:
+        """Return what the step may hold at once. `itemsize` is y's. Tests check the peak."""
         recipe = self.recipe
-        copies = self.temporaries + 6 * self.sweeps + 4 * recipe.robust + 2 * recipe.adaptive
+        copies = self.temporaries + 4 * recipe.robust + 2 * recipe.adaptive
+        copies += 4 * (self.sweeps and weighted)
         copies += 0 if recipe.abscissa.sorter is None else 10
         copies += 7 * (recipe.max_gap is not None)
         finishing = 0 if recipe.width is None else 3 * length + 7 * recipe.width
-        return copies * length + finishing + 48 + (32 * recipe.grid.size if self.sweeps else 0)
+        numbers = copies * length + finishing + 48 + (32 * recipe.grid.size if self.sweeps else 0)
+        return 8 * numbers + 7 * self.sweeps * itemsize * length  # those of `evening` are like y

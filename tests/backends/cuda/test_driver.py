@@ -120,7 +120,7 @@ def test_a_weighted_sweep_fills_an_8_gb_card(emulator, cupy):
     y, weights = 1 + rng.random((2, 10_000, 1000), np.float32)
     card = free_memory(emulator, cupy, 8 << 30)
     with card, emulator.settings(dry=True), emulator.ledger() as used:
-        ws.smooth(y, weights=weights, backend="cupy")
+        ws.smooth(y, weights=weights, backend="cupy", solver="banded")
     assert used["threads:residuals"] >= 30_000 * used["launches:residuals"] > 0
     assert used["launches"] <= 300
     assert not used["refused_allocations"]

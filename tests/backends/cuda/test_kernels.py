@@ -12,6 +12,7 @@ from ws_gpu.backends.cuda import shifts
 from ws_gpu.backends.cuda.kernels import Kernels, Variant, kernels, source
 
 FILES = ["adaptive.cu", "banded.cu", "baseline.cu", "fourier.cu", "rows.cu", "spikes.cu"]
+FILES += ["layouts.cu"]
 
 
 def nvrtc_log(file, target, *variant):
@@ -46,7 +47,7 @@ def test_nvrtc_builds_orders_1_to_3_without_spills(cupy, file, target):
 
 @pytest.mark.parametrize("order", [4, 5, 8])
 def test_nvrtc_builds_high_orders(cupy, order):
-    for file in FILES[:-2]:
+    for file in FILES[:4]:
         assert "registers" in nvrtc_log(file, 89, order, "float32", "float64")
 
 
@@ -62,13 +63,14 @@ def launches(emulator, monkeypatch):
     monkeypatch.setattr(Kernels, "per_block", recording)
     y = noisy(37, 35)
     ws.smooth(y[:3], backend="cupy")
+    ws.smooth((100 * y).astype(np.int16).T.copy(), 9, axis=0, backend="cupy")
     y[:, 4] = np.nan
     ws.smooth(y[:3], backend="cupy")
     ws.smooth(y, lams=[1, 10], backend="cupy")
     uneven = {"x": np.arange(37) ** 1.5, "weights": np.abs(noisy(37, 3))}
     ws.standard_error(y[:3], 1.0, adaptive=True, backend="cupy", **uneven)
     y[1, 20] = 50
-    monkeypatch.setattr(shifts, "THREAD_STEPS", 200)  # so that threads resume
+    monkeypatch.setattr(shifts, "THREAD_STEPS", 50)  # so that threads resume
     ws.baseline(y[:3], 10.0, robust=True, backend="cupy", **uneven)
     return recorded
 

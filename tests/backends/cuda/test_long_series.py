@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
+from cuda_on_cpu.counts import CARDS, LATENCY
 from reference import noisy
-from ws_gpu.backends.cuda import backend, shifts
+from ws_gpu.backends.cuda import backend, banded, fourier, shifts, spikes
 
 Y = noisy(90, 35)
 Y[3, 40:55] = np.nan
@@ -45,7 +46,7 @@ def test_the_longest_series_give_the_same_without_a_block_to_each(emulator, monk
     y = Y[:4].copy()
     y[1, 20] = 30
     monkeypatch.setattr(backend, "LONGEST", 50)
-    monkeypatch.setattr(shifts, "THREAD_STEPS", 200)
+    monkeypatch.setattr(spikes, "LONGEST", 50)
     with emulator.ledger() as used:
         found = ws.smooth(y, robust=True, **options, **GPU)
     expected = ws.smooth(y, robust=True, **options)
@@ -53,3 +54,46 @@ def test_the_longest_series_give_the_same_without_a_block_to_each(emulator, monk
     assert_allclose(found.smoothed, expected.smoothed, atol=1e-10)
     by_row = {"survey", "jitter", "levels", "even", "prepare", "sweep", "entropies", "search"}
     assert not by_row & set(emulator.named(used, "launches"))
+
+
+def test_few_long_series_are_told_once_that_the_cpu_is_quicker(emulator):
+    with emulator.settings(dry=True), pytest.warns(RuntimeWarning, match="quicker on the") as said:
+        ws.smooth(noisy(50_000, 2), shared=True, **GPU)
+    assert len(said) == 1
+
+
+VERBS = {
+    "weights": lambda y: ws.smooth(y, weights=np.exp(noisy(y.shape[1], noise=1)), **GPU),
+    "precise sweeps": lambda y: [ws.sweep(y, method=m, **GPU) for m in ("lcurve", "cv")],
+    "adaptive": lambda y: [ws.smooth(y.astype(t), adaptive=True, **GPU) for t in ("f4", "f8")],
+    "baseline": lambda y: ws.baseline(y, 1e3, robust=True, **GPU),
+}
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_no_thread_comes_near_the_watchdog(emulator, monkeypatch, verb):
+    """Shrink every limit and the series alike, count, and scale the longest thread back up."""
+    shrinking, card = 256, CARDS["T4"]
+    monkeypatch.setattr(shifts, "THREAD_STEPS", shifts.THREAD_STEPS // shrinking)
+    longest = backend.LONGEST if verb != "baseline" else spikes.LONGEST
+    with emulator.operations() as launches:
+        VERBS[verb](noisy(longest // shrinking, 3))
+    alone = {launch.name: 0.0 for launch in launches}
+    for launch in launches:
+        seconds = shrinking * np.dot(launch.busiest, LATENCY) / card.clock
+        alone[launch.name] = max(alone[launch.name], seconds)
+    assert max(alone.values()) < 0.5, alone
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_no_full_launch_comes_near_the_watchdog(emulator, monkeypatch, verb):
+    """Likewise for all threads together, with a batch that is as much smaller than the largest."""
+    y = noisy(128, 64)
+    shrinking = backend.CudaBackend.batch_points // y.size
+    most = shifts.MOST_STEPS // shrinking
+    for module in (shifts, banded, fourier, spikes):
+        monkeypatch.setattr(module, "MOST_STEPS", most)
+    with emulator.operations() as launches:
+        VERBS[verb](y)
+    slowest = max(launches, key=lambda launch: CARDS["T4"].seconds([launch]))
+    assert shrinking * CARDS["T4"].seconds([slowest]) < 0.5, slowest

@@ -127,7 +127,7 @@ bool load_counted(CUfunction function) {
 
 // What a dry run skips. Their results steer no launch.
 const std::set<std::string> HEAVY{"residuals", "entropies", "leverages", "solve", "prepare", "sweep",
-                                  "jitter"};
+                                  "jitter", "levels", "even", "decide"};
 
 }  // namespace
 

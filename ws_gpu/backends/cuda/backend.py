@@ -11,7 +11,7 @@ from ..jitter import Jitter
 from ..portable import PortableBackend, in_parts
 from ..protocol import Request, Stack, Statistics, Survey
 from ..reweighting import Iterated, Scheme
-from . import adaptive, banded, fourier, rows, shifts, spikes
+from . import adaptive, banded, fourier, rows, spikes
 from .driver import CudaDriver
 from .workspace import Workspace, even_share, work_bytes
 
@@ -23,7 +23,7 @@ LONGEST = 1 << 17
 
 class CudaBackend(CudaDriver):
     batch_points = 1 << 25
-    batch_share = 1 / 3
+    batch_share = 0.6  # the rest then holds a solve's scratch for the whole batch
 
     def row_bytes(self, penalty: Penalty, sweeping: bool) -> int:
         spread_out = self._portable().row_bytes(penalty, sweeping) * (penalty.length > LONGEST)
@@ -56,7 +56,7 @@ class CudaBackend(CudaDriver):
         return rows.decide(self._space, self._like, rule, found, observed, noise)
 
     def spikes(self, y: AnyArray, weights: AnyArray | None) -> AnyArray:
-        if y.shape[1] * spikes.STEPS > 2 * shifts.THREAD_STEPS:
+        if y.shape[1] > spikes.LONGEST:
             return self._portable().spikes(y, weights)
         self._space.limit_to(self.scratch // 2)  # the tables of what follows need room too
         return spikes.search(self._space, y, weights)

@@ -93,7 +93,8 @@ class Systems:
         )
 
     def solve(self) -> AnyArray:
-        self._share_factors()
+        if self.stack.has_one_lam:
+            self._share_factors()
         out = self.cupy.empty(self.batch.y.shape, self.batch.y.dtype)
         self.launch("banded.cu", "solve", self.batch.n * (self.order + 1), passes=2, out=out)
         return transposed(self.cupy, out)
@@ -139,7 +140,7 @@ class Systems:
                 continue
             real, imag = (spectra[:, part::2].astype(np.float64) for part in (0, 1))
             systems = self.cupy.arange(run.first, run.first + run.size)
-            entropies = entropy_of_power(real * real + imag * imag).reshape(-1, 2).T
+            entropies = self.cupy.reshape(entropy_of_power(real * real + imag * imag), (-1, 2)).T
             found[2:, systems % batch.series, systems // batch.series] = entropies
         return dict(zip(SPECTRAL, found, strict=True))
 

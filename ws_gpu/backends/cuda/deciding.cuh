@@ -22,13 +22,13 @@ struct Noise {
     const double* smooth;
 };
 
-// A coarse sweep's statistics, each (count, width).
+// A coarse sweep's statistics, each (series, width).
 struct Swept {
     const double* rss;
     const double* roughness;
     const double* residual_entropy;
     const double* roughness_entropy;
-    Index count;
+    Index series;
     Index width;
 };
 
@@ -59,11 +59,11 @@ __device__ inline float log_step(double before, double after, double floor) {
     return log1pf((float)(fmax(after, floor) - before) / (float)before);
 }
 
-// out: (2, count), the fields of a Decision. `risks` (pairs, count) is scratch.
+// out: (2, series), the fields of a Decision. `risks` (pairs, series) is scratch.
 extern "C" __global__ void decide(Rule rule, Swept swept, const double* observed, Noise noise, Index pairs,
                                   float* risks, Index* out) {
     const Index row = thread_index();
-    if (row >= swept.count) return;
+    if (row >= swept.series) return;
     const double log_per_power = log(noise.per_power[row]);
     const float spread = noise.spread[row], rough = noise.rough[row], smooth = noise.smooth[row];
     const float per_point = 1.0f / (float)observed[row], per_discount = 1.0f / (float)rule.discount;
@@ -81,7 +81,7 @@ extern "C" __global__ void decide(Rule rule, Swept swept, const double* observed
 
         const float stopped = 1.0f / (1.0f + rough * (float)rule.per_lam[column] + smooth * (float)rule.per_root[column]);
         const float risk = expf(fma(before[RSS] + after[RSS], 0.5, log_per_power)) + 2.0f * (1.0f - stopped);
-        risks[tried * swept.count + row] = risk;
+        risks[tried * swept.series + row] = risk;
         bound = fminf(bound, risk + spread * sqrtf((1.0f - stopped) * stopped));
 
         highest = fmax(highest, after[RESIDUAL_ENTROPY]);
@@ -99,7 +99,7 @@ extern "C" __global__ void decide(Rule rule, Swept swept, const double* observed
         moment = fma(square, tried + 0.5, moment);
     }
     Index last = log_per_power > -1e300 ? tried - 1 : pairs - 1;
-    while (log_per_power > -1e300 && last >= 0 && risks[last * swept.count + row] > bound) --last;
+    while (log_per_power > -1e300 && last >= 0 && risks[last * swept.series + row] > bound) --last;
     out[row] = best > 0 && best < pairs - 1 && mass > 0.0 ? (Index)ceil(moment / mass) - 1 : best;
-    out[swept.count + row] = last;
+    out[swept.series + row] = last;
 }

@@ -7,9 +7,9 @@ struct Weighted {
     const VALUE* y;
     const double* weights;  // may be null
     Index weight_stride;
-    const double* unit;  // (count): what each row's weights are divided by
+    const double* unit;  // (series): what each row's weights are divided by
     Index n;
-    Index count;
+    Index series;
 };
 
 // Returns the weight over its unit, or -1 where the point is missing.
@@ -18,7 +18,7 @@ __device__ inline float weight_at(const Weighted& rows, Index row, int point, do
     return is_finite(rows.y[row * rows.n + point]) && is_positive(weight) ? (float)(weight * per_unit) : -1.0f;
 }
 
-// out: (3, count), the fields of Levels.
+// out: (3, series), the fields of Levels.
 extern "C" __global__ void levels(Weighted rows, double* out) {
     constexpr int STRETCH = 8 * THREADS;
     __shared__ float near[STRETCH + 2 * REACH];
@@ -48,11 +48,11 @@ extern "C" __global__ void levels(Weighted rows, double* out) {
     reduce(sums);
     if (threadIdx.x > 0) return;
     out[row] = sqrtf(sums[0] / sums[1]);
-    out[rows.count + row] = sums[0] / (WINDOW * sums[2]);
-    out[2 * rows.count + row] = sums[3];
+    out[rows.series + row] = sums[0] / (WINDOW * sums[2]);
+    out[2 * rows.series + row] = sums[3];
 }
 
-// `out` (count, n) and `sums` (3, count) get the fields of Evened. The rows' unit is their level.
+// `out` (series, n) and `sums` (3, series) get the fields of Evened. The rows' unit is their level.
 extern "C" __global__ void even(Weighted rows, const VALUE* z, const double* scale, double light, VALUE* out,
                                 double* sums) {
     const Index row = blockIdx.x, first = row * rows.n;
@@ -70,5 +70,5 @@ extern "C" __global__ void even(Weighted rows, const VALUE* z, const double* sca
     }
     reduce(found);
     if (threadIdx.x == 0)
-        UNROLL for (int k = 0; k < 3; ++k) sums[k * rows.count + row] = found[k];
+        UNROLL for (int k = 0; k < 3; ++k) sums[k * rows.series + row] = found[k];
 }

@@ -7,6 +7,7 @@ the declaration in the source. Every parameter, and every field of a struct, tak
 from __future__ import annotations
 
 import re
+import struct
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from .runtime import load_cupy
 
 _C_TYPES = {"float32": "float", "float64": "double"}
 _DTYPES = {"float": "float32", "double": "float64", "Index": "int64", "bool": "bool"}
+_INTEGER, _DOUBLE = struct.Struct("q").pack, struct.Struct("d").pack
 
 
 class Variant(NamedTuple):
@@ -26,7 +28,7 @@ class Variant(NamedTuple):
     value: str = "float64"  # y's dtype
     real: str = "float32"  # the dtype of a banded sweep's spectra, and of the adaptation
     even: bool = True  # whether x is
-    threads: int = 64  # in a block
+    threads: int = 64  # in a block; in a simulated RTX 3070, 32 and 128 each take a tenth longer
 
     def options(self) -> tuple[str, ...]:
         macros = {"ORDER": self.order, "EVEN": int(self.even), "THREADS": self.threads}
@@ -55,12 +57,18 @@ class Kernels:
         self.variant, self.code = variant, source(file)
         self._cupy = load_cupy()
         self._module = self._cupy.RawModule(code=self.code, options=variant.options())
+        self._functions: dict[str, Any] = {}  # CuPy loads each on whichever device is current
         self._declared: dict[str, list[Parameter]] = {}
 
     def per_block(self, name: str, blocks: int, /, **arguments: Any) -> None:
         """Launch a kernel. A struct is given as a named tuple, and a null pointer as None."""
-        launch = self._module.get_function(name)
-        launch((blocks,), (self.variant.threads,), self._packed(name, arguments))
+        if name not in self._functions:
+            self._functions[name] = self._module.get_function(name)
+        wanted = self._checked(name, arguments)
+        words = (self._bytes(name, parameter, arguments[parameter.name]) for parameter in wanted)
+        # CuPy passes an array of one element by value.
+        packed = tuple(np.frombuffer(word, _opaque(len(word))) for word in words)
+        self._functions[name]((blocks,), (self.variant.threads,), packed)
 
     def per_thread(self, name: str, threads: int, /, **arguments: Any) -> None:
         self.per_block(name, -(-threads // self.variant.threads), **arguments)
@@ -78,27 +86,42 @@ class Kernels:
             ]
         return self._declared[name]
 
-    def _packed(self, name: str, arguments: dict[str, Any]) -> tuple[Any, ...]:
+    def _checked(self, name: str, arguments: dict[str, Any]) -> list[Parameter]:
         wanted = self.parameters(name)
         if arguments.keys() != (labels := {parameter.name for parameter in wanted}):
             raise TypeError(f"{name} takes {sorted(labels)}, not {sorted(arguments)}")
-        return tuple(self._word(name, parameter, arguments[parameter.name]) for parameter in wanted)
+        return wanted
 
-    def _word(self, owner: str, parameter: Parameter, value: Any) -> Any:
+    def _bytes(self, owner: str, parameter: Parameter, value: Any) -> bytes:
         name, kind, is_pointer = parameter
-        if is_pointer and value is None:
-            return np.uint64(0)
         if is_pointer:
+            if value is None:
+                return bytes(8)
             dense = isinstance(value, self._cupy.ndarray) and value.flags.c_contiguous
-            if dense and value.dtype == kind:
-                return np.uint64(value.data.ptr)
-        elif kind not in _DTYPES.values():  # CuPy passes an array of one element by value
-            fields = b"".join(word.tobytes() for word in self._packed(kind, value._asdict()))
-            return np.frombuffer(fields, f"V{len(fields)}")
-        elif isinstance(value, int if kind == "int64" else float):
-            return np.dtype(kind).type(value)
+            if dense and value.dtype == _dtype(kind):
+                return _INTEGER(value.data.ptr)
+        elif kind == "int64":
+            if isinstance(value, int):
+                return _INTEGER(value)
+        elif kind == "float64":
+            if isinstance(value, float):
+                return _DOUBLE(value)
+        else:
+            fields = value._asdict()
+            wanted = self._checked(kind, fields)
+            return b"".join([self._bytes(kind, field, fields[field.name]) for field in wanted])
         form = f"a contiguous device array of {kind}" if is_pointer else kind
         raise TypeError(f"{owner} takes {form} for {name}")
+
+
+@cache
+def _dtype(name: str) -> np.dtype[Any]:
+    return np.dtype(name)
+
+
+@cache
+def _opaque(size: int) -> np.dtype[Any]:
+    return np.dtype(f"V{size}")
 
 
 @cache

@@ -44,7 +44,7 @@ class Weighted(NamedTuple):
     weight_stride: int
     unit: AnyArray
     n: int
-    count: int
+    series: int
 
 
 class Swept(NamedTuple):
@@ -54,12 +54,12 @@ class Swept(NamedTuple):
     roughness: AnyArray
     residual_entropy: AnyArray
     roughness_entropy: AnyArray
-    count: int
+    series: int
     width: int
 
 
 def row_kernels(like: AnyArray) -> Kernels:
-    return kernels("rows.cu", Variant(value=like.dtype.name))
+    return kernels("rows.cu", Variant(value="float32" if like.itemsize == 4 else "float64"))
 
 
 def _dense(cupy: Any, y: AnyArray, weights: AnyArray | None) -> dict[str, Any]:
@@ -98,21 +98,21 @@ def measure_jitter(space: Workspace, stack: Stack) -> jitter.Jitter:
 
 def _weighted(cupy: Any, stack: Stack, unit: AnyArray) -> Weighted:
     unit = cupy.ascontiguousarray(unit)
-    return Weighted(**_dense(cupy, stack.y, stack.weights), unit=unit, count=unit.size)
+    return Weighted(**_dense(cupy, stack.y, stack.weights), unit=unit, series=unit.size)
 
 
 def levels(cupy: Any, stack: Stack) -> Levels:
     rows = _weighted(cupy, stack, stack.survey.unit)
-    found = cupy.empty((len(Levels._fields), rows.count))
-    row_kernels(stack.y).per_block("levels", rows.count, rows=rows, out=found)
+    found = cupy.empty((len(Levels._fields), rows.series))
+    row_kernels(stack.y).per_block("levels", rows.series, rows=rows, out=found)
     return Levels(*found)
 
 
 def even(cupy: Any, stack: Stack, z: AnyArray, level: AnyArray) -> Evened:
     rows, dense = _weighted(cupy, stack, level * stack.survey.unit), cupy.ascontiguousarray
-    out, sums = cupy.empty_like(rows.y), cupy.empty((3, rows.count))
+    out, sums = cupy.empty_like(rows.y), cupy.empty((3, rows.series))
     given = {"z": dense(z), "scale": dense(stack.survey.scale), "light": LIGHT}
-    row_kernels(stack.y).per_block("even", rows.count, rows=rows, **given, out=out, sums=sums)
+    row_kernels(stack.y).per_block("even", rows.series, rows=rows, **given, out=out, sums=sums)
     return Evened(out, *sums)
 
 
@@ -131,7 +131,7 @@ def decide(
         "decide",
         count,
         rule=Rule(*tables),
-        swept=Swept(**{name: dense(found[name]) for name in SPECTRAL}, count=count, width=width),
+        swept=Swept(**{name: dense(found[name]) for name in SPECTRAL}, series=count, width=width),
         observed=dense(observed),
         noise=Noise(*map(dense, noise)),
         pairs=pairs,

@@ -10,10 +10,11 @@ from ...base.array_types import AnyArray
 from .. import spikes
 from .kernels import Variant, kernels
 from .rows import transposed
-from .shifts import MOST_STEPS
+from .shifts import MOST_STEPS, THREAD_STEPS
 from .workspace import Workspace, even_share
 
-STEPS = 8  # a point of the search takes about as long as this many of a solve
+_STEPS = 8  # a point of the search takes about as long as this many of a solve
+LONGEST = 2 * THREAD_STEPS // _STEPS  # the series that one thread may search
 
 
 class Rule(NamedTuple):
@@ -41,7 +42,7 @@ def search(space: Workspace, y: AnyArray, weights: AnyArray | None) -> AnyArray:
         "weight_rows": 1 if weights is None else weights.shape[0],
         "rule": Rule(space.table(spikes.MISFITS)),
     }
-    step = even_share(count, min(space.room // (8 * numbers), MOST_STEPS // (STEPS * n)))
+    step = even_share(count, min(space.room // (8 * numbers), MOST_STEPS // (_STEPS * n)))
     for first in range(0, count, step):
         size = min(step, count - first)
         (table,) = space.scratch(((size * numbers,), np.float64))
