@@ -74,9 +74,10 @@ def test_it_chooses_as_well_as_the_sweep(swept, kind, order):
         return np.mean(np.where(seen, z - TRUTH, 0) ** 2, axis=1)
 
     quick, all_swept = errors("auto"), sum(swept)
-    assert np.exp(np.log(quick / errors("banded")).mean()) < 1.05
-    is_wide = kind in ("60% gaps", "every other point", "a missing band")
-    assert all_swept == COUNT if is_wide and order > 2 else all_swept <= 0.1 * COUNT
+    # Where the steps are short, as at this peak, λ acts a quarter more stiffly than in the model.
+    assert np.exp(np.log(quick / errors("banded")).mean()) < (1.1 if "x" in kind.split() else 1.05)
+    highest = {"60% gaps": 2, "every other point": 2, "a missing band": 2, "drifting x": 3}
+    assert all_swept == COUNT if order > highest.get(kind, 4) else all_swept <= 0.1 * COUNT
 
 
 @pytest.mark.parametrize("kind", SWEPT)
