@@ -24,7 +24,7 @@ from . import adaptive, banded, baseline, deciding, evening, jitter, spectra, sp
 
 # These were timed on one Zen 3 core, at n = 1,000.
 _LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
-_TILE_POINTS = 1 << 15  # go from kernel to FFT to kernel in the cache; an eighth costs 10% more
+_TILE_POINTS = 1 << 16  # go from kernel to FFT to kernel in the cache; a quarter costs 4% more
 _WORTH_SHARING = 32  # systems that share a factorisation; it saves nothing on 16, and 13% on 32
 
 
@@ -131,7 +131,7 @@ class CpuBackend(Backend):
         found, cancelled = np.zeros((4, count, plan.lams.size)), np.zeros(count, bool)
         spare = self.scratch - self.least_scratch(stack.penalty, sweeping=True)
         height = max(1, min(count, _TILE_POINTS // n, spare // (32 * n)))
-        values, wide = np.empty((height, n)), np.zeros((3, plan.table.shape[1]))
+        values, wide = np.empty((height, n)), np.zeros((2, plan.table.shape[1]))
         filling = y if stack.filling is None else _frozen(stack.filling)
         centre, scale = stack.survey.centre, stack.survey.scale
         rows = np.flatnonzero(stack.survey.uniform)
@@ -145,6 +145,7 @@ class CpuBackend(Backend):
                 lams=plan.lams,
                 turn=plan.turn,
                 inverse=plan.inverse,
+                end_gains=plan.end_gains,
                 wide_table=plan.table,
                 table=table,
             )

@@ -9,7 +9,7 @@ from ..deciding import NODES, Rule
 from ..pointwise import exponential, if_less, larger, root, smaller
 from ..recurrence import fma
 from .logarithm import LN2, log2
-from .simd import gather, inlined, kernel, load, row_pointers, store, zeros
+from .simd import gather, inlined, kernel, load, row_pointers, store, total, zeros
 
 LANES = 8
 _WIDTH = (0,) * LANES
@@ -40,8 +40,9 @@ def _decide(rule: Rule, known: Any, series: Any, risks: Any) -> Any:
     up = _at_column(rule, known, _ROUGHNESS_ENTROPY, 0)
     highest, running, bound = across, zero + 1.0, zero + 2.0
     peak, best, mass, moment = zero - 1.0, zero, zero, zero
-    for pair in range(pairs):
-        column = pair + 1
+    tried = 0
+    while tried < pairs and total(running) > 0:
+        pair, column, tried = tried, tried + 1, tried + 1
         next_rss = _at_column(rule, known, _RSS, column)
         odds = rough * rule.per_lam[column] + smooth * rule.per_root[column]
         stopped = 1.0 / (1.0 + odds)
@@ -66,10 +67,10 @@ def _decide(rule: Rule, known: Any, series: Any, risks: Any) -> Any:
         rss, roughness, across, up = next_rss, next_roughness, next_across, next_up
 
     centre, last = zero, zero - 1.0
-    limit = if_less(zero, per_power, bound, math.inf)
-    for pair in range(pairs):
+    for pair in range(tried):
         centre = if_less(mass * float(pair), moment, float(pair), centre)
-        last = if_less(limit, load(risks, pair * LANES, zero), last, float(pair))
+        last = if_less(bound, load(risks, pair * LANES, zero), last, float(pair))
+    last = if_less(zero, per_power, last, pairs - 1.0)
     return if_less(zero, best, if_less(best, pairs - 1.0, centre, best), best), last
 
 

@@ -28,9 +28,10 @@ def log2(value: Any) -> Any:
     mantissa, exponent = split_exponent(value)
     argument = mantissa - 1.0
     if is_single(value):
-        series = cast(_SINGLE[0], value)
-        for term in range(1, len(_SINGLE)):
-            series = fma(series, argument, cast(_SINGLE[term], value))
+        series, square = cast(_SINGLE[0], value), argument * argument
+        for term in range(1, len(_SINGLE), 2):  # in pairs, which shortens the chain of waits
+            pair = fma(argument, cast(_SINGLE[term], value), cast(_SINGLE[term + 1], value))
+            series = fma(series, square, pair)
     else:
         argument = argument / (mantissa + 1.0)
         series = cast(_DOUBLE[0], value)

@@ -36,12 +36,13 @@ class Tables(NamedTuple):
     lams: Floats
     turn: Floats
     inverse: Floats
+    end_gains: Floats
     wide_table: Floats
     table: AnyArray  # that or its float32 twin, which sets the precision of the sweep
 
 
 class Scratch(NamedTuple):
-    wide: Floats  # (3, bins), zero past the last bin
+    wide: Floats  # (2, bins), zero past the last bin
     work: AnyArray  # (4, bins), in the dtype of `Tables.table`
 
 
@@ -87,6 +88,23 @@ def standardise(y: Any, filling: Any, rows: Any, centre: Any, scale: Any, out: A
 
 
 @inlined
+def _add_dots(d: int, work: Any, table: Any, k: int, gain: Any, dots: Any) -> None:
+    bins = table.shape[1]
+    for j in range(d):
+        part = gain * load(work, j % 2 * bins + k, gain)
+        dots[j] = fma(part, load(table, (3 + d + j) * bins + k, gain), dots[j])
+
+
+@inlined
+def _coefficients(d: int, inverse: Any, index: int, dots: Any, factor: float, b: Any) -> None:
+    for j in range(d):
+        coefficient = 0.0
+        for other in range(j % 2, d, 2):
+            coefficient += inverse[index, j, other] * total(dots[other])
+        b[j] = coefficient * factor
+
+
+@inlined
 def _pin(d: int, work: Any, table: Any, lam: float, inverse: Any, index: int, b: Any) -> None:
     """Find the b that zeroes the padding. `work` holds V's imaginary and real parts.
 
@@ -99,14 +117,8 @@ def _pin(d: int, work: Any, table: Any, lam: float, inverse: Any, index: int, b:
     for k in range(0, bins, PADDING):
         gain = boost / fma(load(table, k, zero), cast(lam, zero), cast(1.0, zero))
         store(work, 2 * bins + k, gain * gain)
-        for j in range(d):
-            part = gain * load(work, j % 2 * bins + k, zero)
-            dots[j] = fma(part, load(table, (3 + d + j) * bins + k, zero), dots[j])
-    for j in range(d):
-        coefficient = 0.0
-        for other in range(j % 2, d, 2):
-            coefficient += inverse[index, j, other] * total(dots[other])
-        b[j] = coefficient / boost
+        _add_dots(d, work, table, k, gain, dots)
+    _coefficients(d, inverse, index, dots, 1 / boost, b)
 
 
 @inlined
@@ -129,18 +141,27 @@ def _power(d: int, work: Any, table: Any, b: Any, k: int, zero: Any) -> Any:
 @inlined
 def _prepare(d: int, spectra: Any, index: int, tables: Tables, wide: Any, work: Any) -> float:
     """Put V, without its trend and with a power of 1, in `work`. Return its true power."""
-    lams, turn, table, inverse = tables.lams, tables.turn, tables.wide_table, tables.inverse
-    bins, zero = table.shape[1], zeros(_WIDTH)
-    for k in range(spectra.shape[1] // 2):
-        real, imag = spectra[index, 2 * k], spectra[index, 2 * k + 1]
-        wide[0, k] = real * turn[1, k] + imag * turn[0, k]
-        wide[1, k] = real * turn[0, k] - imag * turn[1, k]
-    b, sizes = registers(zero), zero
-    _pin(d, wide, table, lams[-1], inverse, lams.size - 1, b)
+    turn, table, gains = tables.turn, tables.wide_table, tables.end_gains
+    bins, zero, used = table.shape[1], zeros(_WIDTH), spectra.shape[1] // 2
+    whole = used - used % PADDING
+    for k in range(0, whole, PADDING):
+        real, imag = load_pairs(spectra, 2 * (index * used + k), zero)
+        cosine, sine = load(turn, k, zero), load(turn, bins + k, zero)
+        store(wide, k, real * sine + imag * cosine)
+        store(wide, bins + k, real * cosine - imag * sine)
+    for k in range(whole, used):
+        wide[0, k] = spectra[index, 2 * k] * turn[1, k] + spectra[index, 2 * k + 1] * turn[0, k]
+        wide[1, k] = spectra[index, 2 * k] * turn[0, k] - spectra[index, 2 * k + 1] * turn[1, k]
+    dots, b, sizes = registers(zero), registers(zero), zero
+    for j in range(d):
+        dots[j] = zero
+    for k in range(0, bins, PADDING):
+        _add_dots(d, wide, table, k, load(gains, bins + k, zero), dots)
+    _coefficients(d, tables.inverse, tables.lams.size - 1, dots, 1.0, b)
     for k in range(0, bins, PADDING):
         imag, real = _pinned(d, wide, table, b, k, zero)
-        damping = fma(load(table, k, zero), cast(lams[0], zero), cast(1.0, zero))
-        sizes = sizes + fma(real, real, imag * imag) / (damping * damping)
+        damping = load(gains, k, zero)
+        sizes = fma(fma(real, real, imag * imag), damping * damping, sizes)
     power: float = total(sizes) + 1e-200
     gain = 1 / math.sqrt(power)
     for k in range(0, bins, PADDING):
@@ -179,16 +200,18 @@ def sweep(
             lam = lams[index]
             _pin(d, work, table, lam, inverse, index, b)
             rough, rough_log, rest, rest_log = zero, zero, zero, zero
-            for k in range(0, bins, PADDING):  # one loop's chain would outrun the CPU's scheduler
-                store(work, 3 * bins + k, _power(d, work, table, b, k, zero))
+            # One loop's chain would outrun the CPU's scheduler, so there are two.
             for k in range(0, bins, PADDING):
+                term = _power(d, work, table, b, k, zero)
+                store(work, 3 * bins + k, term)
+                rough, rest = rough + term, fma(term, load(table, k, zero), rest)
+            for k in range(0, bins if entropy else 0, PADDING):
                 term = load(work, 3 * bins + k, zero)
-                removed = term * load(table, k, zero)
-                rough, rest = rough + term, rest + removed
-                if entropy:
-                    log = log2(term)
-                    rough_log = fma(term, log, rough_log)
-                    rest_log = fma(removed, log + load(table, bins + k, zero), rest_log)
+                product = term * log2(term)
+                rough_log = rough_log + product
+                rest_log = fma(
+                    fma(term, load(table, bins + k, zero), product), load(table, k, zero), rest_log
+                )
             rough_full, rest_full = rough + rough, rest + rest
             for k in range(0, bins, max(PADDING, bins - PADDING)):  # only end bins count once
                 term = _power(d, work, table, b, k, zero) * (load(table, 2 * bins + k, zero) - 2.0)
