@@ -57,5 +57,6 @@ def test_the_public_surface_is_as_released():
         "NOTHING_TO_CHOOSE": 2,
         "GRID_EDGE": 3,
         "NOT_CONVERGED": 4,
+        "DOUBTFUL": 5,
     }
     assert {status.name: status.value for status in ws.Status} == statuses

@@ -16,3 +16,5 @@ class Status(IntEnum):
     """The choice lies at an end of the grid, or below: the series is all noise, or has none."""
     NOT_CONVERGED = 4
     """A baseline still moved after 51 rounds, or had no points below it. The last is returned."""
+    DOUBTFUL = 5
+    """The result fails the verb's own check. It is returned, but look at it before you use it."""

@@ -93,7 +93,7 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
                 maps = run.into(sink.smoothed, folder)
                 sink.finish(*maps)
             counts = report.count_statuses(maps.status)
-            outcome = [*run.summary(maps), *report.outcomes(counts)]
+            outcome = [*run.summary(maps), *report.outcomes(counts, verb.doubt)]
             if errand.plot:
                 has_x = source.common_x is not None or isinstance(run, Apart)
                 labels = Labels(source.common_x, source.x_label if has_x else "", source.y_label)

@@ -22,6 +22,7 @@ _OUTCOMES = {
     Status.NOTHING_TO_CHOOSE: "left nothing to choose",
     Status.GRID_EDGE: "chose an end of the grid",
     Status.NOT_CONVERGED: "did not converge; the last round's baseline was used",
+    Status.DOUBTFUL: "are doubtful",
 }
 
 
@@ -115,5 +116,7 @@ def lam_range(lam: Floats, status: NDArray[Any]) -> list[str]:
     return lines
 
 
-def outcomes(counts: dict[Status, int]) -> list[str]:
-    return [f"{counts[code]} series {text}" for code, text in _OUTCOMES.items() if counts[code]]
+def outcomes(counts: dict[Status, int], doubt: str) -> list[str]:
+    """`doubt` says what the verb's own check found, and what to try."""
+    texts = _OUTCOMES | {Status.DOUBTFUL: f"{_OUTCOMES[Status.DOUBTFUL]}: {doubt}"}
+    return [f"{counts[code]} series {text}" for code, text in texts.items() if counts[code]]

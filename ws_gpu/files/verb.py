@@ -28,6 +28,8 @@ class Verb(ABC):
     function: ClassVar[Callable[..., object]]  # the public one, whose signature lists the options
     fixed: ClassVar[Mapping[str, Any]] = {}  # arguments of its calls that are no options
     more: ClassVar[Mapping[str, Any]] = {}  # options that only files have, with their defaults
+    # What the status DOUBTFUL means for this verb, and what to try.
+    doubt: ClassVar[str] = "what was removed is not noise; try --adaptive, or a lower --lam"
 
     def __init__(self, apart: bool) -> None:
         self.apart = apart  # each series has its own x, and gets a call of its own
