@@ -114,3 +114,15 @@ def test_the_kernels_find_what_the_definition_does(tuned, kind, n):
         assert marks.any() == (n >= 12)
         expected = tuned.smooth(np.where(marks, np.nan, y), 3.0, weights=weights).smoothed
         assert_array_equal(tuned.smooth(y, 3.0, weights=weights, robust=True).smoothed, expected)
+
+
+def test_a_peak_or_a_slope_that_gaps_cut_up_is_no_spike_but_a_ray_beside_a_gap_is(every):
+    points, rng = np.arange(200), np.random.default_rng(0)
+    y = 1000 * np.exp(-(((points - 120) / 4) ** 2) / 2) + 5 * points + rng.normal(size=(12, 200))
+    y[0, points % 23 >= 11] = y[1, 150:198] = y[2, 125:180] = np.nan
+    y[3:][rng.random((9, 200)) < 0.4] = np.nan
+    rays = np.zeros(y.shape, bool)
+    y[:3, 40:45], rays[1, 39], rays[2, 45] = np.nan, True, True
+    found = every.smooth(y + 1e4 * rays, 1e-3, robust=True).smoothed
+    expected = ws.smooth(np.where(rays, np.nan, y), 1e-3).smoothed
+    np.testing.assert_allclose(found, expected, atol=1e-6)

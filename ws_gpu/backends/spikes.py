@@ -9,6 +9,7 @@ The rule is our own. With σ the noise, and a count worth q on a flank f above t
     jump² > (7σ)² + 3.5² q (√(f + jump) + √f)².
 
 "The noise" is the loudest of what the whole series, the run's surroundings and the weights suggest.
+A step across a gap counts as its slope, since the gap may hide a peak's flank.
 Where many steps are exactly zero the values are counts, and Poisson's long tail is added to it.
 
 This file is the definition, in any array namespace. The tuned back ends repeat it in kernels.
@@ -70,16 +71,18 @@ class _Noise(NamedTuple):
 
 
 def find_spikes(y: Array, weights: Array | None) -> Array:
-    """Return a mask of the spikes in rows (series, n). Missing points are stepped over."""
-    spikes = _search(y, weights, JUMP)
-    return spikes | _search(namespace(y).where(spikes, np.nan, y), weights, SECOND_JUMP)
+    """Return a mask of the spikes in rows (series, n)."""
+    xp = namespace(y)
+    spikes = xp.zeros_like(y, dtype=xp.bool)
+    for factor in (JUMP, SECOND_JUMP) if y.shape[1] >= FEWEST else ():
+        spikes = spikes | _search(y, weights, spikes, factor)
+    return spikes
 
 
-def _search(y: Array, weights: Array | None, factor: float) -> Array:
+def _search(y: Array, weights: Array | None, known: Array, factor: float) -> Array:
+    """The `known` spikes are cut out, and leave no gap."""
     xp, n = namespace(y), y.shape[1]
-    if n < FEWEST:
-        return xp.zeros_like(y, dtype=xp.bool)
-    weighted, (y, weights) = weights is not None, observed(y, weights)
+    weighted, (y, weights) = weights is not None, observed(xp.where(known, np.nan, y), weights)
     present = weights > 0
     rank = xp.cumulative_sum(xp.astype(present, xp.int64), axis=1)
     count, pad = rank[:, -1:], MARGIN + WIDEST
@@ -94,9 +97,11 @@ def _search(y: Array, weights: Array | None, factor: float) -> Array:
         doubt = xp.sqrt(median(weights, present)[:, None] / _along(weights, source))
         noise = noise._replace(doubt=doubt)
 
+    positions = _along(xp.cumulative_sum(as_float64(~known), axis=1), source)
+    slopes = steps / at_least(xp.abs(xp.diff(positions, axis=1)), 1.0)
     spikes = xp.zeros_like(present)
     for width in range(1, WIDEST + 1):
-        starts = _runs(values, steps, width, noise, factor)
+        starts = _runs(values, slopes, width, noise, factor)
         for inside in range(width):
             first = WIDEST - inside
             spikes = spikes | starts[:, first : first + n]
@@ -157,13 +162,15 @@ def _explained(values: Array, jump: Array, width: int, noise: _Noise, factor: fl
     return xp.hypot(least, COUNTS * xp.sqrt(noise.quantum) * roots)
 
 
-def _runs(values: Array, steps: Array, width: int, noise: _Noise, factor: float) -> Array:
+def _runs(values: Array, slopes: Array, width: int, noise: _Noise, factor: float) -> Array:
     """Mark where a spike of this width starts, counting from `MARGIN` in `values`."""
     xp, at = namespace(values), partial(_at, count=values.shape[1] - 2 * MARGIN - width + 1)
-    before, enter, leave, after = (at(steps, offset) for offset in (-2, -1, width - 1, width))
+    before, enter, leave, after = (at(slopes, offset) for offset in (-2, -1, width - 1, width))
     sign = 2 * xp.astype(enter > leave, values.dtype) - 1
     slope = xp.where(xp.abs(before) < xp.abs(after), before, after)
     jump = xp.minimum(sign * (enter - slope), sign * (slope - leave))
+    rise = (at(values, 0) - at(values, -1)) - (at(values, width) - at(values, width - 1))
+    jump = xp.minimum(jump, sign * rise / 2)  # this binds only beside a gap
     # A flank that leans away is a neighbouring spike only if it is as steep as this one.
     lean_in, lean_out = sign * (before - slope), sign * (slope - after)
     bend = xp.abs(lean_in + lean_out)

@@ -75,8 +75,8 @@ class CpuBackend(Backend):
 
     def spikes(self, y: Array, weights: Array | None) -> Array:
         n, marks = y.shape[1], np.zeros(y.shape, bool)
-        values, masses, reach, work = np.zeros((4, n + spikes.SPARE))
-        scratch = spikes.Scratch(values, masses, reach, work, np.empty(n, np.intp))
+        values, masses, positions, reach, work = np.zeros((5, n + spikes.SPARE))
+        scratch = spikes.Scratch(values, masses, positions, reach, work, np.empty(n, np.intp))
         given = _frozen(np.ones((1, n)) if weights is None else weights)
         spikes.search(_frozen(y), given, weights is not None, MISFITS, scratch, marks)
         return marks

@@ -23,6 +23,7 @@ SPARE = 2 * PAD + len(_WIDTH)  # the numbers that each scratch row needs beyond 
 class Scratch(NamedTuple):
     values: Floats  # the observed ones from `PAD` on, mirrored at both ends
     weights: Floats  # likewise
+    positions: Floats  # likewise; known spikes take up no room
     reach: Floats  # the most that a run which starts at each point could jump
     work: Floats
     source: Indices  # where each value lies in the series
@@ -64,15 +65,17 @@ def _median(values: Floats, count: int) -> float:
 def _gather(y: Any, weights: Any, row: int, marks: Any, scratch: Scratch) -> int:
     """Close the gaps up, mirror both ends, and return the number of points."""
     count, values, masses = 0, scratch.values, scratch.weights
-    weight_row = min(row, weights.shape[0] - 1)
+    weight_row, positions, position = min(row, weights.shape[0] - 1), scratch.positions, 0
     for point in range(y.shape[1]):
         value, weight = y[row, point], weights[weight_row, point]
         values[PAD + count], masses[PAD + count], scratch.source[count] = value, weight, point
+        positions[PAD + count] = position = position + (not marks[row, point])
         count += (value - value == 0) & (weight > 0) & (not marks[row, point])
     for k in range(1, PAD + 1):
         for place in (-k, count - 1 + k):
             mirrored = PAD + max(0, count - 1 - abs(count - 1 - abs(place)))
             values[PAD + place], masses[PAD + place] = values[mirrored], masses[mirrored]
+            positions[PAD + place] = positions[mirrored]
     return count
 
 
@@ -153,13 +156,20 @@ def _explained(
 
 
 @inlined
-def _abrupt_jump(v: Floats, at: int, width: int, misfits: Floats, least: float) -> float:
+def _slope(scratch: Scratch, at: int) -> float:
+    distance = max(abs(scratch.positions[at + 1] - scratch.positions[at]), 1.0)
+    return float((scratch.values[at + 1] - scratch.values[at]) / distance)
+
+
+@inlined
+def _abrupt_jump(scratch: Scratch, at: int, width: int, misfits: Floats, least: float) -> float:
     """Return the jump of a run that is shaped like a spike and jumps over `least`, or else 0."""
-    end = at + width
-    before, enter = v[at - 1] - v[at - 2], v[at] - v[at - 1]
-    leave, after = v[end] - v[end - 1], v[end + 1] - v[end]
+    v, end = scratch.values, at + width
+    before, enter = _slope(scratch, at - 2), _slope(scratch, at - 1)
+    leave, after = _slope(scratch, end - 1), _slope(scratch, end)
     sign, slope = 1.0 if enter > leave else -1.0, before if abs(before) < abs(after) else after
     jump: float = min(sign * (enter - slope), sign * (slope - leave))
+    jump = min(jump, sign * ((v[at] - v[at - 1]) - (v[end] - v[end - 1])) / 2)
     if not jump > least:
         return 0.0
     for inside in range(at + 1, end - 1):
@@ -194,7 +204,7 @@ def search(
             least = factor * (noise.typical / MAD)
             for at in range(PAD - WIDEST + 1, PAD + count):
                 for width in range(1, WIDEST + 1 if scratch.reach[at] > least else 0):
-                    jump = _abrupt_jump(scratch.values, at, width, misfits, least)
+                    jump = _abrupt_jump(scratch, at, width, misfits, least)
                     if jump and jump > _explained(scratch, at, width, jump, noise, factor):
                         for inside in range(max(at - PAD, 0), min(at - PAD + width, count)):
                             marks[row, scratch.source[inside]] = found = True

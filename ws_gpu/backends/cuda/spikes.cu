@@ -50,7 +50,7 @@ __device__ inline double median(const Lane& values, Index count) {
 
 struct Search {
     const Rule rule;
-    const Lane v, weights, source, work;  // the first two hold the observed points from PAD on
+    const Lane v, weights, positions, source, work;  // the first three hold the observed points from PAD on
     Index count;
     double typical, quantum, darkest, usual_weight;
 
@@ -61,6 +61,12 @@ struct Search {
         const Index inside = count - 1 - (folded < 0 ? -folded : folded), from = PAD + (inside < 0 ? 0 : inside);
         v[PAD + place] = v[from];
         weights[PAD + place] = weights[from];
+        positions[PAD + place] = positions[from];
+    }
+
+    __device__ double slope_at(Index at) const {
+        const double step = v[at + 1] - v[at], distance = fabs(positions[at + 1] - positions[at]);
+        return distance > 1.0 ? step / distance : step;
     }
 
     __device__ void measure_noise(bool weighted) {
@@ -100,10 +106,11 @@ struct Search {
     // Returns the jump of a run that is shaped like a spike and jumps over `least`, or else 0.
     __device__ double abrupt_jump(Index at, int width, double least) const {
         const Index end = at + width;
-        const double before = v[at - 1] - v[at - 2], enter = v[at] - v[at - 1];
-        const double leave = v[end] - v[end - 1], after = v[end + 1] - v[end];
+        const double rise = (v[at] - v[at - 1]) - (v[end] - v[end - 1]);
+        if (!(fabs(rise) / 2 > least)) return 0.0;
+        const double before = slope_at(at - 2), enter = slope_at(at - 1), leave = slope_at(end - 1), after = slope_at(end);
         const double sign = enter > leave ? 1.0 : -1.0, slope = fabs(before) < fabs(after) ? before : after;
-        const double jump = fmin(sign * (enter - slope), sign * (slope - leave));
+        const double jump = fmin(fmin(sign * (enter - slope), sign * (slope - leave)), sign * rise / 2);
         if (!(jump > least)) return 0.0;
         for (Index inside = at + 1; inside < end - 1; ++inside) {
             const double height = sign * (v[inside] - (v[at - 1] + v[end]) / 2);
@@ -125,23 +132,27 @@ struct Search {
 };
 
 // Takes `size` series from `first` on. y and `marks`, which comes all false, are (n, series). `weights`
-// is (n, weight_rows), or null. `table` is scratch, (4, n + 2 PAD, size).
+// is (n, weight_rows), or null. `table` is scratch, (5, n + 2 PAD, size).
 extern "C" __global__ void search(const VALUE* y, const double* weights, Index weight_rows, Index n,
                                   Index series, Index first, Index size, Rule rule, double* table,
                                   bool* marks) {
     if (thread_index() >= size) return;
     const Index row = first + thread_index(), part = (n + 2 * PAD) * size;
     double* own = table + thread_index();
-    Search s{rule, {own, size}, {own + part, size}, {own + 2 * part, size}, {own + 3 * part, size}};
+    Search s{rule, {own, size}, {own + part, size}, {own + 2 * part, size}, {own + 3 * part, size},
+             {own + 4 * part, size}};
     bool found = true;
     for (int pass = 0; pass < 2 && found; ++pass) {
         s.count = 0;
-        for (Index point = 0; point < n; ++point) {
+        for (Index point = 0, position = 0; point < n; ++point) {
+            if (marks[point * series + row]) continue;
+            ++position;
             const double value = y[point * series + row];
             const double weight = weights ? weights[point * weight_rows + (weight_rows > 1 ? row : 0)] : 1.0;
-            if (!is_finite(value) || weight <= 0.0 || marks[point * series + row]) continue;
+            if (!is_finite(value) || weight <= 0.0) continue;
             s.v[PAD + s.count] = value;
             s.weights[PAD + s.count] = weight;
+            s.positions[PAD + s.count] = position;
             s.source[s.count++] = point;
         }
         if (s.count < rule.fewest) return;

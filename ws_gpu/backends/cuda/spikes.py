@@ -35,7 +35,7 @@ class Rule(NamedTuple):
 
 def search(space: Workspace, y: AnyArray, weights: AnyArray | None) -> AnyArray:
     cupy, (count, n) = space.cupy, y.shape
-    marks, numbers = cupy.zeros((n, count), bool), 4 * (n + 2 * (spikes.MARGIN + spikes.WIDEST))
+    marks, numbers = cupy.zeros((n, count), bool), 5 * (n + 2 * (spikes.MARGIN + spikes.WIDEST))
     given = {
         "y": transposed(cupy, y),
         "weights": None if weights is None else transposed(cupy, weights),
