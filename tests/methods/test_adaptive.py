@@ -189,3 +189,12 @@ def test_the_bright_pixels_of_a_real_map_are_smoothed_between_their_peaks(data):
     fit = ws.smooth(bright, adaptive=True)
     assert np.median(ws.lam_profile(bright, fit.lam)) > 100 * np.median(fit.lam)
     assert_allclose(fit.smoothed.max(axis=1), bright.max(axis=1), rtol=0.03)
+
+
+@pytest.mark.parametrize("missing", [0.1, 0.3, 0.5])
+def test_seasons_with_gaps_are_not_taken_for_correlated_noise(tuned, missing):
+    phase, rng = 2 * np.pi * np.arange(800) / 23, np.random.default_rng(0)
+    truth = 4 * np.sin(phase) + 2 * np.sin(2 * phase + 1)
+    y = np.where(rng.random((6, 800)) < missing, np.nan, truth + rng.normal(size=(6, 800)))
+    adaptive, plain = (tuned.smooth(y, adaptive=a).smoothed - truth for a in (True, False))
+    assert np.mean(adaptive**2) < 1.5 * np.mean(plain**2)

@@ -14,7 +14,9 @@ So each round solves twice, and moves λ by how far b is from what is tolerated:
 freedom wide: narrow on a peak, and wide on a flat stretch. The rule is our own.
 
 S is the product of two things. The noise's level along the series is measured once, at a small λ.
-Its colour is measured in each round, from the residual's correlation at lags 1 and 2.
+Its colour is measured in each round, from the residual's correlation at lags 1 and 2. S may not
+rise above the first round's: signal that a round has lost would pass for noise, and excuse the loss
+of more, until a seasonal series is flat. That costs up to 15% under strongly correlated noise.
 
 This file is the definition, in any array namespace. The tuned back ends repeat it in kernels.
 """
@@ -156,6 +158,9 @@ def adapt(y: Array, weights: Array, lams: Array, penalty: Penalty) -> Array:
         factors = stepping.factorise(weights, lams, penalty, profile)
         residual, spent = residual_of(factors), _on_points(stepping.freedom(factors), penalty.order)
         power, roll_off = noise_power(rule, _moments(rule, residual * gain, spent, present), count)
+        if turn == 0:
+            first_power = power
+        power = smaller(power, first_power)
         found = excess(stepping.substitute(factors, residual)[0] * gain, spent, roll_off)
         kept = decay(rule, spent)
         pools = _pool(_pool(xp.concat([spent, found], axis=1), kept), kept)

@@ -233,7 +233,7 @@ def adapt(systems: Systems, rule: Tuning, stiffest: float, slots: Floats, out: F
     d, zero = constant(systems.order, 1, 0), zeros(width)
     table, head = Table(systems.table, slots, zero, len(width), out.shape[1]), new_head(zero)
     for first in range(0, rows.size, len(width)):
-        tile, count = tile_at(systems, first), zero
+        tile, count, first_power = tile_at(systems, first), zero, zero
         for point in range(table.n):
             value, weight = observe(tile, point)
             count = count + if_less(zero, weight, 1.0, 0.0)
@@ -249,6 +249,8 @@ def adapt(systems: Systems, rule: Tuning, stiffest: float, slots: Floats, out: F
                     _put(table, _LAM, point, tile.lam)
                 continue
             power, roll_off = noise_power(rule, sums, count)
+            first_power = power if turn == 0 else first_power
+            power = smaller(power, first_power)
             _measure_bias(d, steps, rule, table, head, roll_off)
             _pool_from_right(table, _FREEDOM, _POOLED_FREEDOM)
             _pool_from_right(table, _EXCESS, _POOLED_EXCESS)

@@ -75,6 +75,7 @@ struct State {
     REAL running[4];  // what the pass under way carries along
     Moments sums;
     Noise noise;
+    REAL first_power;
     bool given_up;
 };
 
@@ -119,7 +120,8 @@ struct Adapter : State {
     }
 
     // Two passes.
-    __device__ void fit(bool probing, double count) {
+    __device__ void fit(Index turn, double count) {
+        const bool probing = turn < 0;
         const Pass down = next();
         if (down.opens) head = {};
         BACKWARD(point, down, n) {
@@ -161,6 +163,8 @@ struct Adapter : State {
         }
         if (!up.closes) return;
         noise = noise_power(rule, sums, count);
+        if (turn <= 0) first_power = noise.power;
+        noise.power = fmin(noise.power, first_power);
         if (SINGLE && !is_finite(sums.square + sums.edof + spread[0][0])) given_up = true;
     }
 
@@ -276,7 +280,7 @@ extern "C" __global__ void adapt(Batch batch, Run run, Tuning rule, Limits limit
     if (SINGLE && !(system.lam >= limits.least_lam && system.lam <= limits.most_lam)) adapter.given_up = true;
     adapter.load(system);
     for (Index turn = -1; turn < rule.rounds; ++turn) {
-        adapter.fit(turn < 0, count);
+        adapter.fit(turn, count);
         if (turn < 0) {
             adapter.measure_level(system.lam);
             continue;
