@@ -27,7 +27,7 @@ class Smoothed(NamedTuple):
     smoothed: Array
     lam: Array
     status: Array
-    missing: Array | None = None  # the points of y that are not finite; see `counting_missing`
+    missing: Array | None = None  # the points not finite or of no weight; see `counting_missing`
 
 
 class Profiled(NamedTuple):
@@ -53,7 +53,7 @@ def counting_missing(step: Step[Smoothed]) -> Step[Smoothed]:
 def _with_missing(
     compute: Callable[[Recipe, Batch], Smoothed], recipe: Recipe, batch: Batch
 ) -> Smoothed:
-    missing = batch.y.shape[1] - batch.backend.survey(batch.y, None).observed
+    missing = batch.y.shape[1] - batch.backend.survey(batch.y, batch.weights).observed
     return compute(recipe, batch)._replace(missing=missing)
 
 
