@@ -30,9 +30,8 @@ def case(kind, seed=0):
     }.get(kind)
     missing = {
         "20% gaps": rng.random(noise.shape) < 0.2,
-        "60% gaps": rng.random(noise.shape) < 0.6,
+        "45% gaps": rng.random(noise.shape) < 0.45,
         "85% gaps": rng.random(noise.shape) < 0.85,
-        "every other point": np.arange(N) % 2 == 1,
         "a missing band": band,
     }.get(kind, False)
     steps = {
@@ -45,8 +44,7 @@ def case(kind, seed=0):
     return y, {"weights": weights, "x": x}
 
 
-MODELLED = ["scattered", "shot", "20% gaps", "60% gaps", "every other point", "a missing band"]
-MODELLED += ["drifting x"]
+MODELLED = ["scattered", "shot", "20% gaps", "45% gaps", "a missing band", "drifting x"]
 SWEPT = ["a bad band", "a tenfold swing", "85% gaps", "x that doubles", "a hole in x"]
 
 
@@ -76,7 +74,7 @@ def test_it_chooses_as_well_as_the_sweep(swept, kind, order):
     quick, all_swept = errors("auto"), sum(swept)
     # Where the steps are short, as at this peak, λ acts a quarter more stiffly than in the model.
     assert np.exp(np.log(quick / errors("banded")).mean()) < (1.1 if "x" in kind.split() else 1.05)
-    highest = {"60% gaps": 2, "every other point": 2, "a missing band": 2, "drifting x": 3}
+    highest = {"45% gaps": 2, "a missing band": 2, "drifting x": 3}
     assert all_swept == COUNT if order > highest.get(kind, 4) else all_swept <= 0.1 * COUNT
 
 
@@ -98,6 +96,24 @@ def test_a_line_among_counts_keeps_its_height(height, background, n):
     assert np.mean((quick - truth) ** 2) < 1.2 * np.mean((exact - truth) ** 2)
 
 
+@pytest.mark.parametrize("continuum", [10, 25, 50, 200])
+def test_a_deep_line_among_counts_keeps_its_depth(continuum):
+    truth = continuum * (1 - 0.95 * np.exp(-((np.arange(N) % 200 - 100) ** 2) / 8))
+    y = np.random.default_rng(0).poisson(truth, (COUNT, N))
+    quick, exact = (ws.smooth(y, weights=1 / truth, solver=s).smoothed for s in ("auto", "banded"))
+    assert np.mean((quick - truth) ** 2 / truth) < 1.2 * np.mean((exact - truth) ** 2 / truth)
+
+
+@pytest.mark.parametrize(("kept", "period"), [(1, 2), (1, 3), (2, 5), (3, 4)])
+def test_a_clean_peak_survives_gaps_that_leave_no_four_points_in_a_row(kept, period):
+    points = np.arange(200)
+    truth = 1000 * np.exp(-(((points - 60) / 3.3) ** 2) / 2)
+    y = truth + np.random.default_rng(0).normal(size=(COUNT, 200))
+    seen = points % period < kept
+    z = ws.smooth(np.where(seen, y, np.nan)).smoothed
+    assert np.mean((z - truth)[:, seen] ** 2) < 1.2
+
+
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_each_series_takes_its_own_route_on_every_back_end(every, dtype):
     kinds = ["plain", "scattered", "20% gaps", "a missing band", "a bad band", "85% gaps"]
@@ -112,7 +128,7 @@ def test_each_series_takes_its_own_route_on_every_back_end(every, dtype):
     assert_allclose(fit.smoothed, expected, atol=1e-6 if dtype == "f4" else 1e-8)
 
 
-@pytest.mark.parametrize("kind", ["scattered", "60% gaps"])
+@pytest.mark.parametrize("kind", ["scattered", "45% gaps"])
 def test_lam_is_one_of_the_sweeps_candidates(kind):
     y, options = case(kind)
     found = ws.sweep(y, **options)
@@ -156,5 +172,5 @@ def test_the_measurements_follow_their_definitions(every, n):
     assert holes == sum(not window.any() for window in windows)
     residual = np.sqrt(w / 0.7) * np.where(seen, y - z, np.nan)
     assert_allclose(evened, z + residual, atol=1e-7)
-    squares, light = (residual / (np.ptp(y[seen]) / 2)) ** 2, seen & (w < 0.7 / 3)
-    assert_allclose(sums, [squares[seen].sum(), squares[light].sum(), light.sum()], rtol=1e-6)
+    squares, odd = (residual / (np.ptp(y[seen]) / 2)) ** 2, seen & ((w < 0.7 / 3) | (w > 0.7 * 3))
+    assert_allclose(sums, [squares[seen].sum(), squares[odd].sum(), odd.sum()], rtol=1e-6)

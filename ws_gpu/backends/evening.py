@@ -15,7 +15,9 @@ from ..base.arrays import as_float64, at_least, beside, namespace
 
 REACH = 4  # a point's window has this many points on each side, and is mirrored at the ends
 WINDOW = 2 * REACH + 1
-LIGHT = 1 / 3  # of the level; a half gives the same regret, and more series to check
+# The factor, either way, by which an odd point's weight differs from the level. With 2 the regret
+# is the same, and more series are checked.
+ODD = 3.0
 
 
 class Levels(NamedTuple):
@@ -33,8 +35,8 @@ class Evened(NamedTuple):
 
     y: Array  # z + e, in y's units and dtype; NaN where y is missing
     rss: Array  # Σ e²
-    light_rss: Array  # the same over the points whose weight is below `LIGHT` times the level
-    light: Array  # the number of those
+    odd_rss: Array  # the same over the odd points
+    odd: Array  # the number of those
 
 
 def levels(weights: Array) -> Levels:
@@ -58,10 +60,13 @@ def even(y: Array, weights: Array, z: Array, scale: Array) -> Evened:
     """`weights` are over each series' level, and 0 where missing. `scale` is the `Survey`'s."""
     xp, present, wide = namespace(y), weights > 0, as_float64(z)
     residual = xp.where(present, xp.sqrt(weights) * (as_float64(y) - wide), 0.0)
-    squares, light = (residual / scale[:, None]) ** 2, present & (weights < LIGHT)
+    squares, odd = (
+        (residual / scale[:, None]) ** 2,
+        present & ((weights < 1 / ODD) | (weights > ODD)),
+    )
     return Evened(
         y=xp.astype(xp.where(present, wide + residual, xp.nan), y.dtype),
         rss=xp.sum(squares, axis=1),
-        light_rss=xp.sum(xp.where(light, squares, 0.0), axis=1),
-        light=xp.sum(as_float64(light), axis=1),
+        odd_rss=xp.sum(xp.where(odd, squares, 0.0), axis=1),
+        odd=xp.sum(as_float64(odd), axis=1),
     )

@@ -29,7 +29,6 @@ from ..base.fusion import elementwise
 from . import polynomials, shortcuts
 from .recipe import Recipe
 from .selection import Chosen, select, select_coarsely
-from .selectors import cap
 
 # The regrets beside these limits are those of benchmarks/uneven.py on seeds 1 and 2.
 _LEAST_OBSERVED = 1 / 3  # of the points; otherwise y* is mostly filling
@@ -38,11 +37,10 @@ _LEAST_OBSERVED = 1 / 3  # of the points; otherwise y* is mostly filling
 _MOST_SPREAD = 5.0
 _MOST_DRIFT = 8.0  # the factor by which x changes the effect of λ; 16 adds 0.04 to the regret
 _MOST_JUMP = 0.02  # from one step of x to the next, since y* turns a jump on a slope into a kink
-# At the light points, in units of the noise that the smooth lets through. The regret on lines
-# among counts is 1.71 with this, and 1.94 with 2.
-_MOST_BIAS = 0.5
-# Over m. Below it z has taken off signal that the answer keeps, and light points hide that in y*.
-_LEAST_LAM = 0.1
+_LEAST_LAM = 0.1  # over m; below it z has taken off signal that the answer keeps
+# Where z cuts into a peak, the observed points stand out from the filling as noise would. Only the
+# cap tells the two apart, and it needs this many runs of four observed points.
+_FEWEST_STENCILS = 32.0
 # Above this order a smooth swings too far in a gap to fill it: at order 4, two missing bands would
 # raise the error on smooth signals by half.
 _MOST_FILLING_ORDER, _LEAST_OBSERVED_ABOVE = 2, 0.7
@@ -61,11 +59,11 @@ def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats |
     if rows.shape[0] == stack.y.shape[0]:
         return _evened(backend, recipe, stack)
     if not rows.shape[0]:
-        return select_coarsely(backend, recipe, stack, closed=True)[0]
+        return select_coarsely(backend, recipe, stack, closed=True).chosen
     # Only the plain rows go on, as the others would look like polynomials to the closed form.
     xp, plain = namespace(stack.y), backend.positions(~unequal)
     chosen = Chosen(xp.zeros_like(survey.unit), xp.astype(unequal, xp.uint8))
-    chosen = _with(chosen, plain, select_coarsely(backend, recipe, stack.rows(plain), True)[0])
+    chosen = _with(chosen, plain, select_coarsely(backend, recipe, stack.rows(plain), True).chosen)
     return _with(chosen, rows, _evened(backend, recipe, stack.rows(rows)))
 
 
@@ -89,7 +87,7 @@ def _is_unequal(observed: Array, uniform: Array | float, order: int) -> Array:
 
 
 def _swept(backend: Backend, recipe: Recipe, stack: Stack) -> Chosen:
-    return select_coarsely(backend, recipe, stack, closed=False)[0]
+    return select_coarsely(backend, recipe, stack, closed=False).chosen
 
 
 def _with(chosen: Chosen, rows: Array, part: Chosen) -> Chosen:
@@ -118,7 +116,7 @@ def _evened(backend: Backend, recipe: Recipe, stack: Stack) -> Chosen:
     on_model = partial(select_coarsely, backend, replace(recipe, abscissa=even_axis), closed=True)
     as_uniform = survey._replace(unit=ones, uniform=ones)
     model = Stack(evened.y, None, even_axis.penalty, as_uniform, filling=z)
-    chosen, noise = on_model(model)
+    chosen, noise, stencils = on_model(model)
 
     def smooth(rows: Array) -> tuple[Stack, Array]:
         part = stack.rows(rows)
@@ -126,17 +124,18 @@ def _evened(backend: Backend, recipe: Recipe, stack: Stack) -> Chosen:
 
     # Across a long gap the light smooth swings, and passes for a peak. The chosen one does not.
     def refilled(rows: Array) -> Chosen:
-        return on_model(replace(model.rows(rows), filling=smooth(rows)[1]))[0]
+        return on_model(replace(model.rows(rows), filling=smooth(rows)[1])).chosen
 
     chosen = _redone(backend, chosen, (holes > 0) & ~unfit, refilled)
 
-    # A peak whose points weigh little, as a tall one does among counts, is faint in y*.
-    biased = xp.zeros_like(unfit)
-    if (rows := backend.positions((evened.light > 0) & ~unfit)).shape[0]:
+    # A line is too faint in y* if its points weigh little, as a tall one's do among counts, or
+    # much, as a deep one's do: z then follows it, and leaves nothing to magnify.
+    biased = _is_unguarded(chosen.lam, stencils, min(_FEWEST_STENCILS, n / 2))
+    if (rows := backend.positions((evened.odd > 0) & ~(unfit | biased))).shape[0]:
         left = backend.even(*smooth(rows), xp.take(level, rows, axis=0))
-        known = (*(column[:, 0] for column in noise), chosen.lam, survey.observed)
+        known = (noise.per_power[:, 0], noise.spread[:, 0], survey.observed)
         own = (xp.take(values, rows, axis=0) for values in known)
-        biased = replace_rows(biased, rows, _is_biased(left.light_rss, left.light, order, *own))
+        biased = replace_rows(biased, rows, _is_biased(left.odd_rss, left.odd, *own))
     # A polynomial in x is none in y*. The margin allows for the rounding of z.
     unfit = unfit | polynomials.fits_exactly(stack, evened.rss / 4)
     chosen = chosen._replace(lam=chosen.lam * level * survey.unit)
@@ -176,19 +175,16 @@ def _settings(
 
 
 @elementwise
+def _is_unguarded(lam: Array, stencils: Array, fewest: float) -> Array:
+    """Mark where z may have taken off signal, which the cap on y* cannot then protect."""
+    return (lam < _LEAST_LAM) | (stencils < fewest)
+
+
+@elementwise
 def _is_biased(
-    rss: Array,
-    points: Array,
-    order: int,
-    per_power: Array,
-    spread: Array,
-    rough: Array,
-    smooth: Array,
-    lam: Array,
-    observed: Array,
+    rss: Array, points: Array, per_power: Array, spread: Array, observed: Array
 ) -> Array:
-    """Mark where the true smooth leaves more at the light points than their noise explains."""
+    """Mark where the true smooth leaves more at the odd points than their noise explains."""
     share = points / at_least(observed, 1.0)
-    passed = 1 - cap.stopped_share(rough, smooth, lam, order)
     doubt = 3 * spread * namespace(rss).sqrt(2 * share)  # three standard deviations
-    return (rss * per_power - share > _MOST_BIAS * passed + doubt) | (lam < _LEAST_LAM)
+    return rss * per_power - share > doubt

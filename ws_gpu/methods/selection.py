@@ -15,6 +15,7 @@ import numpy as np
 
 from ..backends.deciding import Noise
 from ..backends.fourier import fourier_plan
+from ..backends.jitter import Jitter
 from ..backends.protocol import Backend, Request, Stack, Statistics
 from ..base.array_types import Array, Floats
 from ..base.arrays import as_float64, beside, clamp, namespace, replace_rows
@@ -69,15 +70,19 @@ def select(
     if recipe.lams is not None:
         lams = within_solver(recipe, clamp(lams / stack.survey.unit[:, None], *SWEPT))
     found = sweep(backend, recipe, stack, recipe.grid, lams, request)
-    noise = _noise_of(backend, recipe, stack) if recipe.guard else None
+    noise = _noise_of(recipe, stack, backend.jitter(stack)) if recipe.guard else None
     verdict, score = _judged(recipe, lams, found, stack.survey.observed, spectra, noise)
     chosen = _settled(backend, recipe, stack, verdict, found["rss"][:, 0], noise)
     return Selection(*chosen, score, found, stack.survey.unit)
 
 
-def select_coarsely(
-    backend: Backend, recipe: Recipe, stack: Stack, closed: bool
-) -> tuple[Chosen, Noise]:
+class Coarse(NamedTuple):
+    chosen: Chosen
+    noise: Noise
+    stencils: Array  # the runs of four observed points that the noise was measured on
+
+
+def select_coarsely(backend: Backend, recipe: Recipe, stack: Stack, closed: bool) -> Coarse:
     """Choose from the coarse sweep of `shortcuts`. `closed` says that every series is uniform."""
     if not closed and stack.weights is not None:
         stack = in_bulk_units(backend, stack)
@@ -87,7 +92,8 @@ def select_coarsely(
         found = backend.sweep_fourier(stack, fourier_plan(n, order, grid), request)
     else:
         found = sweep(backend, recipe, stack, grid, beside(grid, stack.y)[None, :], request)
-    noise, observed = _noise_of(backend, recipe, stack), stack.survey.observed
+    jitter, observed = backend.jitter(stack), stack.survey.observed
+    noise = _noise_of(recipe, stack, jitter)
     rule = shortcuts.kernel_rule(recipe)
     if rule is not None and (decided := backend.decide(rule, found, observed, noise)):
         options = beside(candidates(recipe.selector, recipe.grid), observed)
@@ -96,12 +102,12 @@ def select_coarsely(
     else:
         lams, whole = beside(recipe.grid, stack.y)[None, :], shortcuts.spread(found, thinned)
         verdict = _judged(recipe, lams, whole, observed, None, noise)[0]
-    return _settled(backend, recipe, stack, verdict, found["rss"][:, 0], noise), noise
+    chosen = _settled(backend, recipe, stack, verdict, found["rss"][:, 0], noise)
+    return Coarse(chosen, noise, jitter.near_stencils)
 
 
-def _noise_of(backend: Backend, recipe: Recipe, stack: Stack) -> Noise:
-    jitter, headroom = backend.jitter(stack), recipe.selector.headroom
-    return cap.noise_of(jitter, stack.survey.observed, stack.penalty, headroom)
+def _noise_of(recipe: Recipe, stack: Stack, jitter: Jitter) -> Noise:
+    return cap.noise_of(jitter, stack.survey.observed, stack.penalty, recipe.selector.headroom)
 
 
 def _judged(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..evening import LIGHT, REACH, WINDOW
+from ..evening import ODD, REACH, WINDOW
 from ..pointwise import if_less, root
 from .simd import cast, inlined, kernel, load, store, total, zeros, zeros_as
 
@@ -69,17 +69,19 @@ def levels(y: Any, weights: Any, unit: Any, work: Any, out: Any) -> None:
 @inlined
 def _even(width: Any, y: Any, weights: Any, z: Any, place: Any, span: Any, out: Any) -> Any:
     (row, per_level, gain), zero = place, zeros(width)
-    rss, light_rss, light = zero, zero, zero
+    rss, odd_rss, odd = zero, zero, zero
     for point in range(span[0], span[1], len(width)):
         at, weight = row * y.shape[1] + point, _weight(y, weights, row, point, zero) * per_level
         smooth = load(z, at, zero)
         residual = root(weight) * (load(y, at, zero) - smooth)
         store(out, at, if_less(zero, weight, smooth + residual, math.nan))
         scaled = if_less(zero, weight, residual * gain, 0.0)
-        is_light = if_less(zero, weight, if_less(weight, LIGHT, 1.0, 0.0), 0.0)
-        rss, light = rss + scaled * scaled, light + is_light
-        light_rss = light_rss + is_light * (scaled * scaled)
-    return total(rss), total(light_rss), total(light)
+        is_odd = if_less(
+            zero, weight, if_less(weight, 1 / ODD, 1.0, if_less(-weight, -ODD, 1.0, 0.0)), 0.0
+        )
+        rss, odd = rss + scaled * scaled, odd + is_odd
+        odd_rss = odd_rss + is_odd * (scaled * scaled)
+    return total(rss), total(odd_rss), total(odd)
 
 
 @kernel

@@ -53,11 +53,11 @@ extern "C" __global__ void levels(Weighted rows, double* out) {
 }
 
 // `out` (series, n) and `sums` (3, series) get the fields of Evened. The rows' unit is their level.
-extern "C" __global__ void even(Weighted rows, const VALUE* z, const double* scale, double light, VALUE* out,
+extern "C" __global__ void even(Weighted rows, const VALUE* z, const double* scale, double odd, VALUE* out,
                                 double* sums) {
     const Index row = blockIdx.x, first = row * rows.n;
     const double per_unit = 1.0 / rows.unit[row], gain = 1.0 / scale[row];
-    const float limit = light;
+    const float light = 1.0 / odd, heavy = odd;
     float found[3] = {};
     for (int point = threadIdx.x; point < (int)rows.n; point += THREADS) {
         const float weight = weight_at(rows, row, point, per_unit);
@@ -66,7 +66,7 @@ extern "C" __global__ void even(Weighted rows, const VALUE* z, const double* sca
         if (weight < 0.0f) continue;
         const float scaled = residual * gain, square = scaled * scaled;
         found[0] += square;
-        if (weight < limit) found[1] += square, found[2] += 1.0f;
+        if (weight < light || weight > heavy) found[1] += square, found[2] += 1.0f;
     }
     reduce(found);
     if (threadIdx.x == 0)

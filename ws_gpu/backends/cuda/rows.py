@@ -9,7 +9,7 @@ import numpy as np
 from ...base.array_types import AnyArray
 from .. import jitter
 from ..deciding import Decision, Noise, Rule
-from ..evening import LIGHT, Evened, Levels
+from ..evening import ODD, Evened, Levels
 from ..protocol import SPECTRAL, Stack, Statistics, Survey
 from .kernels import Kernels, Variant, kernels
 from .workspace import Workspace
@@ -111,7 +111,7 @@ def levels(cupy: Any, stack: Stack) -> Levels:
 def even(cupy: Any, stack: Stack, z: AnyArray, level: AnyArray) -> Evened:
     rows, dense = _weighted(cupy, stack, level * stack.survey.unit), cupy.ascontiguousarray
     out, sums = cupy.empty_like(rows.y), cupy.empty((3, rows.series))
-    given = {"z": dense(z), "scale": dense(stack.survey.scale), "light": LIGHT}
+    given = {"z": dense(z), "scale": dense(stack.survey.scale), "odd": ODD}
     row_kernels(stack.y).per_block("even", rows.series, rows=rows, **given, out=out, sums=sums)
     return Evened(out, *sums)
 

@@ -106,7 +106,7 @@ def ceiling(candidates: Candidates, noise: Noise, order: int) -> Array:
     return xp.astype(xp.max(allowed, axis=1) - 1, xp.int64)
 
 
-def stopped_share(rough: Array, smooth: Array, lams: Array, order: int) -> Array:
+def _stopped_share(rough: Array, smooth: Array, lams: Array, order: int) -> Array:
     """Return 1 - t, in float32."""
     odds = _single(rough) * _single(1 / lams) + _single(smooth) * _single(lams ** (-0.5 / order))
     return 1 / (1 + odds)
@@ -128,7 +128,7 @@ def _risk(
     order: int,
 ) -> tuple[Array, Array]:
     """Return the risk, and the most that another λ's may be without being clearly worse."""
-    stopped = stopped_share(rough, smooth, lams, order)
+    stopped = _stopped_share(rough, smooth, lams, order)
     passed = 1 - stopped
     risk = _single(rss * per_power) + 2 * passed
     doubt = _single(spread) * namespace(rss).sqrt(passed * stopped)
