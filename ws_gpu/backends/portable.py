@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from ..base.abscissa import Penalty, observed
 from ..base.array_types import Array
-from ..base.arrays import as_float64, beside, namespace
+from ..base.arrays import as_float64, beside, namespace, rfft
 from ..base.entropy import entropy_of_power, entropy_of_series
 from . import adaptation, evening, jitter, reweighting, stepping
 from .fourier import FourierPlan, plan_bytes
@@ -121,7 +121,7 @@ class PortableBackend(Backend):
         def sweep(part: Stack, _: Array) -> Statistics:
             if part.filling is not None:
                 part = replace(part, y=xp.where(xp.isfinite(part.y), part.y, part.filling))
-            spectrum = xp.fft.rfft(normalise(part)[0][:, 0, :], axis=-1)
+            spectrum = rfft(normalise(part)[0][:, 0, :])
             real, imag = xp.real(spectrum), xp.imag(spectrum)
             halves = [real * turn[1, :] + imag * turn[0, :], real * turn[0, :] - imag * turn[1, :]]
 

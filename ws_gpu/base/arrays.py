@@ -177,3 +177,13 @@ def median(values: Array, valid: Array) -> Array:
     ranked = xp.sort(xp.where(valid, values, xp.inf), axis=-1, stable=False)
     count = xp.sum(xp.astype(valid, xp.int64), axis=-1)
     return pick(ranked, xp.where(count > 0, (count - 1) // 2, count))
+
+
+def rfft(values: Array) -> Array:
+    """Transform along the last axis. CuPy would cache the plan, and keep its memory for good."""
+    if not compat.is_cupy_array(values):
+        return namespace(values).fft.rfft(values, axis=-1)
+    xp, fftpack = namespace(values), importlib.import_module("cupyx.scipy.fftpack")
+    rows = xp.reshape(values, (-1, values.shape[-1]))
+    with fftpack.get_fft_plan(rows, axes=-1, value_type="R2C"):
+        return xp.reshape(xp.fft.rfft(rows, axis=-1), (*values.shape[:-1], -1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .array_types import Array
-from .arrays import namespace
+from .arrays import namespace, rfft
 
 
 def entropy_of_power(power: Array) -> Array:
@@ -16,7 +16,7 @@ def entropy_of_power(power: Array) -> Array:
 
 def power_spectrum(values: Array) -> Array:
     xp = namespace(values)
-    spectrum = xp.fft.rfft(values, axis=-1)
+    spectrum = rfft(values)
     return xp.real(spectrum) ** 2 + xp.imag(spectrum) ** 2
 
 

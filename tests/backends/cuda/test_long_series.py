@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
+from conftest import need
 from cuda_on_cpu.counts import CARDS, LATENCY
 from reference import noisy
 from ws_gpu.backends.cuda import backend, banded, fourier, shifts, spikes
@@ -47,11 +48,14 @@ def test_the_longest_series_give_the_same_without_a_block_to_each(emulator, monk
     y[1, 20] = 30
     monkeypatch.setattr(backend, "LONGEST", 50)
     monkeypatch.setattr(spikes, "LONGEST", 50)
+    plans = need("cupy").fft.config.get_plan_cache()
+    plans.clear()
     with emulator.ledger() as used:
         found = ws.smooth(y, robust=True, **options, **GPU)
     expected = ws.smooth(y, robust=True, **options)
     assert_allclose(found.lam, expected.lam, rtol=1e-12)
     assert_allclose(found.smoothed, expected.smoothed, atol=1e-10)
+    assert plans.get_curr_size() == 0  # a cached plan would keep its work area
     by_row = {"survey", "jitter", "levels", "even", "prepare", "sweep", "entropies", "search"}
     assert not by_row & set(emulator.named(used, "launches"))
 
