@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import scipy.interpolate
 
+import bearing
 import contenders
 import rivals
 import shapes
@@ -294,8 +295,12 @@ def steadiness() -> None:
     )
 
 
+def disturbances() -> None:
+    bearing.show((SEED, SEED + 1, SEED + 2))
+
+
 if __name__ == "__main__":
     parts = real_shapes, selectors, weighted, cubes, adaptive, denoising, derivatives, steadiness
-    for part in parts:
+    for part in (*parts, disturbances):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
