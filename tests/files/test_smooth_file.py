@@ -53,7 +53,7 @@ def test_the_report_lists_the_files_and_counts_the_statuses():
     report = ws.smooth_file("gaps.npy", "out.h5", plot="out.png")
     assert report.files == (Path("out.h5"), Path("out.png"))
     assert all(path.exists() for path in report.files)
-    assert report.statuses == dict(zip(ws.Status, (3, 1, 1, 0, 0), strict=True))
+    assert report.statuses == dict(zip(ws.Status, (3, 1, 1, 0, 0, 0), strict=True))
 
 
 def test_a_file_larger_than_the_budget_streams():

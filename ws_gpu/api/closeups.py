@@ -11,16 +11,17 @@ from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import to_host
 from ..methods.selectors.base import candidates
 from ..methods.smoothing import profiling, smoothing
+from ..methods.step import Sample
 from ..methods.tracing import tracing
 from ..plots import pictures
 from ..plots.subject import Curves, Labels, Series
 from .call import Call, on_host
 from .pooling import pooled
+from .sampling import drawn
 
 
-def excerpt(call: Call, positions: Indices) -> Call:
+def excerpt(call: Call, sample: Sample) -> Call:
     """Return a call that smooths some of the series on the host, at their own points and λ."""
-    sample = call.engine.sample(call.job, positions).get()
     weights = None if call.job.weights is None else sample.weights
     recipe = replace(call.recipe, shared=False, derivative=0, stencils=None)
     return on_host(recipe, sample.y, weights)
@@ -48,6 +49,9 @@ class Closeups:
         found = one.engine.map(replace(one.job, lam=np.array([[lam]])), profiling(one.recipe))
         return series._replace(profile=to_host(found.lam)[0])
 
+    def examples(self) -> Indices:
+        return np.delete(drawn(self.call).get().positions, self.call.job.axis, axis=1)
+
     def fitted(self, rows: Call, lam: Floats) -> Floats:
         return smooth_again(rows, lam)
 
@@ -66,7 +70,8 @@ class Closeups:
 
     def _one(self, index: tuple[int, ...]) -> Call:
         axis = self.call.job.axis
-        return excerpt(self.call, np.array([[*index[:axis], 0, *index[axis:]]], np.intp))
+        position = np.array([[*index[:axis], 0, *index[axis:]]], np.intp)
+        return excerpt(self.call, self.call.engine.sample(self.call.job, position).get())
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Sequence
 from functools import partial
 
 from ..base.array_types import AnyArray, Floats
+from ..base.waiting import interruptibly
 from ..engine.interface import Later
-from ..engine.sample import sample_positions
 from ..methods.denoising.step import denoising
 from ..methods.denoising.verdict import learn_common
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed
-from ..methods.step import Learnt, Sample
+from ..methods.step import Drawn, Learnt
 from .call import Call, on_host, opened
 from .results import Fit
+from .sampling import drawn
 
 FIXED = {"adaptive": True}  # the arguments of the smooth that it may become
 DECLINED = "denoise became the adaptive smooth of each series"
@@ -76,9 +76,8 @@ def denoise_with(learnt: Learnt, y: AnyArray, **options: AnyArray) -> Fit:
 
 
 def learning(call: Call) -> Later[Learnt]:
-    job = call.job
-    sample = call.engine.sample(job, sample_positions(job, _SAMPLE_SERIES, _SAMPLE_POINTS))
-    return call.engine.reduce(partial(_learn, call.recipe, math.prod(job.series_shape)), sample)
+    sample = drawn(call, _SAMPLE_SERIES, _SAMPLE_POINTS)
+    return call.engine.reduce(partial(_learn, call.recipe), sample)
 
 
 def run(call: Call, learnt: Learnt) -> Smoothed:
@@ -90,9 +89,9 @@ def _itself(learnt: Learnt) -> Learnt:
     return learnt
 
 
-def _learn(recipe: Recipe, total: int, sample: Sample) -> Learnt:
-    learnt = learn_common(recipe, total, _on_rows, sample)
-    if learnt.declined and total:  # under Dask there is no caller to point at
+def _learn(recipe: Recipe, found: Drawn) -> Learnt:
+    learnt = interruptibly(partial(learn_common, recipe, found.among, _on_rows, found.sample))
+    if learnt.declined and found.among:  # under Dask there is no caller to point at
         warnings.warn(f"{DECLINED}: {learnt.declined}", RuntimeWarning, stacklevel=1)
     return learnt
 

@@ -31,7 +31,7 @@ class Engine(ABC):
 
     @abstractmethod
     def sample(self, job: Job, positions: Indices) -> Later[Sample]:
-        """Fetch the series at `positions`, which `sample.sample_positions` spreads over y."""
+        """Fetch the series at `positions`. To learn from a cube, use `api.sampling.drawn`."""
 
     @abstractmethod
     def reduce(

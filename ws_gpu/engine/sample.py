@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base.array_types import AnyArray, Floats, Indices
 from ..base.arrays import as_float64, is_store, namespace, on_device_of, to_host
@@ -12,26 +14,40 @@ from ..base.blocks import Block, blocks, cut
 from ..methods.step import Sample
 from .job import Job
 
-_SERIES, _POINTS = 512, 1 << 20  # a sample's usual limits; one series is always taken
+SERIES, POINTS = 512, 1 << 20  # a sample's usual limits; one series is always taken
+_MARKS = 1 << 14  # at a time, as the indices of all might not fit the budget
 
 
-def sample_positions(job: Job, most: int = _SERIES, points: int = _POINTS) -> Indices:
+def sample_positions(job: Job, most: int = SERIES, points: int = POINTS) -> Indices:
     """Return the sample's indices into y, as (series, dimensions), with 0 along the axis."""
     shape = [1 if dim == job.axis else size for dim, size in enumerate(job.y.shape)]
-    count = math.prod(shape)
-    taken = min(count, most, max(1, points // job.length))
-    # One from each stratum, at an offset that never falls in step with the rows of a map.
+    ranks = _spread(math.prod(shape), min(most, max(1, points // job.length)))
+    return np.array(np.unravel_index(ranks, shape), np.intp).T
+
+
+def positions_among(marks: NDArray[Any], most: int) -> Indices:
+    """Return the positions that `sample_positions` would, if only the marked series were there."""
+    ranks, flat = _spread(int(np.count_nonzero(marks)), most), []
+    for start in range(0, marks.size, _MARKS):
+        marked = np.flatnonzero(marks.flat[start : start + _MARKS])
+        flat.append(start + marked[ranks[ranks < marked.size]])
+        ranks = ranks[ranks >= marked.size] - marked.size
+    return np.array(np.unravel_index(np.concatenate(flat), marks.shape), np.intp).T
+
+
+def _spread(count: int, most: int) -> Indices:
+    """Take one from each stratum, at an offset that never falls in step with the rows of a map."""
+    taken = min(count, most)
     edges = np.arange(taken + 1) * count // max(taken, 1)
     offsets = np.arange(1, taken + 1) * (math.sqrt(5) - 1) / 2 % 1
-    flat = edges[:-1] + (offsets * np.diff(edges)).astype(np.intp)
-    return np.array(np.unravel_index(flat, shape), np.intp).T
+    return edges[:-1] + (offsets * np.diff(edges)).astype(np.intp)
 
 
 def read_rows(job: Job, positions: Indices) -> Sample:
     """Fetch the series at these positions from an array that is not lazy."""
     y, weights = np.ones((2, len(positions), job.length))
     # A store is read block by block, so that no chunk is decoded more than once.
-    limit = max(1, _POINTS // job.length) if is_store(job.y) else math.prod(job.y.shape)
+    limit = max(1, POINTS // job.length) if is_store(job.y) else math.prod(job.y.shape)
     for block in blocks(job.y, job.axis, limit):
         spans = [part.indices(size)[:2] for part, size in zip(block, job.y.shape, strict=True)]
         low, high = np.array(spans).T

@@ -11,8 +11,8 @@ import numpy as np
 from ..api.call import Call
 from ..api.closeups import excerpt
 from ..api.denoise import DECLINED, FIXED, denoise, learning, run
+from ..api.sampling import drawn
 from ..base.arrays import to_host
-from ..engine.sample import sample_positions
 from ..methods.denoising.common import Common
 from ..methods.denoising.rest import correlation
 from ..methods.denoising.step import OWN_LAM
@@ -46,7 +46,7 @@ class _Denoising(Verb):
     def summary(self, call: Call | None, maps: Maps) -> list[str]:
         if call is None or (common := self.learnt.common) is None:
             return [f"{DECLINED}: {self.learnt.declined}", *super().summary(call, maps)]
-        rows = excerpt(call, sample_positions(call.job, _SHOWN))
+        rows = excerpt(call, drawn(call, _SHOWN).get().sample)
         found = self.findings = self._findings(rows, common)
         low, level, high = np.percentile(common.level, [5, 50, 95])
         removed = np.sqrt(np.nanmedian(np.nanmean(found.removed**2, axis=1)))

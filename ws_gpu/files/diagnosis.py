@@ -6,9 +6,9 @@ import numpy as np
 
 from ..api.call import Call
 from ..api.closeups import excerpt, smooth_again
+from ..api.sampling import drawn
 from ..base.array_types import Floats
 from ..base.arrays import to_host
-from ..engine.sample import sample_positions
 from ..methods.denoising.common import MUCH_IN_COMMON, common_share
 
 _FEWEST_COMPARED, _MOST_COMPARED = 16, 64  # series
@@ -27,8 +27,8 @@ def common_signal(call: Call, lam: Floats) -> list[str]:
 def _common_share(call: Call, lam: Floats) -> float:
     if lam.size < _FEWEST_COMPARED:
         return 0.0
-    positions = sample_positions(call.job, _MOST_COMPARED)
-    rows = excerpt(call, positions)
+    sample, positions, _ = drawn(call, _MOST_COMPARED).get()
+    rows = excerpt(call, sample)
     own = lam[tuple(np.delete(positions, call.job.axis, axis=1).T)]
     return shared_by_residuals(rows, smooth_again(rows, own))
 

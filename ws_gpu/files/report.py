@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.array_types import Floats
-from ..base.blocks import along, blocks
+from ..base.blocks import Block, along, blocks
 from ..base.status import Status
 from ..io import Source
 from ..io.options import listing
@@ -101,9 +102,14 @@ def count_statuses(status: NDArray[Any]) -> dict[Status, int]:
 
 
 def lam_range(lam: Floats, status: NDArray[Any]) -> list[str]:
-    sample, verdicts = (values.flat[:: lam.size // 1_000_000 + 1] for values in (lam, status))
-    chosen = np.isfinite(sample) & (verdicts != Status.NOTHING_TO_CHOOSE)
-    sample = sample[chosen if chosen.any() else np.isfinite(sample)]
+    def thinned(marks: Callable[[Block], NDArray[np.bool_]]) -> Floats:
+        """Thin the marked series only, as a scene may be a small part of the map."""
+        parts = list(blocks(lam, None, 1 << 20))
+        stride = sum(np.count_nonzero(marks(part)) for part in parts) // 1_000_000 + 1
+        return np.concatenate([[], *(lam[part][marks(part)][::stride].copy() for part in parts)])
+
+    sample = thinned(lambda at: np.isfinite(lam[at]) & (status[at] != Status.NOTHING_TO_CHOOSE))
+    sample = sample if sample.size else thinned(lambda at: np.isfinite(lam[at]))
     lines = []
     if sample.size and sample.min() == sample.max():
         lines.append(f"λ: {sample[0]:.4g}")

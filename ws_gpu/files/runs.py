@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..adapters.times import are_times
 from ..api import checks
 from ..api.call import Call, checked
-from ..base.array_types import AnyArray, Floats
+from ..base.array_types import AnyArray, Floats, Indices
 from ..base.blocks import along, with_length
 from ..base.optional import require
 from ..base.status import Status
@@ -160,6 +160,9 @@ class Apart:
         call, placed = self._call(index, None)
         assert call is not None  # pictures show only series that have a λ
         return self.verb.closeups(call).series((), lam)._replace(x=self._x(index)[placed])
+
+    def examples(self) -> Indices:
+        return np.argwhere(np.ones(self.source.series_shape, bool))
 
     def curves(self, index: Index) -> Curves:
         call, _ = self._call(index, None)

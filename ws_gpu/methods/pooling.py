@@ -22,13 +22,13 @@ from .evening import choose_lam, has_closed_form
 from .recipe import Recipe
 from .selection import Chosen
 from .stacking import prepare, stack_of
-from .step import NUMBER, STATUS, Batch, Learnt, Sample, Step
+from .step import NUMBER, STATUS, Batch, Drawn, Learnt, Step
 
 
-def learn_noise(recipe: Recipe, sample: Sample) -> Learnt:
+def learn_noise(recipe: Recipe, drawn: Drawn) -> Learnt:
     assert recipe.selector.learn is not None
     with np.errstate(all="ignore"):
-        y, weights = prepare(host_backend(), recipe, sample.y, sample.weights)
+        y, weights = prepare(host_backend(), recipe, *drawn.sample)
         return Learnt(noise=recipe.selector.learn(np.asarray(y), np.asarray(weights)))
 
 

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from ..backends.adaptation import numbers_per_point
 from ..backends.protocol import Backend
-from ..base.array_types import Array, Floats
+from ..base.array_types import Array, Floats, Indices
 from .denoising.common import Common
 from .recipe import Recipe
 
@@ -20,6 +20,14 @@ class Sample(NamedTuple):
 
     y: Floats
     weights: Floats  # all 1 if the call has none
+
+
+class Drawn(NamedTuple):
+    """A sample of the live series."""
+
+    sample: Sample
+    positions: Indices  # into y, as (series, dimensions), with 0 along the axis
+    among: int  # about how many there are in all
 
 
 @dataclass(frozen=True, eq=False)

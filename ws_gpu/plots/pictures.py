@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.array_types import Floats
+from ..base.array_types import Floats, Indices
 from ..base.optional import require
 from ..base.status import Status
 from .subject import Labels, Series, Subject
@@ -128,17 +128,15 @@ def _draw_map(
     """Draw λ on the left. Return the right part, and the series to show there by their titles."""
     strides = [size // (_PIXELS if lam.ndim > 1 else _PIXELS**2) + 1 for size in lam.shape]
     thinned = tuple(slice(None, None, stride) for stride in strides)
-    lam, status = np.array(lam[thinned]), np.array(status[thinned])
-    live = np.isfinite(lam) & (status != Status.NOTHING_TO_CHOOSE)
-    live = live if live.any() else np.isfinite(lam)
-    exponent = np.log10(np.where(live & (lam > 0), lam, np.nan))
+    live = _had_a_choice(lam[thinned], status[thinned])
+    exponent = np.log10(np.where(live & (lam[thinned] > 0), lam[thinned], np.nan))
     left, right = figure.subfigures(1, 2, width_ratios=[2, 3 * wider])
     overview, histogram = left.subplots(2, height_ratios=[2, 1])
     if lam.ndim == 1:
-        overview.plot(np.arange(lam.size) * strides[0], exponent, ".", color=_SMOOTH)
+        overview.plot(np.arange(live.size) * strides[0], exponent, ".", color=_SMOOTH)
         overview.set(xlabel="series", ylabel="log₁₀ λ")
     else:
-        image = exponent.reshape(-1, lam.shape[-1])
+        image = exponent.reshape(-1, live.shape[-1])
         extent = (-0.5, image.shape[1] * strides[-1] - 0.5, image.shape[0] * strides[0] - 0.5, -0.5)
         aspect = "equal" if max(image.shape) < 4 * min(image.shape) else "auto"
         left.colorbar(
@@ -153,12 +151,26 @@ def _draw_map(
         histogram.hist(shown, edges, color=_SMOOTH)
     histogram.set(xlabel="log₁₀ λ", ylabel="series")
 
-    ranked = np.flatnonzero(live)[np.argsort(lam[live], kind="stable")]
-    picks = {"smallest λ": 0, "median λ": ranked.size // 2, "largest λ": -1} if ranked.size else {}
+    places = np.argwhere(live) * strides
+    if np.unique(shown).size < 2:  # then λ does not tell a small scene from its frame
+        places = subject.examples()
+    return right, _picks(subject, lam, status, places)
+
+
+def _had_a_choice(lam: Floats, status: NDArray[Any]) -> NDArray[np.bool_]:
+    """Mark those series, or failing any the ones that have a λ."""
+    marks = np.isfinite(lam) & (status != Status.NOTHING_TO_CHOOSE)
+    return np.asarray(marks if marks.any() else np.isfinite(lam))
+
+
+def _picks(
+    subject: Subject, lam: Floats, status: NDArray[Any], places: Indices
+) -> dict[str, Series]:
+    places = places[_had_a_choice(lam[tuple(places.T)], status[tuple(places.T)])]
+    ranked = places[np.argsort(lam[tuple(places.T)], kind="stable")].tolist()
+    picks = {"smallest λ": 0, "median λ": len(ranked) // 2, "largest λ": -1} if ranked else {}
     found = {}
     for title, rank in picks.items():
-        place = np.unravel_index(ranked[rank], lam.shape)
-        index = tuple(int(k) * stride for k, stride in zip(place, strides, strict=True))
-        series = subject.series(index, float(lam[place]))
-        found[f"{title}: {lam[place]:.3g}, at {list(index)}"] = series
-    return right, found
+        own = float(lam[index := tuple(ranked[rank])])
+        found[f"{title}: {own:.3g}, at {list(index)}"] = subject.series(index, own)
+    return found

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from ..base.array_types import Floats
+from ..base.array_types import Floats, Indices
 
 
 class Labels(NamedTuple):
@@ -39,5 +39,8 @@ class Subject(Protocol):
     method: str
 
     def series(self, index: tuple[int, ...], lam: float) -> Series: ...
+
+    def examples(self) -> Indices:
+        """Return the indices, as rows, of a sample of the series that hold data."""
 
     def curves(self, index: tuple[int, ...]) -> Curves: ...
