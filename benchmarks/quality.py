@@ -20,6 +20,7 @@ import scipy.interpolate
 
 import bearing
 import contenders
+import doubts
 import rivals
 import shapes
 import simulated
@@ -299,8 +300,12 @@ def disturbances() -> None:
     bearing.show((SEED, SEED + 1, SEED + 2))
 
 
+def false_alarms() -> None:
+    doubts.show(SEED)
+
+
 if __name__ == "__main__":
     parts = real_shapes, selectors, weighted, cubes, adaptive, denoising, derivatives, steadiness
-    for part in (*parts, disturbances):
+    for part in (*parts, disturbances, false_alarms):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

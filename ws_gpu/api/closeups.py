@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import to_host
+from ..methods.denoising.common import common_share
 from ..methods.selectors.base import candidates
 from ..methods.smoothing import profiling, smoothing
 from ..methods.step import Sample
@@ -16,7 +17,7 @@ from ..methods.tracing import tracing
 from ..plots import pictures
 from ..plots.subject import Curves, Labels, Series
 from .call import Call, on_host
-from .pooling import pooled
+from .pooling import FEWEST, pooled
 from .sampling import drawn
 
 
@@ -31,6 +32,18 @@ def smooth_again(rows: Call, lam: Floats) -> Floats:
     """Return the smooths of an excerpt, for one λ per series."""
     job = replace(rows.job, lam=lam[:, None])
     return to_host(rows.engine.map(job, smoothing(rows.recipe, lam_given=True)).smoothed)
+
+
+def shared_by_residuals(rows: Call, smoothed: Floats) -> float:
+    """Return the mean correlation between the residuals of different series. Noise gives 0."""
+    y, weights = to_host(rows.job.y), 1.0 if rows.job.weights is None else to_host(rows.job.weights)
+    with np.errstate(all="ignore"):
+        removed = (y - smoothed) * np.sqrt(weights)
+        removed = np.where(np.isfinite(removed), removed, 0.0)
+        sizes = np.linalg.norm(removed, axis=1)
+        # What is removed from a dead or a noise-free series is rounding.
+        live = sizes > 1e-9 * np.linalg.norm(np.nan_to_num(y * np.sqrt(weights)), axis=1)
+    return common_share(removed[live]) if live.sum() >= FEWEST else 0.0
 
 
 class Closeups:

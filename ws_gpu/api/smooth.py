@@ -10,6 +10,7 @@ from .call import Call, opened
 from .direct import HANDLED, directly
 from .pooling import pooled
 from .results import Fit
+from .short_series import warn_if_signal_is_removed
 
 
 def smooth(
@@ -104,18 +105,20 @@ def smooth(
     Returns
     -------
     Fit
-        The smooth, and each series' λ and status.
+        The smooth, and each series' λ and status. Where λ was chosen, the status is `DOUBTFUL` if
+        what was removed is plainly not noise.
 
     Warns
     -----
     RuntimeWarning
-        Once, if any series has too few observed points to be smoothed; and if `"risk"` cannot
-        learn the noise from a cube.
+        Once, if any series has too few observed points to be smoothed; if `"risk"` cannot
+        learn the noise from a cube; and if what is removed from short series is mostly the same.
     """
     given = dict(locals())
     if (fit := directly(given, _DEFAULTS)) is not None:
         return fit
     with opened(given) as call:
+        warn_if_signal_is_removed(call)
         return call.fit(run(call), out)
 
 

@@ -13,7 +13,7 @@ from ..base.abscissa import Penalty, observed
 from ..base.array_types import Array
 from ..base.arrays import as_float64, beside, namespace
 from ..base.entropy import entropy_of_power, entropy_of_series
-from . import adaptation, evening, jitter, reweighting, stepping
+from . import adaptation, evening, jitter, residuals, reweighting, stepping
 from .fourier import FourierPlan, plan_bytes
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
 from .reweighting import Iterated, Scheme
@@ -58,6 +58,11 @@ class PortableBackend(Backend):
     def even(self, stack: Stack, z: Array, level: Array) -> evening.Evened:
         weights = observed(stack.y, stack.weights)[1] / (level * stack.survey.unit)[:, None]
         return evening.even(stack.y, weights, z, stack.survey.scale)
+
+    def residuals(self, stack: Stack, z: Array) -> residuals.Residuals:
+        (y, weights), survey = observed(stack.y, stack.weights), stack.survey
+        removed = (y - as_float64(z)) / survey.scale[:, None]
+        return residuals.measure(removed, weights / survey.unit[:, None])
 
     def spikes(self, y: Array, weights: Array | None) -> Array:
         step, found = max(1, self.scratch // (8 * _SPIKE_COPIES * y.shape[1])), []

@@ -22,6 +22,7 @@ from .evening import Evened, Levels
 from .fourier import FourierPlan
 from .jitter import Jitter
 from .portion import Portion
+from .residuals import Residuals
 from .reweighting import Iterated, Scheme
 
 LEAST_SCALE = 1e-300  # its reciprocal is finite
@@ -121,6 +122,7 @@ class Backend(ABC):
 
     batch_points: int  # the values of y in a batch that suits it
     batch_share = 0.5  # of a thread's budget, for the batch itself; the rest is scratch
+    may_be_left = False  # any thread can work for it, and go on after Ctrl-C has ended the call
 
     def __init__(self, y: AnyArray) -> None:
         """Get ready for one call on `y`, or raise if this back end cannot run."""
@@ -189,6 +191,10 @@ class Backend(ABC):
     @abstractmethod
     def even(self, stack: Stack, z: Array, level: Array) -> Evened:
         """`z` is a smooth, and `level` a weight for each series; `evening` defines the rest."""
+
+    @abstractmethod
+    def residuals(self, stack: Stack, z: Array) -> Residuals:
+        """`z` is a smooth like y, of three points or more; `residuals` defines the rest."""
 
     @abstractmethod
     def spikes(self, y: Array, weights: Array | None) -> Array:

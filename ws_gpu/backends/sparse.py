@@ -27,6 +27,7 @@ from .jitter import Jitter
 from .portable import in_parts, normalise, restore, summarise
 from .portion import Portion
 from .protocol import Backend, Keep, Request, Rows, Stack, Statistics, Survey, Task
+from .residuals import Residuals
 from .reweighting import Iterated, Scheme
 from .stepping import on_differences
 
@@ -39,6 +40,7 @@ class SparseSolver(Backend):
 
     def __init__(self, host: Backend) -> None:
         self.host, self.batch_points = host, host.batch_points
+        self.may_be_left = host.may_be_left
         super().__init__(None)
 
     def workers(self, asked: int | None, banded: bool) -> int:
@@ -82,6 +84,9 @@ class SparseSolver(Backend):
 
     def even(self, stack: Stack, z: Array, level: Array) -> Evened:
         return self.host.even(stack, z, level)
+
+    def residuals(self, stack: Stack, z: Array) -> Residuals:
+        return self.host.residuals(stack, z)
 
     def variance(self, stack: Stack, lam: Array) -> Statistics:
         return self.host.variance(stack, lam)

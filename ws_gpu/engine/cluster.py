@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..base.array_types import AnyArray
 from ..base.optional import require
+from ..base.waiting import interruptibly
 from ..methods.step import Record
 from .job import Job
 
@@ -23,14 +25,17 @@ Stamp = tuple[int, int] | None
 
 
 class Cluster:
-    """A connection to a scheduler, as a context manager."""
+    """A connection to a scheduler, as a context manager.
+
+    Dask waits ten seconds at a time, and on Windows so would Ctrl-C. Hence `interruptibly`.
+    """
 
     def __init__(self, address: str) -> None:
         self.address = address
         self.stamps: dict[Path, Stamp] = {}
 
     def __enter__(self) -> Cluster:
-        self.client = require("distributed", "dask").Client(self.address)
+        self.client = interruptibly(partial(require("distributed", "dask").Client, self.address))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -44,8 +49,9 @@ class Cluster:
         probe = folder / "shared.probe"
         probe.write_text(os.urandom(8).hex())
         self.stamps = {path.resolve(): _stamp(path) for path in (metadata, probe)}
-        self.client.wait_for_workers(1, _WAIT_SECONDS)
-        for worker, problem in self.client.run(_unseen, self.stamps).items():
+        interruptibly(partial(self.client.wait_for_workers, 1, _WAIT_SECONDS))
+        problems = interruptibly(partial(self.client.run, _unseen, self.stamps))
+        for worker, problem in problems.items():
             if problem:
                 raise OSError(f"worker {worker} {problem}")
 
@@ -59,12 +65,14 @@ class Cluster:
             meta = np.empty((0,) * store.ndim, store.dtype)
             return arrays.from_array(store, chunks, meta=meta, name=False, inline_array=True)
 
-        found: Any = run(replace(job, y=lazy(job.y), weights=lazy(job.weights), out=None))
+        whole = replace(job, y=lazy(job.y), weights=lazy(job.weights), out=None)
+        found: Any = interruptibly(partial(run, whole))
         stored = arrays.store(found[0], _Checked(job.out, self.stamps), lock=False, compute=False)
         futures = self.client.compute([stored, *found[1:]], optimize_graph=False)
         if job.means.progress:
-            require("distributed", "dask").progress(futures, out=sys.stderr)
-        fetched: Record = type(found)(job.out, *self.client.gather(futures)[1:])
+            interruptibly(partial(require("distributed", "dask").progress, futures, out=sys.stderr))
+        _, *others = interruptibly(partial(self.client.gather, futures))
+        fetched: Record = type(found)(job.out, *others)
         return fetched
 
 

@@ -40,7 +40,7 @@ def _spread(count: int, most: int) -> Indices:
     taken = min(count, most)
     edges = np.arange(taken + 1) * count // max(taken, 1)
     offsets = np.arange(1, taken + 1) * (math.sqrt(5) - 1) / 2 % 1
-    return edges[:-1] + (offsets * np.diff(edges)).astype(np.intp)
+    return np.asarray(edges[:-1] + offsets * np.diff(edges) // 1, np.intp)
 
 
 def read_rows(job: Job, positions: Indices) -> Sample:

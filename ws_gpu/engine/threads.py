@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
@@ -18,12 +17,16 @@ from ..base.array_types import Array, Indices
 from ..base.arrays import device_of, is_store, namespace, to_host
 from ..base.blocks import Block, blocks, cut
 from ..base.overlap import may_share_files
+from ..base.waiting import Lock, checkpoint
 from ..methods.step import Batch, Field, Learnt, Record, Sample, Step
 from .interface import Engine, Later, Value
 from .job import Job
 from .sample import read_rows
 from .staffing import staff
 from .workers import distribute
+
+# Values on which no kernel takes a second. For so few, a thread would cost more than it is worth.
+_BRIEF = 1 << 17
 
 
 class Ready(Later[Value]):
@@ -63,12 +66,13 @@ def _run(job: Job, step: Step[Any], learnt: Learnt) -> list[Array]:
     ]
     workers, series = staff(job, step, backends)  # from the memory that the results leave
     # Stores rewrite whole chunks, which two batches may share; nor can those be read meanwhile.
-    writing = threading.Lock() if is_store(results[0]) else nullcontext()
+    writing = Lock() if is_store(results[0]) else nullcontext()
     reading = writing if may_share_files(job.y, results[0]) else nullcontext()
 
     def keep(block: Block, parts: list[Array | None]) -> None:
         """All that can run out of memory comes before this, as `out` may be y."""
         with writing:
+            checkpoint()
             for result, part in zip(results, parts, strict=True):
                 if part is not None:
                     result[block] = part
@@ -85,7 +89,8 @@ def _run(job: Job, step: Step[Any], learnt: Learnt) -> list[Array]:
     with _progress(job) as advance, ExitStack() as stack:
         for backend in backends:
             stack.enter_context(backend.in_use())
-        distribute(work, blocks(layout, job.axis, series), workers)
+        is_brief = math.prod(job.y.shape) <= _BRIEF
+        distribute(work, blocks(layout, job.axis, series), workers, is_brief)
     return results
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
@@ -10,16 +9,14 @@ import numpy as np
 
 from ..backends.protocol import Backend
 from ..base.blocks import Block, halves, series_in
-from ..base.tracebacks import drop_locals
-
-_PATIENCE = 0.1  # seconds; on Windows, Ctrl-C does not end a wait that has no timeout
+from ..base.waiting import Lock, checkpoint, in_threads, interruptibly
 
 
 class _Pending:
     """The blocks that no thread has yet."""
 
     def __init__(self, blocks: Iterator[Block]) -> None:
-        self._blocks, self._lock = blocks, threading.Lock()
+        self._blocks, self._lock = blocks, Lock()
         self._returned: list[Block] = []
 
     def take(self, most_series: int) -> Block | None:
@@ -36,14 +33,18 @@ class _Pending:
 
 
 def distribute(
-    work: Callable[[Backend, Block], None], blocks: Iterator[Block], workers: Sequence[Backend]
+    work: Callable[[Backend, Block], None],
+    blocks: Iterator[Block],
+    workers: Sequence[Backend],
+    is_brief: bool = False,
 ) -> None:
     """Work on all blocks. `workers` has each thread's back end."""
-    pending, stop = _Pending(blocks), threading.Event()
+    pending = _Pending(blocks)
 
     def drain(backend: Backend, block: Block | None) -> None:
         with np.errstate(all="ignore"):  # degenerate series are found by their status
-            while block is not None and not stop.is_set():
+            while block is not None:
+                checkpoint()
                 try:
                     work(backend, block)
                 except MemoryError as error:
@@ -54,49 +55,10 @@ def distribute(
     # Each thread is dealt its first block, so that a card that is slow to start still takes part.
     dealt = [(backend, pending.take(backend.most_series)) for backend in workers]
     jobs = [partial(drain, backend, block) for backend, block in dealt if block is not None]
+    may_leave = all(backend.may_be_left for backend in workers)
     if len(workers) > 1:
-        _in_threads(jobs, stop)
+        in_threads(jobs, may_leave)
+    elif jobs and may_leave and not is_brief:
+        interruptibly(jobs[0])
     elif jobs:
         jobs[0]()
-
-
-def _in_threads(jobs: Sequence[Callable[[], None]], stop: threading.Event) -> None:
-    """Threads live for one call only, so a fork never inherits any.
-
-    This thread only waits. Ctrl-C lands here, and inside numba it could leave a lock held that the
-    others would wait on for ever.
-    """
-    errors: list[BaseException] = []
-
-    def run(job: Callable[[], None], done: threading.Event) -> None:
-        try:
-            job()
-        except BaseException as error:
-            stop.set()
-            errors.append(error)
-        finally:
-            done.set()
-
-    # Before Python 3.13, a thread whose `join` is interrupted counts as finished. Hence the events.
-    ends = [threading.Event() for _ in jobs]
-    threads = [threading.Thread(target=run, args=pair) for pair in zip(jobs, ends, strict=True)]
-    try:
-        for thread in threads:
-            thread.start()
-        for done in ends:
-            _wait_for(done)
-    finally:
-        stop.set()
-        for thread, done in zip(threads, ends, strict=True):
-            if thread.ident is not None:
-                _wait_for(done)
-                thread.join(_PATIENCE)
-        for other in errors[1:]:  # their frames hold a batch's memory
-            drop_locals(other)
-    if errors:
-        raise errors[0]
-
-
-def _wait_for(event: threading.Event) -> None:
-    while not event.wait(_PATIENCE):
-        pass

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..api.call import Call
-from ..api.closeups import excerpt
+from ..api.closeups import excerpt, shared_by_residuals
 from ..api.denoise import DECLINED, FIXED, denoise, learning, run
 from ..api.sampling import drawn
 from ..base.arrays import to_host
@@ -20,7 +20,6 @@ from ..methods.smoothing import Smoothed
 from ..methods.step import Learnt
 from ..plots import denoising
 from ..plots.subject import Labels, Subject
-from . import diagnosis
 from .many import Named, carry_out_all
 from .report import Report
 from .verb import Maps, Verb
@@ -50,7 +49,7 @@ class _Denoising(Verb):
         found = self.findings = self._findings(rows, common)
         low, level, high = np.percentile(common.level, [5, 50, 95])
         removed = np.sqrt(np.nanmedian(np.nanmean(found.removed**2, axis=1)))
-        shared = max(diagnosis.shared_by_residuals(rows, found.denoised), 0.0)
+        shared = max(shared_by_residuals(rows, found.denoised), 0.0)
         own = np.count_nonzero(maps.lam == OWN_LAM)
         return [
             f"noise: {level:.3g}; 90% of channels between {low:.3g} and {high:.3g}; "

@@ -29,7 +29,10 @@ class Verb(ABC):
     fixed: ClassVar[Mapping[str, Any]] = {}  # arguments of its calls that are no options
     more: ClassVar[Mapping[str, Any]] = {}  # options that only files have, with their defaults
     # What the status DOUBTFUL means for this verb, and what to try.
-    doubt: ClassVar[str] = "what was removed is not noise; try --adaptive, or a lower --lam"
+    doubt: ClassVar[str] = (
+        "what was removed is not noise; try --robust for wild values, --adaptive, no --shared, or "
+        "ws-gpu denoise for few counts"
+    )
 
     def __init__(self, apart: bool) -> None:
         self.apart = apart  # each series has its own x, and gets a call of its own

@@ -15,11 +15,13 @@ from typing import NamedTuple
 from ..base.array_types import Array
 from ..base.arrays import as_float64, namespace
 from ..base.fusion import elementwise
+from ..base.overlap import overlaps
+from .doubting import SHORTEST, agreement, checked
 from .evening import choose_lam, has_closed_form
 from .finishing import finished, long_gaps
 from .pooling import shared_choice
 from .recipe import Recipe
-from .stacking import adapted, blank_failures, given_lam, relative, stack_of
+from .stacking import adapted, blank_failures, given_lam, profile_of, relative, stack_of
 from .step import NUMBER, STATUS, Batch, Field, Step
 
 
@@ -32,6 +34,10 @@ class Smoothed(NamedTuple):
 
 class Profiled(NamedTuple):
     lam: Array
+
+
+class Agreeing(NamedTuple):
+    agreement: Array
 
 
 class Counted(NamedTuple):
@@ -62,6 +68,11 @@ def profiling(recipe: Recipe) -> Step[Profiled]:
     return Step(recipe, _profile, Profiled, {"lam": Field("float64", None)}, temporaries=3)
 
 
+def agreeing(recipe: Recipe) -> Step[Agreeing]:
+    """Find `doubting.agreement` for the smooth at a given λ, or NaN where there is none."""
+    return Step(recipe, _agree, Agreeing, {"agreement": NUMBER}, temporaries=1)
+
+
 def counting(recipe: Recipe) -> Step[Counted]:
     """Count the points that the smoother would use."""
     return Step(recipe, _count, Counted, {"observed": NUMBER})
@@ -77,12 +88,16 @@ def _smooth(recipe: Recipe, batch: Batch) -> Smoothed:
         lam, status = choose_lam(batch.backend, recipe, stack, batch.learnt.noise)
     gaps = long_gaps(recipe, batch)  # before the solve, which may overwrite y
     direct = batch.target if recipe.abscissa.group is None and recipe.stencils is None else None
+    if batch.lam is None and direct is not None and overlaps(direct, stack.y):
+        direct = None  # the check needs y after the solve
     if recipe.derivative:  # differences would magnify float32's rounding
         stack = replace(stack, y=as_float64(stack.y))
     if recipe.shared or (batch.lam is not None and batch.lam.shape[0] == 1):
         stack = replace(stack, has_one_lam=True)
     own = relative(recipe, stack, lam)
     z = batch.backend.solve(adapted(recipe, batch, stack, own), own, direct)
+    if batch.lam is None:
+        status = checked(batch.backend, stack, z, status, batch.learnt.usual_agreement)
     z = blank_failures(stack, finished(recipe, z, gaps))
     return Smoothed(xp.astype(z, batch.y.dtype, copy=False), lam, status)
 
@@ -97,8 +112,18 @@ def _as_given(observed: Array, order: int, lam: Array) -> tuple[Array, Array]:
 def _profile(recipe: Recipe, batch: Batch) -> Profiled:
     stack = stack_of(recipe, batch)
     start = relative(recipe, stack, given_lam(batch))
-    profile = batch.backend.adapt(stack, start) * (start * stack.survey.unit)[:, None]
+    profile = profile_of(batch.backend, stack, start) * (start * stack.survey.unit)[:, None]
     return Profiled(recipe.abscissa.expand(blank_failures(stack, profile)))
+
+
+def _agree(recipe: Recipe, batch: Batch) -> Agreeing:
+    xp, stack = namespace(batch.y), stack_of(recipe, batch)
+    if stack.penalty.length < SHORTEST:
+        return Agreeing(xp.full_like(stack.survey.unit, xp.nan))
+    lam = relative(recipe, stack, given_lam(batch))
+    z = batch.backend.solve(adapted(recipe, batch, stack, lam), lam, None)
+    found = batch.backend.residuals(stack, z)
+    return Agreeing(xp.where(found.power > 0, agreement(found.products, found.power), xp.nan))
 
 
 def _count(recipe: Recipe, batch: Batch) -> Counted:

@@ -13,6 +13,8 @@ from .recipe import CONDITION_LIMIT, Recipe
 from .step import Batch
 
 SOLVED = (1e-100, 1e200)  # outside this range of λ over the mean weight, no smooth changes
+# Lone counts are at least this many ties for each step, and up to this many counts at a point.
+_TIES, _FEW_COUNTS = 4.0, 6.0
 
 
 def prepare(
@@ -57,10 +59,39 @@ def adapted(recipe: Recipe, batch: Batch, stack: Stack, lam: Array) -> Stack:
     """Give the stack a profile if the recipe is adaptive. `lam` is `relative`."""
     if not recipe.adaptive:
         return stack
-    profile = batch.backend.adapt(stack, lam)
+    profile = profile_of(batch.backend, stack, lam)
     if recipe.solver == "sparse":
         within_solver(recipe, lam[:, None] * profile)
     return replace(stack, profile=profile)
+
+
+def profile_of(backend: Backend, stack: Stack, lam: Array) -> Array:
+    """Adapt λ, but not to lone counts: with no noise between them, each would pass for a line."""
+    profile = backend.adapt(stack, lam)
+    if stack.penalty.length < 3:
+        return profile
+    xp, y = namespace(stack.y), stack.y
+    y = y if stack.weights is None else xp.where(stack.weights > 0, y, math.nan)
+    marks = _shapes(y[:, :-2], y[:, 1:-1], y[:, 2:], stack.survey.scale[:, None])
+    tied, lone, other = (xp.sum(each, axis=1)[:, None] for each in marks)
+    return _unless_counts(profile, tied, lone, other)
+
+
+@elementwise
+def _shapes(before: Array, value: Array, after: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """Mark, in float32: equal to the point before; above two equal neighbours; any other step."""
+    xp = namespace(value)
+    lone = (before == after) & (value - before > scale * (2 / _FEW_COUNTS))
+    marks = value == before, lone, (xp.abs(value - before) > 0) & ~lone
+    tied, alone, other = (xp.astype(each, xp.float32) for each in marks)
+    return tied, alone, other
+
+
+@elementwise
+def _unless_counts(profile: Array, tied: Array, lone: Array, other: Array) -> Array:
+    """A lone count is followed by one other step; the rest are those of counts that touch."""
+    is_sparse = (tied > _TIES * (lone + other)) & (4 * lone > other)
+    return namespace(profile).where(is_sparse, 1.0, profile)
 
 
 def within_solver(recipe: Recipe, lam: Array) -> Array:

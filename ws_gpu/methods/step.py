@@ -37,6 +37,7 @@ class Learnt:
     noise: Floats | None = None  # from the selector's `learn`
     shared_lam: float | None = None
     shared_status: int = 0
+    usual_agreement: float | None = None  # see `doubting`
     common: Common | None = None  # for denoising
     declined: str = ""  # why there is no `common`
 

@@ -13,7 +13,7 @@ import ws_gpu as ws
 SCRIPT = """
 import ws_gpu as ws
 from ws_gpu.backends.cpu.banded import solve
-print(ws.smooth([0.0, 3, 0, 3], 1, order=1).smoothed[-1], len(solve.stats.cache_hits))
+print(ws.smooth([0.0, 3, 0, 3], 1, order=1).smoothed[-1], len(solve.compiled.stats.cache_hits))
 """
 CHANGES = {
     "recurrence.py": ("u = factor[last] * misfit", "u = factor[last] * misfit * 0.0"),

@@ -53,6 +53,7 @@ def test_the_longest_series_give_the_same_without_a_block_to_each(emulator, monk
     assert_allclose(found.lam, expected.lam, rtol=1e-12)
     assert_allclose(found.smoothed, expected.smoothed, atol=1e-10)
     by_row = {"survey", "jitter", "levels", "even", "prepare", "sweep", "entropies", "search"}
+    by_row.add("residual_sums")
     assert not by_row & set(emulator.named(used, "launches"))
 
 

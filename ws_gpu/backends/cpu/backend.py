@@ -18,9 +18,21 @@ from ..evening import REACH, Evened, Levels
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
+from ..residuals import Residuals
 from ..reweighting import Iterated, Scheme
 from ..spikes import MISFITS
-from . import adaptive, banded, baseline, deciding, evening, jitter, spectra, spikes, survey
+from . import (
+    adaptive,
+    banded,
+    baseline,
+    deciding,
+    evening,
+    jitter,
+    residuals,
+    spectra,
+    spikes,
+    survey,
+)
 
 # These were timed on one Zen 3 core, at n = 1,000.
 _LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
@@ -30,6 +42,7 @@ _WORTH_SHARING = 32  # systems that share a factorisation; it saves nothing on 1
 
 class CpuBackend(Backend):
     batch_points = 1 << 21  # a batch costs a millisecond of Python, which this makes 2% of its time
+    may_be_left = True
 
     def workers(self, asked: int | None, banded: bool) -> int:
         allowed = getattr(os, "sched_getaffinity", None)
@@ -72,6 +85,14 @@ class CpuBackend(Backend):
         out, sums = np.empty_like(y), np.empty((3, y.shape[0]))
         evening.even(y, _weights_of(stack), _frozen(z), level * unit, scale, out, sums)
         return Evened(out, *sums)
+
+    def residuals(self, stack: Stack, z: Array) -> Residuals:
+        (count, n), (_, unit, _, _, scale) = stack.y.shape, stack.survey
+        weights = None if stack.weights is None else _frozen(stack.weights)
+        work = np.full(n + residuals.LANES, np.nan, np.float32)
+        found = np.empty((len(Residuals._fields), count))
+        residuals.measure(_frozen(stack.y), weights, _frozen(z), unit, scale, work, found)
+        return Residuals(*found)
 
     def spikes(self, y: Array, weights: Array | None) -> Array:
         n, marks = y.shape[1], np.zeros(y.shape, bool)

@@ -22,6 +22,7 @@ from numba.core import cgutils, event, types
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model
 
+from ...base.waiting import checkpoint
 from .. import pointwise, recurrence
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -57,6 +58,17 @@ _kernels: set[Callable[..., None]] = set()
 event.register("numba:compile", _Announcer())
 
 
+class _Stoppable:
+    """A kernel that is not begun once Ctrl-C has called the work off."""
+
+    def __init__(self, compiled: Callable[..., None]) -> None:
+        self.compiled = compiled
+
+    def __call__(self, *arguments: Any, **named: Any) -> None:
+        checkpoint()
+        self.compiled(*arguments, **named)
+
+
 def kernel(function: Callable[..., None]) -> Callable[..., None]:
     """Compile an entry point on first use, release the GIL in it, and cache it on disk."""
     _kernels.add(function)
@@ -66,7 +78,7 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
         compiled: Callable[..., None] = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, as in a locked-down container
         compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    return compiled
+    return _Stoppable(compiled)
 
 
 def inlined(function: Function) -> Function:

@@ -10,6 +10,7 @@ from ..fourier import FourierPlan, plan_bytes
 from ..jitter import Jitter
 from ..portable import PortableBackend, in_parts
 from ..protocol import Request, Stack, Statistics, Survey
+from ..residuals import Residuals
 from ..reweighting import Iterated, Scheme
 from . import adaptive, banded, fourier, rows, spikes
 from .driver import CudaDriver
@@ -51,6 +52,11 @@ class CudaBackend(CudaDriver):
         if _is_long(stack):
             return self._portable().even(stack, z, level)
         return rows.even(self.cupy, stack, z, level)
+
+    def residuals(self, stack: Stack, z: Array) -> Residuals:
+        if _is_long(stack):
+            return self._portable().residuals(stack, z)
+        return rows.residual_sums(self.cupy, stack, z)
 
     def decide(self, rule: Rule, found: Statistics, observed: Array, noise: Noise) -> Decision:
         return rows.decide(self._space, self._like, rule, found, observed, noise)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from ...base import pinned
 from ...base.tracebacks import drop_locals
+from ...base.waiting import Lock
 from .link import Link
 
 # A loop of small calls finds this much ready, as allocating would take longer than their work.
@@ -28,10 +28,10 @@ class Card:
         self.cupy, self.device = cupy, device
         # One thread at a time queues work, or each would compile the same kernels. Queueing holds
         # Python's own lock anyway; copies and waits happen outside this one.
-        self.turn = threading.Lock()
+        self.turn = Lock()
         self.used_streams: dict[int, Any] = {}
         self._idle: list[Link] = []
-        self._counting = threading.Lock()
+        self._counting = Lock()
         self._calls = 0
         self._pooled = 0  # the pool's bytes when the present calls began
         self._kept = 0  # what earlier calls have added to it

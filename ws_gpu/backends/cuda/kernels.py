@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base.waiting import checkpoint
 from .runtime import load_cupy
 
 _C_TYPES = {"float32": "float", "float64": "double"}
@@ -62,6 +63,7 @@ class Kernels:
 
     def per_block(self, name: str, blocks: int, /, **arguments: Any) -> None:
         """Launch a kernel. A struct is given as a named tuple, and a null pointer as None."""
+        checkpoint()
         if name not in self._functions:
             self._functions[name] = self._module.get_function(name)
         wanted = self._checked(name, arguments)

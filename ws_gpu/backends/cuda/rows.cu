@@ -87,4 +87,5 @@ extern "C" __global__ void positions(const bool* marks, Index count, Index* out)
 
 #include "jitter.cuh"
 #include "evening.cuh"
+#include "residuals.cuh"
 #include "deciding.cuh"

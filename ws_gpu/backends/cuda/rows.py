@@ -11,6 +11,7 @@ from .. import jitter
 from ..deciding import Decision, Noise, Rule
 from ..evening import LIGHT, Evened, Levels
 from ..protocol import SPECTRAL, Stack, Statistics, Survey
+from ..residuals import GAIN, Residuals
 from .kernels import Kernels, Variant, kernels
 from .workspace import Workspace
 
@@ -114,6 +115,14 @@ def even(cupy: Any, stack: Stack, z: AnyArray, level: AnyArray) -> Evened:
     given = {"z": dense(z), "scale": dense(stack.survey.scale), "light": LIGHT}
     row_kernels(stack.y).per_block("even", rows.series, rows=rows, **given, out=out, sums=sums)
     return Evened(out, *sums)
+
+
+def residual_sums(cupy: Any, stack: Stack, z: AnyArray) -> Residuals:
+    rows, dense = _weighted(cupy, stack, stack.survey.unit), cupy.ascontiguousarray
+    found = cupy.empty((len(Residuals._fields), rows.series))
+    given = {"z": dense(z), "scale": dense(stack.survey.scale), "gain": GAIN}
+    row_kernels(stack.y).per_block("residual_sums", rows.series, rows=rows, **given, out=found)
+    return Residuals(*found)
 
 
 def decide(

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import importlib
 import math
-import threading
 from typing import Any
 
 from ...base.array_types import AnyArray
 from ...base.options import Devices
+from ...base.waiting import Lock
 
 _NO_DEVICE = 100  # cudaErrorNoDevice
 _LEAST_UNPOOLED = 1 << 18  # values
 _INSTEAD = 'or pass backend="numpy" to compute on the CPU'
 # CuPy loads parts of itself on first use, and a second thread would see them half loaded.
-_importing = threading.Lock()
+_importing = Lock()
 
 
 def load_part(name: str) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...base.array_types import AnyArray
 from ...base.optional import require
+from ...base.waiting import Lock
 from .. import geo
 from ..disk import check_whole, map_input, unpacked
 from ..model import Source, Variable, spectra
@@ -38,7 +38,7 @@ class _Windows:
     ndim = 3
 
     def __init__(self, raster: Any, axis: int, masked: bool) -> None:
-        self.raster, self.axis, self.masked, self.lock = raster, axis, masked, threading.Lock()
+        self.raster, self.axis, self.masked, self.lock = raster, axis, masked, Lock()
         stored = np.dtype(raster.dtypes[0])
         self.dtype = np.dtype(float) if masked and stored.kind != "f" else stored
         self.shape = self._ordered(raster.count, *raster.shape)
