@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from ..backends.adaptation import numbers_per_point
 from ..backends.protocol import Backend
-from ..base.array_types import Array, Floats
+from ..base.array_types import Array, Floats, Indices
 from .denoising.common import Common
 from .recipe import Recipe
 
@@ -22,6 +22,14 @@ class Sample(NamedTuple):
     weights: Floats  # all 1 if the call has none
 
 
+class Drawn(NamedTuple):
+    """A sample of the live series."""
+
+    sample: Sample
+    positions: Indices  # into y, as (series, dimensions), with 0 along the axis
+    among: int  # about how many there are in all
+
+
 @dataclass(frozen=True, eq=False)
 class Learnt:
     """What was pooled over all series before a step runs. It is small, and on the host."""
@@ -29,6 +37,7 @@ class Learnt:
     noise: Floats | None = None  # from the selector's `learn`
     shared_lam: float | None = None
     shared_status: int = 0
+    usual_agreement: float | None = None  # see `doubting`
     common: Common | None = None  # for denoising
     declined: str = ""  # why there is no `common`
 

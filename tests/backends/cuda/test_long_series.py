@@ -57,6 +57,7 @@ def test_the_longest_series_give_the_same_without_a_block_to_each(emulator, monk
     assert_allclose(found.smoothed, expected.smoothed, atol=1e-10)
     assert plans.get_curr_size() == 0  # a cached plan would keep its work area
     by_row = {"survey", "jitter", "levels", "even", "prepare", "sweep", "entropies", "search"}
+    by_row.add("residual_sums")
     assert not by_row & set(emulator.named(used, "launches"))
 
 
