@@ -8,7 +8,16 @@ from typing import Any, Self
 import numpy as np
 
 from . import baseline, smooth
-from .api.support import column_labels, denoise_with, in_order_of, learn_from, require, unmasked
+from .api.support import (
+    baseline_with,
+    column_labels,
+    denoise_with,
+    filter_from,
+    in_order_of,
+    learn_from,
+    require,
+    unmasked,
+)
 
 _base, _validation = (
     require(f"sklearn.{name}", "sklearn") for name in ("base", "utils.validation")
@@ -184,13 +193,16 @@ class BaselineCorrector(_OnRows):
     lam, shared
         As in `WhittakerSmoother`.
     method, side, weights, x, robust, backend, devices, workers
-        As in `ws_gpu.baseline`; `weights` and `x` have one value per feature.
+        As in `ws_gpu.baseline`; `weights` and `x` have one value per feature. With
+        `method="collaborative"`, `fit` learns the one filter that `transform` then applies.
 
     Attributes
     ----------
     lam_ : float or None
         The λ that `transform` uses, or None if it chooses one per spectrum.
     """
+
+    _filter: Any = None  # for pickles from before there was one
 
     def __init__(
         self,
@@ -211,13 +223,18 @@ class BaselineCorrector(_OnRows):
         self.backend, self.devices, self.workers = backend, devices, workers
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
-        """Learn the shared λ, if there is one to learn. `y` is ignored."""
-        self.lam_ = self._lam_for(baseline, X)
+        """Learn the shared λ or the filter, if there is one to learn. `y` is ignored."""
+        if self.method != "collaborative":
+            self._filter, self.lam_ = None, self._lam_for(baseline, X)
+            return self
+        spectra = self._validated(X, reset=True)
+        if (np.isfinite(spectra).sum(axis=1) < 2).all():
+            raise ValueError("no row of X has the 2 observed values that a baseline needs")
+        self._filter, self.lam_ = filter_from(spectra, **self._options(X))
         return self
 
     def transform(self, X: Any) -> Any:  # noqa: N803
         """Return the corrected rows."""
         _validation.check_is_fitted(self)
-        spectra = self._validated(X, reset=False)
-        options: dict[str, Any] = self._options(X) | {"lam": self.lam_}
-        return spectra - baseline(spectra, **options).baseline
+        spectra, options = self._validated(X, reset=False), self._options(X)
+        return spectra - baseline_with(self._filter, self.lam_, spectra, **options)

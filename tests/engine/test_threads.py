@@ -24,6 +24,7 @@ from reference import noisy
         {"derivative": 1, "max_gap": 3},
         {"at": np.linspace(0, 499, 5000), "lam": 5},
         {"verb": ws.baseline},
+        {"verb": ws.baseline, "lam": 1e4, "robust": True},
         {"x": np.arange(500) // 2},
     ],
 )

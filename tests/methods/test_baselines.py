@@ -46,7 +46,7 @@ def test_the_cartilage_map_agrees_with_pybaselines(data, method, lam):
     found = ws.baseline(y, lam, method=method)
     assert found.baseline.dtype == np.float32
     assert (np.abs(found.baseline - expected).max(axis=1) < 1e-5 * expected.max(axis=1)).all()
-    assert_array_equal(found.status, status)
+    assert_array_equal(found.status == ws.Status.NOT_CONVERGED, status > 0)
     assert method != "arpls" or status.any()
 
 
@@ -149,3 +149,99 @@ def test_it_may_work_in_place():
 def test_a_wrong_option_is_named(name, value):
     with pytest.raises(ValueError, match=f"{name} must be"):
         ws.baseline(np.arange(9.0), **{name: value})
+
+
+def bands(n, *each):
+    """Gaussians of (height, centre, standard deviation), in points."""
+    return sum(a * np.exp(-(((np.arange(n) - c) / s) ** 2) / 2) for a, c, s in each)
+
+
+def rms(error):
+    return np.sqrt(np.mean(error**2))
+
+
+@pytest.mark.parametrize("width", [0.2, 4.0])
+@pytest.mark.parametrize("height", [1e3, 1e7])
+def test_the_tallest_peak_has_no_say(tuned, height, width):
+    truth, y = spectra(4, 600, seed=3)
+    fit = tuned.baseline(y + bands(600, (height, 30, width)))
+    assert rms(fit.baseline - truth) < 2 * rms(ws.baseline(y).baseline - truth)
+    assert not fit.status.any()
+
+
+def test_neither_has_the_length_nor_the_noise():
+    truth, y = spectra(8, 600, seed=4)
+    lam = np.log10(ws.baseline(y).lam)
+    longer = ws.baseline(np.tile(np.hstack([y, y[:, ::-1]]), 6))
+    assert rms(longer.baseline[:, :600] - truth) < 0.03
+    finer = np.log10(ws.baseline(spectra(8, 6000, seed=4)[1]).lam)
+    assert np.abs(np.median(finer - lam) - 4) <= 0.5
+    assert rms(ws.baseline(ws.smooth(y, adaptive=True).smoothed).baseline - truth) < 0.02
+
+
+def test_a_steep_start_is_followed(tuned):
+    truth = 50 + 3000 * np.exp(-np.linspace(0, 12, 1000))
+    peaks = bands(1000, (180, 200, 4), (300, 420, 5), (120, 600, 6), (210, 800, 4))
+    y = np.random.default_rng(1).poisson(truth + peaks, (3, 1000))
+    best = min(rms(ws.baseline(y, lam).baseline - truth) for lam in np.logspace(0, 8, 9))
+    assert rms(tuned.baseline(y).baseline - truth) < 2 * best
+
+
+def test_an_upper_baseline_keeps_the_seasons_under_clouds():
+    day, rng = np.arange(0, 5 * 365, 16) % 365, np.random.default_rng(0)
+    truth = 0.2 + 0.6 * (1 / (1 + np.exp((130 - day) / 10)) - 1 / (1 + np.exp((280 - day) / 12)))
+    dimming = np.where(rng.random((60, day.size)) < 0.35, rng.uniform(0.1, 0.8, (60, day.size)), 1)
+    y = truth * dimming + rng.normal(0, 0.02, dimming.shape)
+    assert rms(ws.baseline(y, side="upper").baseline - truth) < 0.55 * rms(y - truth)
+
+
+DROPOUTS = [(np.s_[-8:], 0), (np.s_[:1], 0), (np.s_[50:60], -9999), (np.s_[33], -3e38)]
+
+
+def test_dropouts_count_as_missing_unless_the_user_gives_lam(every):
+    y = spectra(len(DROPOUTS), 100)[1] + 5
+    known = y.copy()
+    for row, (place, value) in enumerate(DROPOUTS):
+        y[row, place], known[row, place] = value, np.nan
+    expected = ws.baseline(known, 1e4).baseline
+    assert_allclose(every.baseline(y, 1e4, robust=True).baseline, expected, atol=0.05)
+    assert every.baseline(y, 1e4).status.all()
+    assert_array_equal(ws.baseline(y).baseline, ws.baseline(known).baseline)
+
+
+@pytest.mark.parametrize("rate", [0.05, 1.0, 4.0])
+def test_the_zeros_among_counts_and_a_saturated_top_are_no_dropouts(rate):
+    y = np.minimum(
+        np.random.default_rng(0).poisson(rate + bands(300, (900, 150, 5)), (200, 300)), 500
+    )
+    fit = ws.baseline(y)
+    assert np.mean((fit.baseline == ws.baseline(y, fit.lam).baseline).all(axis=1)) > 0.9
+
+
+def test_a_baseline_that_misses_its_series_is_doubtful(tuned):
+    y, t = np.tile(spectra(1, 800)[1], (5, 1)), np.linspace(0, 1, 800)
+    y[1] += 20 * np.exp(-(((t - 0.5) / 0.2) ** 2))
+    y[2] += 30 * np.exp(-40 * t)
+    y[3] += 2 * (t > 0.55)
+    y[4, 300] -= 8
+    status = tuned.baseline(y, [1e5, 1e11, 1e9, 1e5, 1e5], method="asls").status
+    assert status[:4].tolist() == [0, 5, 5, 5]
+    assert tuned.baseline(y[4], 1e6).status == ws.Status.DOUBTFUL
+
+
+def test_clean_spectra_are_not_doubtful():
+    y = np.concatenate([spectra(1000, turns=turns, seed=9)[1] for turns in (0, 1, 2)])
+    assert np.mean(ws.baseline(y).status == ws.Status.DOUBTFUL) < 1e-3
+
+
+def test_gaps_in_step_with_the_trials_do_no_harm():
+    truth, y = spectra(4, 1000)
+    for offset in (0, 1):
+        gappy = np.where(np.arange(1000) % 2 == offset, np.nan, y)
+        assert rms(ws.baseline(gappy).baseline - truth) < 0.02
+
+
+def test_lam_is_chosen_as_well_on_an_uneven_axis():
+    truth, y = spectra(6, 2000)
+    kept = np.unique(np.rint(1999 * np.linspace(0, 1, 900) ** 1.5).astype(int))
+    assert rms(ws.baseline(y[:, kept], x=kept).baseline - truth[:, kept]) < 0.02

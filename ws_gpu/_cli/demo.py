@@ -62,7 +62,7 @@ def run(options: argparse.Namespace) -> int:
     print(f"Simulated a Raman map of {_SIDE} × {_SIDE} spectra, {_CHANNELS} channels each.")
     where = {"backend": options.backend, "devices": options.devices}
     clean = denoise(sample.counts, robust=True, **where).smoothed
-    under = baseline(clean, shared=True, **where).baseline
+    under = baseline(clean, method="collaborative", **where).baseline
     print(f"Took out cosmic rays, noise and baseline in {time.perf_counter() - started:.1f} s.")
     before, after = (
         np.sqrt(np.mean((y - under - sample.raman) ** 2)) for y in (sample.counts, clean)

@@ -8,14 +8,20 @@ from functools import partial
 import numpy as np
 
 from ..base.array_types import AnyArray
-from ..engine.sample import sample_positions
-from ..methods.baselines import fitting
+from ..base.arrays import to_host
+from ..base.waiting import interruptibly
+from ..engine.interface import Later
+from ..methods.baselines.filter import Filter
+from ..methods.baselines.learning import learn_filter
+from ..methods.baselines.recipe import BaselineRecipe
+from ..methods.baselines.step import fitting, voting
 from ..methods.pooling import learn_shared_lam
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed
-from ..methods.step import Learnt, Sample
+from ..methods.step import Drawn, Learnt
 from .call import Call, on_host, opened
 from .results import Baseline
+from .sampling import drawn
 
 FIXED = {"verb": "baseline"}
 
@@ -46,9 +52,11 @@ def baseline(
         As in `smooth`. The baseline runs on through missing points.
     lam : float or array, optional
         λ as in pybaselines, as one number or one per series. Typical values for 1,000 points run
-        from 1e4 to 1e8. By default it is chosen for each series, at about 20 times the cost.
-    method : {"arpls", "asls", "airpls"}
-        arPLS runs through the middle of the noise, and the other two along its lower edge.
+        from 1e4 to 1e8. By default it is chosen for each series, at about seven times the cost.
+    method : {"arpls", "asls", "airpls", "collaborative"}
+        arPLS runs through the middle of the noise, and the next two along its lower edge. For a
+        map take `"collaborative"`: it learns from up to 512 series where the bands are and how the
+        background varies, and gives all one filter.
     side : {"lower", "upper"}
         `"upper"` fits over dips instead: a continuum over absorption lines, or NDVI under clouds.
     shared : bool
@@ -62,19 +70,52 @@ def baseline(
         The baseline, and each series' λ and status.
     """
     with opened(locals() | FIXED) as call:
-        fit = call.fit(run(call), out)
+        fit = call.fit(call.main(fitting(call.recipe), learning(call)), out)
         return Baseline(fit.smoothed, fit.lam, fit.status)
 
 
-def run(call: Call) -> Smoothed:
-    """Do the work of a checked call, on plain arrays."""
-    learnt = None
-    if call.recipe.shared and call.job.lam is None:
-        sample = call.engine.sample(call.job, sample_positions(call.job))
-        learnt = call.engine.reduce(partial(_shared_lam, call.recipe), sample)
-    return call.main(fitting(call.recipe), learnt)
+def filter_from(y: AnyArray, **options: AnyArray) -> tuple[Filter, float]:
+    """Return what a collaborative baseline would learn, for use on other series; and its λ."""
+    with opened({"y": y} | options | FIXED) as call:
+        found, weights = learning(call).get().filter, call.job.weights
+        assert found is not None
+        unit = 1.0 if weights is None else float(np.mean((w := to_host(weights))[w > 0]))
+        return found, found.lam * unit
 
 
-def _shared_lam(recipe: Recipe, sample: Sample) -> Learnt:
-    found = on_host(recipe, *sample).map(fitting(recipe))
-    return learn_shared_lam(None, np.asarray(found.lam), np.asarray(found.status))
+def baseline_with(
+    found: Filter | None, learnt_lam: float | None, y: AnyArray, **options: AnyArray
+) -> AnyArray:
+    """Return the baselines for what was learnt from other series."""
+    with opened({"y": y} | options | FIXED) as call:
+        learnt = Learnt(shared_lam=learnt_lam, filter=found)
+        return call.fit(run_with(call, learnt), None).smoothed
+
+
+def learning(call: Call) -> Later[Learnt]:
+    recipe, lam = call.recipe, call.job.lam
+    assert isinstance(recipe, BaselineRecipe)
+    if recipe.is_collaborative:
+        return call.engine.reduce(partial(_filter, recipe, lam), drawn(call))
+    if recipe.shared and lam is None:
+        return call.engine.reduce(partial(_shared_lam, recipe), drawn(call))
+    return call.engine.reduce(Learnt)
+
+
+def run_with(call: Call, learnt: Learnt) -> Smoothed:
+    """Do the work of a checked call, on plain arrays, with what has been learnt already."""
+    return call.main(fitting(call.recipe), call.engine.reduce(partial(_itself, learnt)))
+
+
+def _itself(learnt: Learnt) -> Learnt:
+    return learnt
+
+
+def _filter(recipe: BaselineRecipe, lam: AnyArray | None, found: Drawn) -> Learnt:
+    given = None if lam is None else float(to_host(lam).item())
+    return interruptibly(partial(learn_filter, recipe, given, found.sample))
+
+
+def _shared_lam(recipe: Recipe, found: Drawn) -> Learnt:
+    votes = on_host(recipe, *found.sample).map(voting(recipe))
+    return learn_shared_lam(None, np.asarray(votes.lam), np.asarray(votes.status))

@@ -23,7 +23,7 @@ from ..base.status import Status
 from ..engine import engine_for
 from ..engine.interface import Engine, Later
 from ..engine.job import Job, Means
-from ..methods.baselines import BaselineRecipe
+from ..methods.baselines.recipe import BaselineRecipe
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed, counting, counting_missing
 from ..methods.step import Learnt, Record, Step
@@ -128,8 +128,13 @@ def _checked(arguments: Mapping[str, Any], wrap: Wrapping) -> Call:
     )
     if (stencils := stencils_for(recipe, placed, shape[axis], arguments.get("at"))) is not None:
         recipe = replace(recipe, stencils=stencils)
-    if recipe.shared and lam is not None and math.prod(lam.shape) > 1:
-        raise ValueError("shared=True asks for one λ, but lam has several; pass only one of them")
+    if lam is not None and math.prod(lam.shape) > 1:
+        if isinstance(recipe, BaselineRecipe) and recipe.is_collaborative:
+            raise ValueError('method="collaborative" gives all series one λ, but lam has several')
+        if recipe.shared:
+            raise ValueError(
+                "shared=True asks for one λ, but lam has several; pass only one of them"
+            )
     means, vet = from_arguments(Means, arguments), partial(_vetted, recipe, is_lazy(y))
     checks.devices(means, y)
     checks.worth_a_gpu(means, y, axis)

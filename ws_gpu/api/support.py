@@ -9,12 +9,13 @@ import numpy as np
 
 from .. import backends
 from ..adapters.carriers import peel
-from ..backends.reweighting import METHODS as BASELINE_METHODS
 from ..base.arrays import computed
 from ..base.optional import is_instance, require
 from ..base.options import device_ids
-from ..methods.baselines import SIDES, WRITTEN
+from ..methods.baselines.recipe import METHODS as BASELINE_METHODS
+from ..methods.baselines.recipe import SIDES, WRITTEN
 from ..methods.selectors import SELECTORS
+from .baseline import baseline_with, filter_from
 from .denoise import denoise_with, learn_from
 
 __all__ = [
@@ -24,8 +25,10 @@ __all__ = [
     "SIDES",
     "SOLVERS",
     "WRITTEN",
+    "baseline_with",
     "column_labels",
     "denoise_with",
+    "filter_from",
     "hardware_of",
     "in_order_of",
     "learn_from",

@@ -74,8 +74,7 @@ def stencils(penalty: Penalty) -> Floats | None:
     if penalty.steps is None:
         return None
     if (table := _tables.get(penalty)) is None:
-        n = penalty.length
-        x = np.concatenate([[0.0], np.cumsum(penalty.steps[: n - 1, 0])])
+        n, x = penalty.length, penalty.positions
         table = np.zeros((len(LAGS), 4, n))
         for block, lag in zip(table, LAGS, strict=True):
             if (count := n - 3 * lag) > 0:

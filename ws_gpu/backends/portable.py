@@ -13,8 +13,10 @@ from ..base.abscissa import Penalty, observed
 from ..base.array_types import Array
 from ..base.arrays import as_float64, beside, namespace, rfft
 from ..base.entropy import entropy_of_power, entropy_of_series
-from . import adaptation, evening, jitter, residuals, reweighting, stepping
+from . import adaptation, evening, jitter, misfit, peaks, residuals, reweighting, stepping
 from .fourier import FourierPlan, plan_bytes
+from .misfit import Gauge, Misfit, Pooled, Straying, Upsampling
+from .peaks import Peaks
 from .protocol import LEAST_SCALE, Backend, Request, Stack, Statistics, Survey
 from .reweighting import Iterated, Scheme
 from .spikes import find_spikes
@@ -97,14 +99,30 @@ class PortableBackend(Backend):
 
         return self.in_parts(profile, stack, lam[:, None], copies=3)["profile"]
 
-    def baseline(self, stack: Stack, lam: Array, scheme: Scheme) -> Iterated:
+    def baseline(self, stack: Stack, lam: Array, scheme: Scheme, precise: bool) -> Iterated:
         def iterate(part: Stack, lams: Array) -> Statistics:
             zero = (-part.survey.centre / part.survey.scale)[:, None, None]
-            z, outcome = reweighting.iterate(scheme, *normalise(part), zero, lams, part.penalty)
-            return {"baseline": restore(part, z), "outcome": outcome[:, 0, :]}
+            z, outcome, motion = reweighting.iterate(
+                scheme, *normalise(part), zero, lams, part.penalty
+            )
+            return {"z": restore(part, z), "outcome": outcome[:, 0, :], "motion": motion[:, 0, :]}
 
         found = self.in_parts(iterate, stack, lam[:, None], copies=2)
-        return Iterated(found["baseline"], found["outcome"][:, 0])
+        return Iterated(found["z"], found["outcome"][:, 0], found["motion"][:, 0])
+
+    def peaks(self, stack: Stack) -> Peaks:
+        return peaks.measure(*(values[:, 0, :] for values in normalise(stack)))
+
+    def misfit(
+        self, stack: Stack, gauge: Gauge, z: Array, way: Upsampling, before: Array
+    ) -> Misfit:
+        return misfit.misfit(*_with_gains(stack, gauge.gain), gauge.step, z, way, before)
+
+    def straying(self, stack: Stack, gauge: Gauge, z: Array) -> Straying:
+        return misfit.straying(*_with_gains(stack, gauge.gain), gauge.step, z)
+
+    def pooled(self, stack: Stack, z: Array, size: int) -> Pooled:
+        return misfit.pooled(*observed(stack.y, stack.weights), z, size)
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         def sweep(part: Stack, lams: Array) -> Statistics:
@@ -206,6 +224,11 @@ def normalise(stack: Stack) -> tuple[Array, Array]:
     y = xp.where(weights > 0, y - survey.centre[:, None], 0.0) / survey.scale[:, None]
     weights = xp.where(stack.solvable[:, None], weights / survey.unit[:, None], 1.0)
     return y[:, None, :], weights[:, None, :]
+
+
+def _with_gains(stack: Stack, gain: Array) -> tuple[Array, Array]:
+    y, weights = observed(stack.y, stack.weights)
+    return y, namespace(y).sqrt(weights / stack.survey.unit[:, None]) * gain[:, None]
 
 
 def restore(stack: Stack, z: Array) -> Array:

@@ -21,6 +21,8 @@ from .deciding import Decision, Noise, Rule
 from .evening import Evened, Levels
 from .fourier import FourierPlan
 from .jitter import Jitter
+from .misfit import Gauge, Misfit, Pooled, Straying, Upsampling
+from .peaks import Peaks
 from .portion import Portion
 from .residuals import Residuals
 from .reweighting import Iterated, Scheme
@@ -213,8 +215,26 @@ class Backend(ABC):
         """Return a `Stack.profile` for one λ per series; `adaptation` defines it."""
 
     @abstractmethod
-    def baseline(self, stack: Stack, lam: Array, scheme: Scheme) -> Iterated:
-        """Iterate to the baseline for one λ per series; `reweighting` defines it."""
+    def baseline(self, stack: Stack, lam: Array, scheme: Scheme, precise: bool) -> Iterated:
+        """Iterate to the baseline for one λ per series; `reweighting` defines it.
+
+        Unless it must be `precise`, it may work in float32.
+        """
+
+    @abstractmethod
+    def peaks(self, stack: Stack) -> Peaks: ...
+
+    @abstractmethod
+    def misfit(
+        self, stack: Stack, gauge: Gauge, z: Array, way: Upsampling, before: Array
+    ) -> Misfit:
+        """`z` is at the nodes of `way`. The last residual, `before`, may be overwritten."""
+
+    @abstractmethod
+    def straying(self, stack: Stack, gauge: Gauge, z: Array) -> Straying: ...
+
+    @abstractmethod
+    def pooled(self, stack: Stack, z: Array, size: int) -> Pooled: ...
 
     @abstractmethod
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:

@@ -45,6 +45,7 @@ def numbers_per_point(order: int) -> int:
 class Iterated(NamedTuple):
     baseline: Array  # (series, n), in y's dtype
     outcome: Array  # CONVERGED or FAILED
+    motion: Array  # the most that the last round moved the baseline, in the series' own units
 
 
 class Residuals(NamedTuple):
@@ -87,8 +88,8 @@ def outcome(scheme: Scheme, sums: Residuals, turn: Value, change: Value, size: V
 
 def iterate(
     scheme: Scheme, y: Array, weights: Array, zero: Array, lams: Array, penalty: Penalty
-) -> tuple[Array, Array]:
-    """Return the baseline and its outcome. The shapes are those of `stepping`.
+) -> tuple[Array, Array, Array]:
+    """Return the fields of `Iterated`. The shapes are those of `stepping`.
 
     `zero` is where 0 lies among the values, once they are in their series' own units.
     """
@@ -98,9 +99,10 @@ def iterate(
         return xp.sum(values, axis=-1, keepdims=True)
 
     size, shares, z = total(gain * xp.abs(y - zero)), present, xp.zeros_like(y)
-    state = turn = xp.zeros_like(size)
+    state = turn = motion = xp.zeros_like(size)
     while xp.any(going := state == GOING):
         solved = stepping.substitute(stepping.factorise(weights * shares, lams, penalty), y)[0]
+        motion = xp.where(going, xp.max(xp.abs(solved - z), axis=-1, keepdims=True), motion)
         z, turn = xp.where(going, solved, z), turn + 1.0
         residual = gain * (y - z)
         low, largest = smaller(residual, 0.0), xp.max(xp.abs(residual), axis=-1, keepdims=True)
@@ -109,4 +111,4 @@ def iterate(
         change = root(total((new - shares) ** 2) / total(shares**2))
         state = xp.where(going, outcome(scheme, sums, turn, change, size), state)
         shares = xp.where(state == GOING, new, shares)
-    return z, state
+    return z, state, motion

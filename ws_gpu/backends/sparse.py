@@ -24,6 +24,8 @@ from .cuda.runtime import load_part
 from .evening import Evened, Levels
 from .fourier import FourierPlan
 from .jitter import Jitter
+from .misfit import Gauge, Misfit, Pooled, Straying, Upsampling
+from .peaks import Peaks
 from .portable import in_parts, normalise, restore, summarise
 from .portion import Portion
 from .protocol import Backend, Keep, Request, Rows, Stack, Statistics, Survey, Task
@@ -94,8 +96,22 @@ class SparseSolver(Backend):
     def adapt(self, stack: Stack, lam: Array) -> Array:
         return self.host.adapt(stack, lam)
 
-    def baseline(self, stack: Stack, lam: Array, scheme: Scheme) -> Iterated:
-        return self.host.baseline(stack, lam, scheme)
+    def baseline(self, stack: Stack, lam: Array, scheme: Scheme, precise: bool) -> Iterated:
+        return self.host.baseline(stack, lam, scheme, precise)
+
+    def peaks(self, stack: Stack) -> Peaks:
+        return self.host.peaks(stack)
+
+    def misfit(
+        self, stack: Stack, gauge: Gauge, z: Array, way: Upsampling, before: Array
+    ) -> Misfit:
+        return self.host.misfit(stack, gauge, z, way, before)
+
+    def straying(self, stack: Stack, gauge: Gauge, z: Array) -> Straying:
+        return self.host.straying(stack, gauge, z)
+
+    def pooled(self, stack: Stack, z: Array, size: int) -> Pooled:
+        return self.host.pooled(stack, z, size)
 
     def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
         return self.host.sweep_fourier(stack, plan, request)

@@ -25,7 +25,7 @@ import numpy as np
 
 from ..base.abscissa import observed
 from ..base.array_types import Array
-from ..base.arrays import as_float64, at_least, clamp, device_of, median, namespace
+from ..base.arrays import as_float64, at_least, clamp, device_of, median, namespace, take_along
 
 # The thresholds are checked on the spikes of benchmarks/quality.py, and on real Tylenol peaks.
 WIDEST = 5  # points in a spike
@@ -89,15 +89,15 @@ def _search(y: Array, weights: Array | None, known: Array, factor: float) -> Arr
     # Close the gaps up, and mirror both ends.
     place = xp.arange(-pad, n + pad, device=device_of(y))[None, :]
     mirrored = clamp(count - 1 - xp.abs(count - 1 - xp.abs(place)), 0, n - 1)
-    source = _along(xp.argsort(xp.astype(~present, xp.int8), axis=1, stable=True), mirrored)
-    values = _along(y, source)
+    source = take_along(xp.argsort(xp.astype(~present, xp.int8), axis=1, stable=True), mirrored)
+    values = take_along(y, source)
     steps = xp.diff(values, axis=1)
     noise = _noise_of(values, steps, (place >= 0) & (place < count))
     if weighted:
-        doubt = xp.sqrt(median(weights, present)[:, None] / _along(weights, source))
+        doubt = xp.sqrt(median(weights, present)[:, None] / take_along(weights, source))
         noise = noise._replace(doubt=doubt)
 
-    positions = _along(xp.cumulative_sum(as_float64(~known), axis=1), source)
+    positions = take_along(xp.cumulative_sum(as_float64(~known), axis=1), source)
     slopes = steps / at_least(xp.abs(xp.diff(positions, axis=1)), 1.0)
     spikes = xp.zeros_like(present)
     for width in range(1, WIDEST + 1):
@@ -105,7 +105,7 @@ def _search(y: Array, weights: Array | None, known: Array, factor: float) -> Arr
         for inside in range(width):
             first = WIDEST - inside
             spikes = spikes | starts[:, first : first + n]
-    return _along(spikes, clamp(rank - 1, 0, n - 1)) & present & (count >= FEWEST)
+    return take_along(spikes, clamp(rank - 1, 0, n - 1)) & present & (count >= FEWEST)
 
 
 def _noise_of(values: Array, steps: Array, own: Array) -> _Noise:
@@ -133,13 +133,6 @@ def _noise_of(values: Array, steps: Array, own: Array) -> _Noise:
     darkest = xp.min(xp.where(own, values, xp.inf), axis=1, keepdims=True)
     summed_logs = xp.cumulative_sum(logs, axis=1, include_initial=True)
     return _Noise(typical / MAD, summed_logs, quantum, darkest, None)
-
-
-def _along(values: Array, columns: Array) -> Array:
-    xp = namespace(values)
-    starts = xp.arange(values.shape[0], device=device_of(values))[:, None] * values.shape[1]
-    flat = xp.take(xp.reshape(values, (-1,)), xp.reshape(starts + columns, (-1,)), axis=0)
-    return xp.reshape(flat, columns.shape)
 
 
 def _at(array: Array, offset: int, count: int) -> Array:

@@ -27,6 +27,12 @@ class Penalty:
     span: float  # from the first point to the last, in median steps
     steps: Floats | None = None
 
+    @property
+    def positions(self) -> Floats:
+        """Where the points lie, in median steps from the first."""
+        steps = np.ones(self.length - 1) if self.steps is None else self.steps[: self.length - 1, 0]
+        return np.concatenate([[0.0], np.cumsum(steps)])
+
 
 @dataclass(frozen=True, eq=False)
 class Abscissa:
@@ -84,7 +90,7 @@ def locate(x: NDArray[Any] | None, length: int, order: int) -> Abscissa:
     group = np.concatenate([[0], np.cumsum(~_negligible(np.diff(position), rounding))])
     if group[-1] + 1 < length:
         position = np.bincount(group, position) / np.bincount(group)
-    penalty = _penalty(position, order, rounding)
+    penalty = penalty_at(position, order, rounding)
     if penalty.length == length and (np.diff(sorter) == 1).all():
         return Abscissa(penalty)
     return Abscissa(penalty, sorter, group[np.argsort(sorter)])
@@ -104,7 +110,8 @@ def _negligible(steps: Floats, rounding: float) -> NDArray[np.bool_]:
     return small
 
 
-def _penalty(position: Floats, order: int, rounding: float) -> Penalty:
+def penalty_at(position: Floats, order: int, rounding: float) -> Penalty:
+    """Return the penalty for distinct, ascending positions."""
     length = position.size
     steps = np.diff(position)
     typical = float(np.median(steps)) if steps.size else 1.0

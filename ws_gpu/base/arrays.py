@@ -157,6 +157,14 @@ def pick(values: Array, columns: Array) -> Array:
     return xp.take(xp.reshape(values, (-1,)), starts + columns, axis=0)
 
 
+def take_along(values: Array, columns: Array) -> Array:
+    """Return `values[i, columns[i, j]]`."""
+    xp = namespace(values)
+    starts = xp.arange(values.shape[0], device=device_of(values))[:, None] * values.shape[1]
+    flat = xp.take(xp.reshape(values, (-1,)), xp.reshape(starts + columns, (-1,)), axis=0)
+    return xp.reshape(flat, columns.shape)
+
+
 def replace_rows(values: AnyArray, chosen: AnyArray, rows: AnyArray) -> AnyArray:
     """Return `values` with `rows` at the ascending indices `chosen`."""
     xp = namespace(values)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from ..api.baseline import FIXED, baseline, run
+from ..api.baseline import FIXED, baseline, learning, run_with
 from ..api.call import Call
 from ..api.closeups import Closeups
 from ..base.array_types import Floats
 from ..base.arrays import to_host
-from ..methods.baselines import BaselineRecipe
+from ..methods.baselines.recipe import COLLABORATIVE, BaselineRecipe
 from ..methods.smoothing import Smoothed
+from ..methods.step import Learnt
 from ..plots import pictures
 from ..plots.subject import Labels, Subject
 from .many import Named, carry_out_all
@@ -21,21 +22,48 @@ from .verb import Maps, Verb
 
 
 class _BaselineCloseups(Closeups):
+    def __init__(self, call: Call, learnt: Learnt) -> None:
+        super().__init__(call)
+        self.learnt = learnt
+
     def fitted(self, rows: Call, lam: Floats) -> Floats:
         assert isinstance(rows.recipe, BaselineRecipe)
-        recipe, job = replace(rows.recipe, write="baseline"), replace(rows.job, lam=lam[:, None])
-        return to_host(run(Call(job, recipe)).smoothed)
+        recipe = replace(rows.recipe, write="baseline", was_chosen=self.call.job.lam is None)
+        return to_host(
+            run_with(Call(replace(rows.job, lam=lam[:, None]), recipe), self.learnt).smoothed
+        )
 
 
 class _Correcting(Verb):
     function, fixed = baseline, FIXED
     more: ClassVar = {"write": "corrected"}
+    doubt = (
+        "the baseline misses a stretch that has no peaks, or a ratio's crosses zero; try --robust "
+        "for dead points, a lower --lam, or for a map --method collaborative"
+    )
+
+    def __init__(self, apart: bool) -> None:
+        super().__init__(apart)
+        self.learnt = Learnt()
 
     def run(self, call: Call) -> Smoothed:
-        return run(call)
+        if self.apart and call.recipe.method == COLLABORATIVE:
+            raise ValueError(
+                "--method collaborative needs one x for all series, but each has its own; "
+                "use --shared"
+            )
+        self.learnt = learning(call).get()
+        return run_with(call, self.learnt)
+
+    def summary(self, call: Call | None, maps: Maps) -> list[str]:
+        lines = super().summary(call, maps)
+        if (found := self.learnt.filter) is not None:
+            bands = f"{1 - found.shares.mean():.0%} of the channels lie under bands"
+            lines.append(f"{bands}; the background varies in {len(found.glows)} learnt shape(s)")
+        return lines
 
     def closeups(self, call: Call) -> Subject:
-        return _BaselineCloseups(call)
+        return _BaselineCloseups(call, self.learnt)
 
     def draw(self, subject: Subject, maps: Maps, labels: Labels) -> Any:
         return pictures.draw_baselines(subject, *maps, labels)
@@ -57,6 +85,6 @@ def baseline_file(
     """Write a file's spectra less their baselines into another, as `ws-gpu baseline` does.
 
     The arguments are those of `smooth_file`, with the options of `baseline`. One more option,
-    `write="baseline"`, writes the baselines themselves. The picture shows both.
+    `write`, takes `"baseline"` for the baselines, or `"ratio"` for the spectra over them.
     """
     return carry_out_all(_Correcting, locals())

@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from ..backends.protocol import Backend, Stack
+from ..base.abscissa import Penalty
 from ..base.array_types import Array
 from ..base.arrays import clamp, device_of, namespace
 from ..base.fusion import elementwise
@@ -29,7 +30,19 @@ def prepare(
 
 def stack_of(recipe: Recipe, batch: Batch) -> Stack:
     y, weights = prepare(batch.backend, recipe, batch.y, batch.weights)
-    return Stack(y, weights, recipe.abscissa.penalty, batch.backend.survey(y, weights))
+    return stacked(batch.backend, y, weights, recipe.abscissa.penalty)
+
+
+def stacked(backend: Backend, y: Array, weights: Array | None, penalty: Penalty) -> Stack:
+    return Stack(y, weights, penalty, backend.survey(y, weights))
+
+
+def smooth_of(
+    backend: Backend, y: Array, weights: Array | None, penalty: Penalty, lam: Array | float
+) -> Array:
+    """Return the smooth of rows at their distinct points, for a λ in the weights' own units."""
+    stack = replace(stacked(backend, y, weights, penalty), has_one_lam=isinstance(lam, float))
+    return backend.solve(stack, lam / stack.survey.unit, None)
 
 
 def given_lam(batch: Batch) -> Array:

@@ -9,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 from ..backends.adaptation import numbers_per_point
 from ..backends.protocol import Backend
 from ..base.array_types import Array, Floats, Indices
+from .baselines.filter import Filter
 from .denoising.common import Common
 from .recipe import Recipe
 
@@ -40,6 +41,7 @@ class Learnt:
     usual_agreement: float | None = None  # see `doubting`
     common: Common | None = None  # for denoising
     declined: str = ""  # why there is no `common`
+    filter: Filter | None = None  # for a collaborative baseline
 
 
 class Batch(NamedTuple):

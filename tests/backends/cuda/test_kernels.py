@@ -12,7 +12,7 @@ from ws_gpu.backends.cuda import shifts
 from ws_gpu.backends.cuda.kernels import Kernels, Variant, kernels, source
 
 FILES = ["adaptive.cu", "banded.cu", "baseline.cu", "fourier.cu", "rows.cu", "spikes.cu"]
-FILES += ["layouts.cu"]
+FILES += ["layouts.cu", "misfit.cu"]
 
 
 def nvrtc_log(file, target, *variant):
@@ -72,6 +72,8 @@ def launches(emulator, monkeypatch):
     y[1, 20] = 50
     monkeypatch.setattr(shifts, "THREAD_STEPS", 50)  # so that threads resume
     ws.baseline(y[:3], 10.0, robust=True, backend="cupy", **uneven)
+    ws.baseline(y[:3], backend="cupy")
+    ws.baseline(y, method="collaborative", backend="cupy")
     return recorded
 
 

@@ -72,6 +72,9 @@ VERBS = {
     "precise sweeps": lambda y: [ws.sweep(y, method=m, **GPU) for m in ("lcurve", "cv")],
     "adaptive": lambda y: [ws.smooth(y.astype(t), adaptive=True, **GPU) for t in ("f4", "f8")],
     "baseline": lambda y: ws.baseline(y, 1e3, robust=True, **GPU),
+    "a baseline's λ": lambda y: [
+        ws.baseline(y, method=m, **GPU) for m in ("asls", "collaborative")
+    ],
 }
 
 

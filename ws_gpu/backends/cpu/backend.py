@@ -17,6 +17,8 @@ from ..deciding import Decision, Noise, Rule
 from ..evening import REACH, Evened, Levels
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
+from ..misfit import Gauge, Misfit, Pooled, Straying, Upsampling
+from ..peaks import RULE, Peaks, level_count
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
 from ..residuals import Residuals
 from ..reweighting import Iterated, Scheme
@@ -28,6 +30,8 @@ from . import (
     deciding,
     evening,
     jitter,
+    misfit,
+    peaks,
     residuals,
     spectra,
     spikes,
@@ -124,16 +128,55 @@ class CpuBackend(Backend):
         adaptive.adapt(systems._replace(table=factors), rule, stiffest(penalty), slots, out)
         return out
 
-    def baseline(self, stack: Stack, lam: AnyArray, scheme: Scheme) -> Iterated:
-        n, found = (
+    def baseline(self, stack: Stack, lam: AnyArray, scheme: Scheme, precise: bool) -> Iterated:
+        n, d, real = (
             stack.penalty.length,
-            Iterated(np.empty_like(_frozen(stack.y)), np.empty(lam.size)),
+            stack.penalty.order,
+            np.float64 if precise else np.float32,
         )
-        solver = _Solver(stack, self.scratch, reweighting.numbers_per_point(stack.penalty.order))
-        systems = solver.systems(np.arange(lam.size), lam, shared=False)
-        table = aligned_empty((n, baseline.SLOTS, solver.lanes))
+        solver = _Solver(stack, self.scratch, reweighting.numbers_per_point(d))
+        solver.lanes *= 1 if precise or solver.lanes == 1 else 2  # in the same memory
+        systems = solver.systems(np.arange(lam.size), lam, shared=False)._replace(
+            table=solver.table.view(real), aims=solver.aims.view(real)
+        )
+        table = aligned_empty((n, baseline.SLOTS, solver.lanes), real)
         table[...] = 1.0  # idle lanes compute too, and subnormal leftovers would slow all of them
-        baseline.iterate(systems, scheme, table, np.ones((baseline.NOTES, solver.lanes)), *found)
+        z, ends = np.empty(stack.y.shape, stack.y.dtype), np.empty((2, lam.size))
+        baseline.iterate(systems, scheme, table, np.ones((baseline.NOTES, solver.lanes)), z, ends)
+        return Iterated(z, *ends)
+
+    def peaks(self, stack: Stack) -> Peaks:
+        (count, n), (_, unit, _, centre, scale) = stack.y.shape, stack.survey
+        levels, found = level_count(n), np.empty((len(Peaks._fields), count))
+        responses = 3 * n + peaks.LANES * (levels + 1)
+        scratch = peaks.Scratch(
+            values=np.empty(n + peaks.SPARE),
+            spread=np.empty(n + peaks.SPARE, np.float32),
+            responses=np.empty(responses, np.float32),
+            strong=np.empty((2, responses), np.float32),
+            bends=np.empty(levels),
+        )
+        rows, edges = (_frozen(stack.y), _weights_of(stack)), np.empty(levels + 2, np.intp)
+        peaks.measure(RULE, *rows, np.array([unit, centre, scale]), scratch, edges, found)
+        return Peaks(*found)
+
+    def misfit(
+        self, stack: Stack, gauge: Gauge, z: Array, way: Upsampling, before: Array
+    ) -> Misfit:
+        work, sums = np.empty(stack.y.shape[1], np.float32), np.empty((4, stack.y.shape[0]))
+        residual = np.ascontiguousarray(before)
+        misfit.misfit(*_gauged(stack, gauge), _frozen(z), way, work, residual, sums)
+        return Misfit._make((*sums, residual))
+
+    def straying(self, stack: Stack, gauge: Gauge, z: Array) -> Straying:
+        work, found = np.empty(stack.y.shape[1]), np.empty((3, stack.y.shape[0]))
+        misfit.straying(*_gauged(stack, gauge), _frozen(z), work, found)
+        return Straying(*found)
+
+    def pooled(self, stack: Stack, z: Array, size: int) -> Pooled:
+        (count, n), rows = stack.y.shape, (_frozen(stack.y), _weights_of(stack), _frozen(z))
+        found = Pooled(np.empty((count, -(-n // size)), np.float32), np.empty(count))
+        misfit.pooled(*rows, size, np.empty(n + misfit.LANES), *found)
         return found
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
@@ -320,6 +363,12 @@ def _filling(count: int, lanes: int) -> Indices:
 
 def _weights_of(stack: Stack) -> Array:
     return _frozen(np.ones((1, stack.y.shape[1])) if stack.weights is None else stack.weights)
+
+
+def _gauged(stack: Stack, gauge: Gauge) -> tuple[Array, Array, Array]:
+    """Return y, the roots of its weights, and the gauge, whose gain allows for their unit."""
+    own = np.array([gauge.gain / np.sqrt(stack.survey.unit), gauge.step])
+    return _frozen(stack.y), np.sqrt(_weights_of(stack)), own
 
 
 def _lane_bytes(penalty: Penalty) -> int:

@@ -14,7 +14,18 @@ from ..pointwise import if_less, larger, root, smaller
 from ..recurrence import advance, carry, clear, factorise, fma, start
 from ..reweighting import GOING, Residuals, Scheme, outcome, share, slope_and_shift
 from .banded import Head, Systems, load_step, new_head
-from .simd import constant, inlined, kernel, lane_of, load, registers, store, zeros
+from .simd import (
+    constant,
+    inlined,
+    is_single,
+    kernel,
+    lane_of,
+    load,
+    registers,
+    store,
+    zeros,
+    zeros_as,
+)
 
 for _equation in (outcome, share, slope_and_shift):
     inlined(_equation)
@@ -41,23 +52,22 @@ def _take_up(systems: Systems, system: int, lane: int, table: Floats, notes: Flo
         seen = math.isfinite(value) and weight > 0
         table[point, _VALUE, lane] = (value - centre) * gain if seen else 0.0
         table[point, _GAIN, lane] = math.sqrt(weight) if seen else 0.0
-        table[point, _SHARE, lane] = 1.0 if seen else 0.0
+        table[point, _SHARE, lane], table[point, _BASELINE, lane] = 1.0 if seen else 0.0, 0.0
         size += table[point, _GAIN, lane] * abs(value * gain) if seen else 0.0
     notes[_SYSTEM, lane], notes[_LAM, lane] = system, settings[3, system]
     notes[_TURN, lane], notes[_SIZE, lane] = 0.0, size
 
 
 @inlined
-def _solve(d: int, systems: Systems, table: Floats, lam: Any, head: Head) -> Residuals:
+def _solve(d: int, systems: Systems, table: Floats, lam: Any, head: Head) -> tuple[Residuals, Any]:
+    """Return the sums, and the most that the baseline has moved."""
     lower, mass, state = head
-    zero, lanes, factors, aims = (
-        zeros(systems.width),
-        len(systems.width),
-        systems.table,
-        systems.aims,
-    )
+    zero, lanes = zeros_as(table, zeros(systems.width)), len(systems.width)
+    factors, aims = systems.table, systems.aims
     step, factor = registers(zero), registers(zero)
     clear(d, lower, mass, state, zero)
+    for k in range(d if is_single(zero) else 0):  # there TINY is 0, and cannot prevent 0 / 0
+        mass[k] = zero + 1e-20
     for point in range(table.shape[0] - 1, -1, -1):
         gain = _get(table, point, _GAIN, zero)
         load_step(d, systems.steps, point, step)
@@ -67,8 +77,10 @@ def _solve(d: int, systems: Systems, table: Floats, lam: Any, head: Head) -> Res
         store(aims, point * lanes, state[d - 1])
         carry(d, factor, step, _get(table, point, _VALUE, zero), state)
     start(d, lower, state)
-    below = total = squares = largest = zero
+    below = total = squares = largest = motion = zero
     for point in range(table.shape[0]):
+        change = state[0] - _get(table, point, _BASELINE, zero)
+        motion = larger(larger(change, -change), motion)
         store(table, (point * SLOTS + _BASELINE) * lanes, state[0])
         residual = _get(table, point, _GAIN, zero) * (_get(table, point, _VALUE, zero) - state[0])
         low, largest = smaller(residual, 0.0), larger(larger(residual, -residual), largest)
@@ -78,7 +90,7 @@ def _solve(d: int, systems: Systems, table: Floats, lam: Any, head: Head) -> Res
         for slot in range(d):
             factor[slot] = load(factors, (point * d + slot) * lanes, zero)
         advance(d, factor, step, load(aims, point * lanes, zero), state)
-    return Residuals(below, total, squares, largest)
+    return Residuals(below, total, squares, largest), motion
 
 
 @inlined
@@ -96,21 +108,25 @@ def _reweight(scheme: Scheme, table: Floats, slope: Any, shift: Any, zero: Any) 
 
 @kernel
 def iterate(
-    systems: Systems, scheme: Scheme, table: Floats, notes: Floats, out: Any, outcomes: Floats
+    systems: Systems, scheme: Scheme, table: Floats, notes: Floats, out: Any, ends: Floats
 ) -> None:
-    """Write each baseline to its row of `out`. There is a system for each of `outcomes`."""
-    d, zero, lanes = constant(systems.order, 1, 0), zeros(systems.width), len(systems.width)
+    """Write each baseline to its row of `out`. It works in the table's type.
+
+    `ends` is (2, systems), and takes the outcome and the motion.
+    """
+    d, lanes = constant(systems.order, 1, 0), len(systems.width)
+    zero = zeros_as(table, zeros(systems.width))
     head, taken, done = new_head(zero), 0, 0
     for lane in range(lanes):
         notes[_SYSTEM, lane] = -1.0
-    while done < outcomes.size:
+    while done < ends.shape[1]:
         for lane in range(lanes):
-            if notes[_SYSTEM, lane] < 0 and taken < outcomes.size:
+            if notes[_SYSTEM, lane] < 0 and taken < ends.shape[1]:
                 _take_up(systems, taken, lane, table, notes)
                 taken += 1
         turn = load(notes, _TURN * lanes, zero) + 1.0
         store(notes, _TURN * lanes, turn)
-        sums = _solve(d, systems, table, load(notes, _LAM * lanes, zero), head)
+        sums, motion = _solve(d, systems, table, load(notes, _LAM * lanes, zero), head)
         slope, shift = slope_and_shift(scheme, sums, turn)
         change = _reweight(scheme, table, slope, shift, zero)
         states = outcome(scheme, sums, turn, change, load(notes, _SIZE * lanes, zero))
@@ -121,5 +137,6 @@ def iterate(
                 scale = 1.0 / systems.settings[1, system]
                 for point in range(table.shape[0]):
                     out[row, point] = table[point, _BASELINE, lane] * scale + centre
-                outcomes[system], notes[_SYSTEM, lane] = lane_of(states, lane), -1.0
+                ends[0, system], ends[1, system] = lane_of(states, lane), lane_of(motion, lane)
+                notes[_SYSTEM, lane] = -1.0
                 done += 1

@@ -8,11 +8,13 @@ from ..deciding import Decision, Noise, Rule
 from ..evening import Evened, Levels
 from ..fourier import FourierPlan, plan_bytes
 from ..jitter import Jitter
+from ..misfit import Gauge, Misfit, Pooled, Straying, Upsampling
+from ..peaks import Peaks
 from ..portable import PortableBackend, in_parts
 from ..protocol import Request, Stack, Statistics, Survey
 from ..residuals import Residuals
 from ..reweighting import Iterated, Scheme
-from . import adaptive, banded, fourier, rows, spikes
+from . import adaptive, banded, fourier, misfit, rows, spikes
 from .driver import CudaDriver
 from .workspace import Workspace, even_share, work_bytes
 
@@ -84,8 +86,30 @@ class CudaBackend(CudaDriver):
         profile[again] = redone
         return profile
 
-    def baseline(self, stack: Stack, lam: AnyArray, scheme: Scheme) -> Iterated:
-        return self._systems(stack, lam[:, None]).baseline(scheme)
+    def baseline(self, stack: Stack, lam: AnyArray, scheme: Scheme, precise: bool) -> Iterated:
+        return self._systems(stack, lam[:, None], precise).baseline(scheme)
+
+    def peaks(self, stack: Stack) -> Peaks:
+        if _is_long(stack):
+            return self._portable().peaks(stack)
+        return misfit.measure_peaks(self._sized(stack), stack)
+
+    def misfit(
+        self, stack: Stack, gauge: Gauge, z: Array, way: Upsampling, before: Array
+    ) -> Misfit:
+        if _is_long(stack):
+            return self._portable().misfit(stack, gauge, z, way, before)
+        return misfit.measure_misfit(self.cupy, stack, gauge, z, way, before)
+
+    def straying(self, stack: Stack, gauge: Gauge, z: Array) -> Straying:
+        if _is_long(stack):
+            return self._portable().straying(stack, gauge, z)
+        return misfit.straying(self.cupy, stack, gauge, z)
+
+    def pooled(self, stack: Stack, z: Array, size: int) -> Pooled:
+        if _is_long(stack):
+            return self._portable().pooled(stack, z, size)
+        return misfit.pooled(self.cupy, stack, z, size)
 
     def sweep_banded(self, stack: Stack, lams: Array, request: Request) -> Statistics:
         spectral = request.entropy or not request.leverage

@@ -105,12 +105,16 @@ class Systems:
 
     def baseline(self, scheme: Scheme) -> Iterated:
         batch = self.batch
-        out, outcomes = self.cupy.empty(batch.y.shape, batch.y.dtype), self.cupy.empty(batch.series)
-        table, passes = batch.n * reweighting.numbers_per_point(self.order), 2 + 3 * scheme.rounds
-        self.launch(
-            "baseline.cu", "iterate", table, passes, scheme=scheme, out=out, outcomes=outcomes
+        out, ends = (
+            self.cupy.empty(batch.y.shape, batch.y.dtype),
+            self.cupy.empty((2, batch.series)),
         )
-        return Iterated(transposed(self.cupy, out), outcomes)
+        table = math.ceil(
+            batch.n * reweighting.numbers_per_point(self.order) * self.real.itemsize / 8
+        )
+        passes = 2 + 3 * scheme.rounds
+        self.launch("baseline.cu", "iterate", table, passes, scheme=scheme, out=out, ends=ends)
+        return Iterated(transposed(self.cupy, out), *ends)
 
     def leverages(self, variance: AnyArray | None = None) -> Statistics:
         batch = self.batch._replace(common=None)

@@ -1,4 +1,4 @@
-// Iterates a baseline, one thread to a series. backends/reweighting.py has the equations.
+// Iterates a baseline, in REAL, one thread to a series. backends/reweighting.py has the equations.
 
 #include "systems.cuh"
 
@@ -17,26 +17,28 @@ struct Scheme {
 // A point's row of the table holds the first D slots of its factor, and then these.
 enum Slot { AIM = D, VALUE_AT, GAIN, SHARE, BASELINE, ROW };
 
+constexpr REAL ZERO = 0, ONE = 1;
+
 struct Residuals {
-    double below, total, squares, largest;
+    REAL below, total, squares, largest, motion;
 };
 
 struct State {
-    Head<double> head;
+    Head<REAL> head;
     Residuals sums;
-    double size, moved, before;
+    REAL size, moved, before;
     Index last_turn;  // 0 while the outcome is GOING
     Outcome outcome;
 };
 
 // Two passes.
-__device__ inline void solve_round(const Batch& batch, const Column<double>& table, double lam, Clock& clock,
-                                   Head<double>& head, Residuals& sums) {
+__device__ inline void solve_round(const Batch& batch, const Column<REAL>& table, REAL lam, Clock& clock,
+                                   Head<REAL>& head, Residuals& sums) {
     const Pass down = clock.next(), up = clock.next();
-    double step[D], factor[SLOTS];
+    REAL step[D], factor[SLOTS];
     if (down.opens) head = {}, sums = {};
     BACKWARD(point, down, batch.n) {
-        const double gain = table(point, GAIN);
+        const REAL gain = table(point, GAIN);
         load_step(batch.steps, point, step);
         factorise(head, step, gain * gain * table(point, SHARE), lam, factor);
         UNROLL for (int slot = 0; slot < D; ++slot) table(point, slot) = factor[slot];
@@ -45,10 +47,11 @@ __device__ inline void solve_round(const Batch& batch, const Column<double>& tab
     }
     if (down.closes) start(head, head.target);
     FORWARD(point, up) {
+        sums.motion = fmax(sums.motion, fabs(head.target[0] - table(point, BASELINE)));
         table(point, BASELINE) = head.target[0];
-        const double residual = table(point, GAIN) * (table(point, VALUE_AT) - head.target[0]);
-        const double low = fmin(residual, 0.0);
-        sums.below += low < 0.0;
+        const REAL residual = table(point, GAIN) * (table(point, VALUE_AT) - head.target[0]);
+        const REAL low = fmin(residual, ZERO);
+        sums.below += low < ZERO;
         sums.total += low;
         sums.squares = fma(low, low, sums.squares);
         sums.largest = fmax(sums.largest, fabs(residual));
@@ -59,33 +62,35 @@ __device__ inline void solve_round(const Batch& batch, const Column<double>& tab
 }
 
 // Sets the shares, and adds up the squares of their changes and of the old ones.
-__device__ inline void reweight(const Scheme& scheme, const Column<double>& table, const Pass& pass,
-                                const Residuals& sums, Index turn, double& moved, double& before) {
-    const double mean = sums.total / fmax(sums.below, 1.0);
-    const double spread = sqrt(fmax((sums.squares - mean * sums.total) / fmax(sums.below - 1.0, 1.0), TINY<double>));
+__device__ inline void reweight(const Scheme& scheme, const Column<REAL>& table, const Pass& pass,
+                                const Residuals& sums, Index turn, REAL& moved, REAL& before) {
+    const REAL mean = sums.total / fmax(sums.below, ONE);
+    const REAL spread = sqrt(fmax((sums.squares - mean * sums.total) / fmax(sums.below - ONE, ONE), TINY<REAL>));
     const bool airpls = scheme.method == AIRPLS;
-    const double slope = airpls ? fmin((double)turn, scheme.rounds - 1.0) / (sums.total - TINY<double>) : 2.0 / spread;
-    const double shift = airpls ? 0.0 : 2.0 * mean / spread - 4.0;
-    if (pass.opens) moved = before = 0.0;
+    const REAL slope = airpls ? fmin((REAL)turn, (REAL)(scheme.rounds - 1)) / (sums.total - TINY<REAL>) : REAL(2) / spread;
+    const REAL shift = airpls ? ZERO : REAL(2) * mean / spread - REAL(4);
+    const REAL asymmetry = scheme.asymmetry;
+    if (pass.opens) moved = before = ZERO;
     FORWARD(point, pass) {
-        const double gain = table(point, GAIN), old = table(point, SHARE);
-        const double residual = gain * (table(point, VALUE_AT) - table(point, BASELINE));
-        double share = residual > 0.0 ? scheme.asymmetry : 1.0 - scheme.asymmetry;
+        const REAL gain = table(point, GAIN), old = table(point, SHARE);
+        const REAL residual = gain * (table(point, VALUE_AT) - table(point, BASELINE));
+        REAL share = residual > ZERO ? asymmetry : ONE - asymmetry;
         if (scheme.method != ASLS) {
-            const double power = exp(fmin(fmax(slope * residual + shift, -50.0), 50.0));
-            share = !airpls ? 1.0 / (1.0 + power) : residual < 0.0 ? power : 0.0;
+            const REAL power = exp(fmin(fmax(slope * residual + shift, -REAL(50)), REAL(50)));
+            share = !airpls ? inverse_of(ONE + power) : residual < ZERO ? power : ZERO;
         }
-        table(point, SHARE) = share = gain > 0.0 ? share : 0.0;
+        table(point, SHARE) = share = gain > ZERO ? share : ZERO;
         moved = fma(share - old, share - old, moved);
         before = fma(old, old, before);
     }
 }
 
-// For a grid of one, in two passes and three for each round. out: (n, series); outcomes: (series)
-extern "C" __global__ void iterate(Batch batch, Run run, Scheme scheme, VALUE* out, double* outcomes) {
+// For a grid of one, in two passes and three for each round. out: (n, series); ends: (2, series),
+// the outcome and the motion.
+extern "C" __global__ void iterate(Batch batch, Run run, Scheme scheme, VALUE* out, double* ends) {
     if (thread_index() >= run.size) return;
     System<0> system(batch, run, thread_index());
-    const Column<double> table{run.table + thread_index(), run.size, ROW};
+    const Column<REAL> table{(REAL*)run.table + thread_index(), run.size, ROW};
     State state = resumed<State>(run);
     auto& [head, sums, size, moved, before, last_turn, outcome] = state;
     Clock clock{run.begin, run.end, batch.n};
@@ -93,9 +98,10 @@ extern "C" __global__ void iterate(Batch batch, Run run, Scheme scheme, VALUE* o
     FORWARD(point, loading) {
         system.observe(point);
         table(point, VALUE_AT) = system.weight > 0.0 ? system.value : 0.0;
-        table(point, GAIN) = sqrt(system.weight);
+        table(point, GAIN) = sqrt((REAL)system.weight);
+        table(point, BASELINE) = ZERO;
         table(point, SHARE) = system.weight > 0.0;
-        size += table(point, GAIN) * fabs(table(point, VALUE_AT) + system.centre * system.gain);
+        size += table(point, GAIN) * fabs(table(point, VALUE_AT) + (REAL)(system.centre * system.gain));
     }
     for (Index turn = 1; turn <= (last_turn ? last_turn : scheme.rounds); ++turn) {
         solve_round(batch, table, system.lam, clock, head, sums);
@@ -108,10 +114,10 @@ extern "C" __global__ void iterate(Batch batch, Run run, Scheme scheme, VALUE* o
         if (sums.largest < scheme.exact) outcome = CONVERGED;
         if (outcome != GOING) last_turn = turn;
     }
-    outcomes[system.series] = outcome;
+    ends[system.series] = outcome, ends[batch.series + system.series] = sums.motion;
     const double scale = 1.0 / system.gain;
     const Pass storing = clock.next();
     FORWARD(point, storing)
-        out[point * batch.series + system.series] = (VALUE)fma(table(point, BASELINE), scale, system.centre);
+        out[point * batch.series + system.series] = (VALUE)fma((double)table(point, BASELINE), scale, system.centre);
     park(run, state);
 }

@@ -86,6 +86,7 @@ extern "C" __global__ void positions(const bool* marks, Index count, Index* out)
 }
 
 #include "jitter.cuh"
+#include "weighted.cuh"
 #include "evening.cuh"
 #include "residuals.cuh"
 #include "deciding.cuh"

@@ -38,7 +38,7 @@ class Stencils(NamedTuple):
 
 
 class Weighted(NamedTuple):
-    """The struct of this name in evening.cuh."""
+    """The struct of this name in weighted.cuh."""
 
     y: AnyArray
     weights: AnyArray | None
@@ -97,20 +97,20 @@ def measure_jitter(space: Workspace, stack: Stack) -> jitter.Jitter:
     return jitter.Jitter(*found)
 
 
-def _weighted(cupy: Any, stack: Stack, unit: AnyArray) -> Weighted:
+def weighted_rows(cupy: Any, stack: Stack, unit: AnyArray) -> Weighted:
     unit = cupy.ascontiguousarray(unit)
     return Weighted(**_dense(cupy, stack.y, stack.weights), unit=unit, series=unit.size)
 
 
 def levels(cupy: Any, stack: Stack) -> Levels:
-    rows = _weighted(cupy, stack, stack.survey.unit)
+    rows = weighted_rows(cupy, stack, stack.survey.unit)
     found = cupy.empty((len(Levels._fields), rows.series))
     row_kernels(stack.y).per_block("levels", rows.series, rows=rows, out=found)
     return Levels(*found)
 
 
 def even(cupy: Any, stack: Stack, z: AnyArray, level: AnyArray) -> Evened:
-    rows, dense = _weighted(cupy, stack, level * stack.survey.unit), cupy.ascontiguousarray
+    rows, dense = weighted_rows(cupy, stack, level * stack.survey.unit), cupy.ascontiguousarray
     out, sums = cupy.empty_like(rows.y), cupy.empty((3, rows.series))
     given = {"z": dense(z), "scale": dense(stack.survey.scale), "odd": ODD}
     row_kernels(stack.y).per_block("even", rows.series, rows=rows, **given, out=out, sums=sums)
@@ -118,7 +118,7 @@ def even(cupy: Any, stack: Stack, z: AnyArray, level: AnyArray) -> Evened:
 
 
 def residual_sums(cupy: Any, stack: Stack, z: AnyArray) -> Residuals:
-    rows, dense = _weighted(cupy, stack, stack.survey.unit), cupy.ascontiguousarray
+    rows, dense = weighted_rows(cupy, stack, stack.survey.unit), cupy.ascontiguousarray
     found = cupy.empty((len(Residuals._fields), rows.series))
     given = {"z": dense(z), "scale": dense(stack.survey.scale), "gain": GAIN}
     row_kernels(stack.y).per_block("residual_sums", rows.series, rows=rows, **given, out=found)

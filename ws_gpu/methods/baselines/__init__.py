@@ -1,0 +1,5 @@
+"""Baselines. `backends.reweighting` has the methods for one series.
+
+`step` fits a batch: `dropouts` screens it, `choosing` finds each λ, and `checking` judges the
+result. For a whole map, `learning` makes one `filter` with its `glows`, which `filtering` applies.
+"""

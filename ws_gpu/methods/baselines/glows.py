@@ -1,0 +1,74 @@
+"""Find the shapes in which a map's background varies, on the host.
+
+One spectrum cannot tell a crowd of broad bands from a bent background. A map often can: a mixture
+of its spectra that has no narrow feature is a glow, such as a fluorescence. It shows the
+background's shape under the bands too.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...backends.protocol import Backend
+from ...base.abscissa import Penalty, penalty_at
+from ...base.array_types import Floats
+from ..stacking import smooth_of
+
+_MOST_COMPONENTS = 24
+# Detail is what a smooth removes that reaches over so many widths of a peak. A high order lets
+# least of a bent background pass for it.
+_REACH, _ORDER = 2.0, 4
+# A glow's detail is under these shares of itself, and of the spectra's detail. Halving or doubling
+# the first changes the error on simulated maps by 2%.
+_OF_ITSELF, _OF_THE_BANDS = 0.05, 0.1
+
+
+def noise_between(rows: Floats) -> float:
+    """Return the size of what the rows do not have in common, or inf for too few of them."""
+    few, many = sorted(rows.shape)
+    if few < 16:
+        return math.inf
+    gram = rows @ rows.T if len(rows) == few else rows.T @ rows
+    # Marchenko and Pastur's law gives the median of pure noise's eigenvalues.
+    return math.sqrt(max(float(np.median(np.linalg.eigvalsh(gram))), 0.0) / (many - few / 3))
+
+
+def find_glows(
+    backend: Backend, penalty: Penalty, rows: Floats, weights: Floats, width: float, noise: float
+) -> Floats:
+    """Return the glows of complete rows, each as large as its usual amount in them."""
+    count, n = rows.shape
+    if count < 2 or n < 4 * _ORDER:
+        return np.empty((0, n))
+    sharp = penalty_at(penalty.positions, _ORDER, 0.0)
+
+    def detail(values: Floats) -> Floats:
+        broad = smooth_of(backend, values, weights, sharp, (_REACH * width) ** (2 * _ORDER))
+        return np.where(weights > 0, values - broad, 0.0)
+
+    # Its noise would make a faint glow look rough, and any baseline follows a straight line.
+    light = np.asarray(smooth_of(backend, rows, weights, penalty, (width / 2) ** 4))
+    line = np.linalg.qr(np.stack([np.ones(n), penalty.positions], axis=1))[0]
+    light -= light @ line @ line.T
+    power, vectors = np.linalg.eigh(light @ light.T)
+    least = max(1e-12 * power[-1], 1.2 * (noise * (math.sqrt(count) + math.sqrt(n))) ** 2)
+    strong = np.flatnonzero(power > least)[::-1][: min(_MOST_COMPONENTS, count // 2 + 1)]
+    glows: Floats = (vectors[:, strong] / np.sqrt(power[strong])).T @ light
+    if len(glows):
+        glows = _mixtures_under(glows, detail(glows), _OF_ITSELF**2)
+    if len(glows):
+        _, sizes, turn = np.linalg.svd(light @ glows.T / math.sqrt(count), full_matrices=False)
+        glows = sizes[:, None] * turn @ glows
+        # Bands that ride on a far stronger background are little of it, but much of all bands.
+        share = _OF_THE_BANDS**2 + min(3 / count, 0.1)  # a glow keeps some noise of its own
+        glows = _mixtures_under(glows, detail(glows), share * np.sum(detail(light) ** 2) / count)
+    return glows
+
+
+def _mixtures_under(shapes: Floats, details: Floats, limit: float) -> Floats:
+    """Return the orthonormal mixtures of the shapes whose detail has less power than the limit."""
+    power, mixtures = np.linalg.eigh(details @ details.T)
+    kept: Floats = mixtures[:, power < limit].T @ shapes
+    return kept

@@ -1,0 +1,159 @@
+"""Learn a collaborative `Filter` from a sample of a map, on the host.
+
+The shares are arPLS's weights for the mean spectrum, as in pybaselines' collaborative PLS, but its
+baseline may hold any amount of the `glows`. What those leave needs a far stiffer λ, which keeps
+broad, crowded bands.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ...backends import host_backend
+from ...backends.protocol import Backend, Stack
+from ...base.array_types import Array, Floats
+from ...base.status import Status
+from ..stacking import prepare, smooth_of, stacked
+from ..step import Learnt, Sample
+from . import filtering
+from .checking import is_astray, step_for
+from .choosing import best_of, resolution
+from .dropouts import without_dropouts
+from .filter import Filter
+from .glows import find_glows, noise_between
+from .recipe import BaselineRecipe
+
+_LEAST_SPREAD = 0.2  # arPLS's s over one series' noise; the mean's own would leave too few points
+_LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no say
+_LEAST_REACH = 0.25  # λ^¼ over the width of the peaks
+# Bending costs this many times as much as in one spectrum, since it also lets more noise into each
+# band's area. With 1, that area's spread on uniform simulated maps is up to twice as large.
+_STIFFER = 3.0
+_POINTS = 1 << 19  # in the trials that run at once
+_COMMON_LINE = 0.05  # the share of series from which a spike is a narrow line
+_CLIPPED = 0.2  # the share of steps that lead to or from the lowest value, in clipped noise
+
+
+def learn_filter(recipe: BaselineRecipe, lam: float | None, sample: Sample) -> Learnt:
+    """`lam` is the user's, if there is one."""
+    backend, penalty = host_backend(), recipe.abscissa.penalty
+    backend.scratch, n = backend.memory(None), penalty.length
+    with np.errstate(all="ignore"):
+        y: Array = -sample.y if recipe.side == "upper" else sample.y
+        y, weights = prepare(backend, recipe, y, sample.weights)
+        stack = _screened(backend, stacked(backend, y, weights, penalty))
+        if not stack.y.shape[0]:  # no series has a baseline, so any filter will do
+            return Learnt(filter=Filter(np.ones(n), 1.0, np.empty((0, n)), n, np.ones(1)))
+        _warn_of_clipping(np.asarray(stack.y))
+        relative = None if lam is None else lam / float(np.median(stack.survey.unit))
+        found = _learn(backend, recipe, stack, relative)
+        return Learnt(filter=replace(found, spread=_spread(backend, found, stack)))
+
+
+def _screened(backend: Backend, stack: Stack) -> Stack:
+    """Leave out dropouts and empty series. Where most series have a dropout, all do."""
+    y, kept = np.asarray(stack.y), np.asarray(without_dropouts(backend, stack).y)
+    is_common = 2 * (np.isfinite(y) & np.isnan(kept)).sum(axis=0) > np.isfinite(y).sum(axis=0)
+    stack = stacked(backend, np.where(is_common, np.nan, kept), stack.weights, stack.penalty)
+    return stack.rows(np.flatnonzero(stack.solvable))
+
+
+def _warn_of_clipping(y: Floats) -> None:
+    """Few counts pile up at zero too, but there their mean is the background."""
+    values = y[np.isfinite(y)]
+    at_floor = y == values.min()
+    flickers = np.count_nonzero(at_floor[:, 1:] != at_floor[:, :-1]) > _CLIPPED * values.size
+    if flickers and np.unique(values).size > values.size / 20:
+        warnings.warn(
+            f"the noise seems to be clipped at {abs(values.min()):g}, so a collaborative baseline "
+            "is off by up to half of the noise; use the values from before the clipping",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+
+
+def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | None) -> Filter:
+    penalty, peaks = stack.penalty, backend.peaks(stack)
+    size = np.asarray(resolution(peaks) * stack.survey.scale)
+    size = np.maximum(size, np.median(size))  # a bright series counts as an ordinary one
+    rows, weights = _completed(backend, stack, size)
+    noise = float(np.median(peaks.noise * stack.survey.scale / size))
+    noise = min(noise, 1.2 * noise_between(rows))  # crowded, narrow bands pass for noise in one
+    mean = stacked(backend, rows.mean(axis=0, keepdims=True), weights, penalty)
+    own = backend.peaks(mean)
+    glows = find_glows(backend, penalty, rows, weights, float(own.width[0]), noise)
+    # The mean has hardly any noise, but the series that its filter is for have.
+    own = own._replace(noise=np.maximum(own.noise, noise / mean.survey.scale))
+    lams = recipe.grid[recipe.grid**0.25 > _LEAST_REACH * own.width]
+    lams = lams if lam is None else np.array([lam])
+    parts = np.array_split(lams, min(lams.size, -(-lams.size * penalty.length // _POINTS)))
+    fitted = [_reweighted(backend, recipe, mean, glows, part, noise) for part in parts]
+    fits, shares = (np.concatenate(each) for each in zip(*fitted, strict=True))
+    wider = own._replace(width=own.width * _STIFFER)
+    best = best_of(backend, mean, wider, fits, lams) if lams.size > 1 else 0
+    is_doubtful = is_astray(backend, mean, own, fits[best : best + 1])[0]
+    block, status = int(step_for(own.width)[0]), Status.DOUBTFUL if is_doubtful else Status.OK
+    return Filter(shares[best], float(lams[best]), glows, block, np.ones(1), int(status))
+
+
+def _completed(backend: Backend, stack: Stack, size: Floats) -> tuple[Floats, Floats]:
+    """Return the rows over their size with no gaps or spikes, and each channel's usual weight.
+
+    A gap takes the mean spectrum, on the series' own level there. So a band that few have stays.
+    """
+    assert stack.weights is not None
+    weights = np.asarray(stack.weights / stack.survey.unit[:, None])
+    seen = np.isfinite(stack.y) & (weights > 0)
+    usual = np.where(seen, weights, 0.0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    spikes = np.asarray(backend.spikes(stack.y, stack.weights))
+    known = seen & ~(spikes & (spikes.sum(axis=0) <= _COMMON_LINE * seen.sum(axis=0)))
+    rows = np.where(known, np.asarray(stack.y) / size[:, None], np.nan)
+    if (gappy := np.flatnonzero(~known.all(axis=1))).size:
+        lam = max(1.0, float(np.median((~known[gappy]).sum(axis=1))) / 8) ** 4
+        mean = (np.nansum(rows, axis=0) / known.sum(axis=0))[None, :]
+        mean = np.where(usual > 0, mean, smooth_of(backend, mean, None, stack.penalty, lam))
+        filling = mean + smooth_of(backend, rows[gappy] - mean, None, stack.penalty, lam)
+        rows[gappy] = np.where(known[gappy], rows[gappy], filling)
+    return np.nan_to_num(rows), usual[None, :]
+
+
+def _reweighted(
+    backend: Backend, recipe: BaselineRecipe, mean: Stack, glows: Floats, lams: Floats, noise: float
+) -> tuple[Floats, Floats]:
+    """Run arPLS on the mean with the glows, for each λ. Return the baselines and the shares."""
+    y, weights = np.repeat(mean.y, lams.size, axis=0), np.asarray(mean.weights / mean.survey.unit)
+    shares, z, going = np.ones_like(y) * (weights > 0), np.empty_like(y), np.arange(lams.size)
+    for _ in range(recipe.scheme.rounds):
+        stack = stacked(backend, y[going], weights * shares[going], mean.penalty)
+        z[going] = filtering.each_by_itself(backend, glows, lams[going], stack)
+        new = _shares((y[going] - z[going]) * np.sqrt(weights), noise) * (weights > 0)
+        change = np.linalg.norm(new - shares[going], axis=1) / np.linalg.norm(new, axis=1)
+        shares[going] = new
+        if not (going := going[change > 3 * recipe.scheme.tolerance]).size:
+            break
+    return z, shares
+
+
+def _shares(residuals: Floats, noise: float) -> Floats:
+    """Return arPLS's weights, for a spread that is not far below the series' own noise."""
+    low, count = np.minimum(residuals, 0.0), np.maximum((residuals < 0).sum(axis=1), 1)
+    mean = low.sum(axis=1) / count
+    spread = np.sqrt(np.maximum((low**2).sum(axis=1) / count - mean**2, 0.0))
+    spread = np.maximum(spread, max(_LEAST_SPREAD * noise, 1e-6))[:, None]
+    power = np.clip(2 * (residuals - 2 * spread + mean[:, None]) / spread, -50, 50)
+    shares: Floats = 1 / (1 + np.exp(power))
+    return np.where(shares > _LEAST_SHARE, shares, 0.0)
+
+
+def _spread(backend: Backend, found: Filter, stack: Stack) -> Floats:
+    shared = filtering.weighted(backend, stack, found.shares[None, :])
+    z = filtering.filtered(backend, found, shared)
+    blocks = np.abs(np.nan_to_num(backend.pooled(shared, z, found.block).blocks))
+    spread = np.median(blocks, axis=0).astype(float) / 0.6745
+    # Few series give each block's own spread poorly, and a block under a band has none.
+    usual = max(float(np.quantile(spread, 0.75)), float(spread.max()) / 10) or 1.0
+    floored: Floats = np.maximum(spread, usual)
+    return floored

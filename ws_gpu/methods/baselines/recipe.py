@@ -1,0 +1,41 @@
+"""The options of a baseline, and the λ that are tried."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...backends import reweighting
+from ...base.array_types import Floats
+from ...base.options import one_of, option
+from ..recipe import Recipe
+
+COLLABORATIVE = "collaborative"
+METHODS = (*reweighting.METHODS, COLLABORATIVE)
+SIDES, WRITTEN = ("lower", "upper"), ("corrected", "baseline", "ratio")
+
+
+@dataclass(frozen=True, eq=False)
+class BaselineRecipe(Recipe):
+    method: str = option("arpls", one_of(METHODS))
+    side: str = option("lower", one_of(SIDES))
+    write: str = option("baseline", one_of(WRITTEN))
+    was_chosen: bool = False  # a given λ comes from an earlier choice, and not from the user
+
+    @property
+    def is_collaborative(self) -> bool:
+        return self.method == COLLABORATIVE
+
+    @property
+    def scheme(self) -> reweighting.Scheme:
+        name = "arpls" if self.is_collaborative else self.method
+        return reweighting.Scheme(reweighting.METHODS.index(name))
+
+    @cached_property
+    def grid(self) -> Floats:
+        """Go in half decades from 0.1 to a straight line."""
+        last = 4 * math.log10(max(self.abscissa.penalty.span, 4.0) / math.pi) + 1
+        return 10 ** (np.arange(-2, math.ceil(2 * last) + 1) / 2)
