@@ -157,3 +157,23 @@ def test_series_with_their_own_x_get_their_own_baselines():
     ws.baseline_file("in.csv", "out.csv", lam=1e4, plot="out.png")
     expected = CUBE[0, 1] - ws.baseline(CUBE[0, 1], 1e4, x=X**1.1).baseline
     assert_allclose(pd.read_csv("out.csv")["y2"], expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["arpls", "collaborative"])
+def test_a_ratio_is_y_over_its_baseline_and_has_no_unit(method):
+    fits = need("astropy.io.fits")
+    fits.writeto("in.fits", CUBE.T.copy(), fits.Header({"BUNIT": "Jy"}))
+    run(f"baseline in.fits -o out.fits --side upper --write ratio --method {method} --plot out.png")
+    expected = CUBE / ws.baseline(CUBE, side="upper", method=method).baseline
+    assert_allclose(fits.getdata("out.fits").T, expected, rtol=1e-9)
+    assert fits.getheader("out.fits")["BUNIT"] == "1"
+    Path("in.csv").write_text("x,flux (Jy)\n" + "".join(map("{},{}\n".format, X, CUBE[0, 0])))
+    run("baseline in.csv -o out.csv --write ratio")
+    assert Path("out.csv").read_text().startswith("x,flux over its baseline\n")
+
+
+def test_a_ratio_to_a_baseline_that_crosses_zero_is_doubtful():
+    np.save("in.npy", np.linspace(-1, 1, 60) + 0.01 * noisy(60, 2))
+    report = ws.baseline_file("in.npy", "out.npy", write="ratio")
+    assert report.statuses[ws.Status.DOUBTFUL] == 2
+    assert "crosses zero" in str(report)

@@ -1,4 +1,4 @@
-"""How a derivative is labelled, in the text of CF attributes."""
+"""How a derivative or a ratio is labelled, in the text of CF attributes."""
 
 from __future__ import annotations
 
@@ -34,3 +34,12 @@ def derivative_attrs(attrs: Mapping[str, Any], x_units: str, derivative: int) ->
     if name := found.get("long_name"):
         found["long_name"] = derivative_name(str(name), derivative)
     return found
+
+
+def ratio_name(name: str) -> str:
+    return f"{name or 'y'} over its baseline"
+
+
+def ratio_attrs(attrs: Mapping[str, Any], name: str) -> dict[str, Any]:
+    found = {key: value for key, value in attrs.items() if key not in _OF_THE_VALUES}
+    return found | {"units": "1", "long_name": ratio_name(name)}

@@ -128,6 +128,8 @@ def sorted_out(verb: type[Verb], options: Mapping[str, Any]) -> tuple[Options, d
 def _result_of(source: Source, chosen: Mapping[str, Any], use_x: bool) -> Source:
     if derivative := chosen.get("derivative"):
         source = derived.differentiated(source, derivative, use_x)
+    if chosen.get("write") == "ratio":
+        source = derived.divided(source)
     if (at := chosen.get("at")) is not None:
         source = derived.regridded(source, np.asarray(as_numpy_times(at)), use_x)
     return source

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.units import TIME_UNIT, derivative_attrs, derivative_name
+from ..base.units import TIME_UNIT, derivative_attrs, derivative_name, ratio_attrs
 from .model import Source, Variable, unused
 from .names import split_label
 
@@ -23,6 +23,11 @@ def differentiated(source: Source, derivative: int, use_x: bool) -> Source:
     about = derivative_attrs(about, x_units, derivative) | {"long_name": name}
     y = replace(source.y, attrs=about)
     return replace(source, y=y, derivative=derivative, x_units=x_units)
+
+
+def divided(source: Source) -> Source:
+    about = ratio_attrs(source.y.attrs, split_label(source.y.text("long_name"))[0])
+    return replace(source, y=replace(source.y, attrs=about), is_ratio=True)
 
 
 def regridded(source: Source, at: NDArray[Any], use_x: bool) -> Source:

@@ -69,6 +69,11 @@ class Source:
     is_regridded: bool = False
     derivative: int = 0
     x_units: str = ""  # that the derivative is per
+    is_ratio: bool = False
+
+    @property
+    def has_new_units(self) -> bool:
+        return bool(self.derivative) or self.is_ratio
 
     @property
     def has_own_x(self) -> bool:

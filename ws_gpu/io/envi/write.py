@@ -57,7 +57,7 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
 
 def _updated(header: dict[str, Any], source: Source) -> dict[str, Any]:
     """Return an ENVI input's header with the result's units and axis."""
-    if source.derivative and (units := source.y.text("units")):
+    if source.has_new_units and (units := source.y.text("units")):
         header = header | {"data units": _plain(units)}
     if not source.is_regridded:
         return header

@@ -60,7 +60,7 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
     def finish(lam: AnyArray, status: AnyArray) -> None:
         if native and is_table:
             cards = {"WSGPU": header["WSGPU"], "WSCOLUMN": native.column}
-            if source.derivative and (units := _labels(source.y).get("BUNIT")):
+            if source.has_new_units and (units := _labels(source.y).get("BUNIT")):
                 cards[f"TUNIT{native.hdus[native.main].columns.names.index(native.column) + 1}"] = (
                     units
                 )
@@ -107,7 +107,7 @@ def _header(source: Source, native: Native | None, number: int) -> Any:
         if f"CDELT{number}" in new and any(re.match(r"CD\d_\d$", name) for name in header):
             new.rename_keyword(f"CDELT{number}", f"CD{number}_{number}")
         header.update(new)
-    elif source.derivative and not native.column:
+    elif source.has_new_units and not native.column:
         header.update(_labels(source.y))
     return header
 

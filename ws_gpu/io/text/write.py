@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ...base.array_types import AnyArray
 from ...base.blocks import along
-from ...base.units import derivative_name, derivative_units
+from ...base.units import derivative_name, derivative_units, ratio_name
 from .. import cf
 from ..disk import scratch_by_series, sibling
 from ..model import UNITS, Sink, Source, Variable, X
@@ -86,7 +86,7 @@ def _as_it_came(layout: Layout, source: Source, flat: NDArray[Any]) -> Iterator[
     table, places = layout.table, layout.places()
     is_numbered = layout.table.kinds[layout.smoothed[0]] is Kind.NUMBER and not layout.names
     header = [list(row) for row in layout.header]
-    if source.derivative and layout.names and header:
+    if source.has_new_units and layout.names and header:
         titles = _titles(source, [table.label(k) for k in layout.smoothed])
         for column, title in zip(layout.smoothed, titles, strict=True):
             for number, row in enumerate(row for row in header if len(row) > column):
@@ -117,6 +117,8 @@ def _as_it_came(layout: Layout, source: Source, flat: NDArray[Any]) -> Iterator[
 
 def _titles(source: Source, labels: Iterable[str]) -> list[str]:
     """Return the headings of smoothed columns, given those that they had."""
+    if source.is_ratio:
+        return [ratio_name(split_label(each)[0]) for each in labels]
     if not (derivative := source.derivative):
         return list(labels)
     return [
