@@ -1,4 +1,4 @@
-"""How well λ is chosen for baselines. The rule's constants were tuned on seeds 1 and 2."""
+"""How good baselines are, of spectra and of maps. The constants were tuned on seeds 0 to 4."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 import ws_gpu as ws
-from simulated import Case, Floats, Random, error, summary
+from simulated import DATA, Case, Floats, Random, summary
 from timing import table
 
 SEED = 101
@@ -25,6 +25,9 @@ PEAKS = {"few": (4, 0.01), "many": (20, 0.01), "broad and crowded": (25, 0.02)} 
 
 
 LEVELS, PLAIN = (0.002, 0.015, 0.05), "plain"
+RUNS = (("arpls", 1000), ("arpls", 300), ("arpls", 2500), ("asls", 1000), ("airpls", 1000))
+# With no noise the best λ may leave no error at all. There, one of this size is added to both.
+_NOISELESS, _INVISIBLE = ("denoised", "lines among bands"), 0.002
 Pair = tuple[Floats, Floats]  # a baseline, and the spectrum on it
 
 
@@ -128,35 +131,81 @@ def cases(seed: int, n: int, repeats: int = 6) -> Iterator[Case]:
         yield Case("", kind, level, truth, y)
 
 
-def scores(method: str, n: int, seed: int = SEED) -> tuple[list[Case], Floats, Floats]:
-    """Return the cases, and their series' errors: with λ chosen, and with each λ of a wide grid."""
+def _error(z: Floats, truth: Floats) -> Floats:
+    return np.nanmean((z - truth) ** 2, axis=-1)
+
+
+def scores(method: str, n: int, seed: int = SEED) -> tuple[Floats, Floats, Floats]:
+    """Return each series' kind, regret and status. The best λ is told where the padding is."""
     found = list(cases(seed, n))
     y, truth = (np.concatenate([getattr(case, name) for case in found]) for name in ("y", "truth"))
-    chosen, *fixed = (
-        error(ws.baseline(y, lam, method=method).baseline, truth)
-        for lam in (None, *np.logspace(0, 13, 27))
-    )
-    return found, chosen, np.array(fixed)
+    kinds = np.concatenate([[case.noise] * len(case.y) for case in found])
+    fit, known = ws.baseline(y, method=method), y + 0 * truth
+    fixed = (ws.baseline(known, lam, method=method).baseline for lam in np.logspace(-1, 13, 29))
+    least = np.min([_error(z, truth) for z in fixed], axis=0)
+    floor = np.isin(kinds, _NOISELESS) * _INVISIBLE**2
+    return kinds, (_error(fit.baseline, truth) + floor) / (least + floor), fit.status
 
 
-def rows(seed: int = SEED) -> Iterator[list[object]]:
-    for method, n in itertools.product(("arpls", "asls", "airpls"), (300, 1000, 2500)):
-        _, chosen, fixed = scores(method, n, seed)
-        regret, regrets = chosen / fixed.min(axis=0), fixed / fixed.min(axis=0)
-        single = regrets[np.log(regrets).mean(axis=1).argmin()]
-        ratios = np.exp(np.log(regret / single).mean()), chosen.mean() / fixed.mean(axis=1).min()
-        yield [method, n, summary(regret), summary(single), *(f"{ratio:.2f}" for ratio in ratios)]
+def by_kind() -> Iterator[list[object]]:
+    runs = [scores(method, n) for method, n in RUNS]
+    for kind in (PLAIN, *HARDER, "all"):
+        regrets = [summary(regret[(kinds == kind) | (kind == "all")]) for kinds, regret, _ in runs]
+        own = runs[0][2][(runs[0][0] == kind) | (kind == "all")]
+        yield [kind, *regrets, *(f"{np.mean(own == code):.1%}" for code in (4, 5))]
 
 
-def worst() -> Iterator[list[object]]:
-    found, chosen, fixed = scores("arpls", 1000)
-    regrets = (chosen / fixed.min(axis=0)).reshape(len(found), -1)
-    for k in np.argsort(-regrets.max(axis=1))[:5]:
-        case = found[k]
-        yield [case.signal, case.noise, case.level, np.median(regrets[k]), regrets[k].max()]
+def _glows(t: Floats, rng: Random, count: int) -> Iterator[tuple[str, Floats]]:
+    def drawn(low: float, high: float) -> Floats:
+        return rng.uniform(low, high, (count, 1))
+
+    def hump(centre: Floats | float, width: Floats | float) -> Floats:
+        return np.exp(-(((t - centre) / width) ** 2))
+
+    yield "one shape", drawn(0, 20) * hump(0.4, 0.35)
+    yield "two shapes", drawn(0, 10) * hump(0.3, 0.2) + drawn(0, 10) * np.exp(-3 * t)
+    yield "a hump that moves", drawn(2, 20) * hump(drawn(0.2, 0.8), drawn(0.25, 0.5))
+    yield "only an offset", drawn(0, 1) + 5 * hump(0.5, 0.3)
+
+
+def uniform_maps() -> Iterator[list[object]]:
+    """Yield the spread of the strongest band's area, over that area, and the baseline's error."""
+    rng, t = np.random.default_rng(SEED), np.linspace(0, 1, 1000)
+    for name, truth in _glows(t, rng, 900):
+        for kind in ("few", "broad and crowded"):
+            peaks = _peaks(t, *PEAKS[kind], rng, narrowest=0.004)
+            y = truth + peaks + rng.normal(0, 0.02, truth.shape)
+            band = np.abs(t - t[peaks.argmax()]) < 0.02
+            row: list[object] = [name, kind]
+            for options in ({"shared": True}, {"method": "collaborative"}):
+                miss = ws.baseline(y, **options).baseline - truth
+                spread = miss[:, band].sum(axis=1).std() / peaks[band].sum()
+                row += [f"{spread:.2%}", np.sqrt(np.mean(miss**2))]
+            yield row
+
+
+def cartilage() -> Iterator[list[object]]:
+    raman = ws.read(DATA / "cubes" / "chondro_raman.npz")
+    maps = {"raw": raman.y, "denoised": ws.denoise(raman.y, robust=True).smoothed}
+    calls = {"each by itself": {}, "shared": {"shared": True}}
+    calls["collaborative"] = {"method": "collaborative"}
+    for (name, y), (call, options) in itertools.product(maps.items(), calls.items()):
+        fit = ws.baseline(y, **options)
+        first, second = (
+            (y - fit.baseline)[..., (raman.x > low) & (raman.x < high)].sum(axis=-1)
+            for low, high in ((1220, 1350), (1420, 1480))
+        )
+        jump = np.sqrt(np.nanmean(np.diff(first / second, axis=1) ** 2)) / np.nanmean(
+            first / second
+        )
+        shares = (jump, np.mean(fit.status == 4), np.mean(fit.status == 5))
+        yield [name, call, f"{np.median(fit.lam):.0e}", *(f"{share:.1%}" for share in shares)]
 
 
 if __name__ == "__main__":
-    ratios = ["Chosen over single, geometric mean", "The same, of the mean errors"]
-    table(["Method", "n", "Regret, λ chosen", "Regret, the best single λ", *ratios], rows())
-    table(["The worst cases", "Peaks", "Noise", "Median regret", "Largest"], worst())
+    statuses = ["Not converged", "Doubtful"]
+    table(["", *(f"{method}, n = {n:,}" for method, n in RUNS), *statuses], by_kind())
+    columns = ["`shared`: spread", "error", "collaborative: spread", "error"]
+    table(["Fluorescence", "Bands", *columns], uniform_maps())
+    if DATA.exists():
+        table(["The map", "Baselines", "λ", "Jump", *statuses], cartilage())

@@ -108,6 +108,7 @@ VERBS = {
     "denoise": Verb(ws.denoise, DENOISED),
     "baseline": Verb(ws.baseline, BASELINE),
     "baseline, shared": Verb(partial(ws.baseline, shared=True), BASELINE),
+    "collaborative": Verb(partial(ws.baseline, method="collaborative"), BASELINE),
 }
 
 

@@ -75,6 +75,7 @@ def verbs() -> dict[str, Callable[[], object]]:
         "denoise": partial(ws.denoise, y),
         "baseline, λ given": partial(ws.baseline, y, 1e6),
         "baseline, λ chosen": partial(ws.baseline, y),
+        "baseline, collaborative": partial(ws.baseline, y, method="collaborative"),
         "standard_error": partial(ws.standard_error, y, 1e3),
     }
     return {name: partial(call, backend="cupy", workers=1) for name, call in calls.items()}

@@ -144,6 +144,9 @@ def over_plain() -> Iterator[list[object]]:
     }
     timed = {name: (partial(call, workers=1), len(y)) for name, call in calls.items()}
     timed["`baseline`, λ chosen"] = partial(ws.baseline, y[:500], workers=1), 500
+    many = np.tile(y, (3, 1))
+    collaborative = partial(ws.baseline, many, method="collaborative", workers=1)
+    timed["`baseline`, collaborative, on 30,000"] = collaborative, len(many)
     times = best_times(timed)
     return ([name, time, time / times["plain"]] for name, time in times.items())
 
