@@ -22,6 +22,7 @@ FIXED = {"adaptive": True}  # the arguments of the smooth that it may become
 DECLINED = "denoise became the adaptive smooth of each series"
 # With 1,000 channels, the loadings' own noise then adds at most a quarter to the error.
 _SAMPLE_SERIES, _SAMPLE_POINTS = 4096, 1 << 22
+_LEAST_SERIES = 22  # however long they are; if a quarter are dead, learning still has its 16
 
 
 def denoise(
@@ -76,7 +77,7 @@ def denoise_with(learnt: Learnt, y: AnyArray, **options: AnyArray) -> Fit:
 
 
 def learning(call: Call) -> Later[Learnt]:
-    sample = drawn(call, _SAMPLE_SERIES, _SAMPLE_POINTS)
+    sample = drawn(call, _SAMPLE_SERIES, max(_SAMPLE_POINTS, _LEAST_SERIES * call.job.length))
     return call.engine.reduce(partial(_learn, call.recipe), sample)
 
 

@@ -29,6 +29,7 @@ _SHOWN = 200  # series
 
 class _Denoising(Verb):
     function, fixed = denoise, FIXED | {"verb": "denoise"}
+    doubt = "what was removed is not noise; look at --plot, or try ws-gpu smooth --adaptive"
 
     def __init__(self, apart: bool) -> None:
         super().__init__(apart)

@@ -41,6 +41,7 @@ class Common:
     strengths: Floats  # of the leading singular values, over the largest that noise would give
     series: int  # in the sample
     quantum: float = 0.0  # about one count if the values are few counts, whose noise has long tails
+    thinned_spectrum: Floats | None = None  # that of the modelled channels, if they are every k-th
 
     @property
     def components(self) -> int:

@@ -8,19 +8,28 @@ one sum that is far out, and a ripple or a thicket of weak lines as too much pow
 from __future__ import annotations
 
 import math
+import operator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, beside, namespace
+from ...base.fusion import elementwise
 from .common import Common
 
-# In standard deviations. Gaussian noise passes this in one series of 1,000 points in 10,000.
-_FAR_OUT = 5.5
+# In standard deviations. Gaussian noise passes this in one series of 1,000 points in 10,000. Wider
+# sums are fewer, so for the same odds they need not be as far out.
+_FAR_OUT, _WIDE_OUT = 5.5, 4.5
 _MODEL_ERROR = 1.5  # the factor by which one series' noise power may differ from the learnt colour
 _ENOUGH = 8  # sums, for their total power to be nearly Gaussian
 _AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
+_TOWER, _OVER_MEAN = (
+    50.0,
+    10.0,
+)  # a tower's least height, over the noise and over the mean rest
+_RAY, _FLANKS = 7.0, 0.2  # a ray's least height; and two points away, the most that is left of it
 
 
 class Evidence(NamedTuple):
@@ -38,17 +47,54 @@ def evidence_in(common: Common, rest: Array, trust: Array) -> Evidence:
     square = at_least(step * at_least(step * (math.pi / 2), quantum), 1e-6)
     power = square / (4 * _variance(common, 1) - _variance(common, 2))
     tail = quantum * _FAR_OUT**2 / 6  # by which Poisson's reaches further (Cornish and Fisher)
-    far_out = _FAR_OUT * (1 + _FAR_OUT**2 / (2 * count))  # Student's tail, as `power` is measured
+    student = 1 + _FAR_OUT**2 / (2 * count)  # a longer tail, as `power` is measured
     found, width, tested = xp.zeros_like(power, dtype=xp.bool), 1, sums
     while tested.shape[1]:
         squares, expected = tested * tested, power * _variance(common, width)
         if (many := tested.shape[1]) >= _ENOUGH:
             most_power = _MODEL_ERROR * (many + _FAR_OUT * math.sqrt(3 * many))
             found = found | (xp.sum(squares, axis=1) > most_power * expected)
+        far_out = student * math.sqrt(max(_FAR_OUT**2 - 2 * math.log(width), _WIDE_OUT**2))
         found = found | (xp.max(squares, axis=1) > (far_out * xp.sqrt(expected) + tail) ** 2)
         tested = sums[:, :-1] + sums[:, 1:]  # these overlap by half, so no line falls between two
         sums, width = tested[:, ::2] if tested.shape[1] else tested, 2 * width
     return Evidence(found, power)
+
+
+def towers_in(common: Common, rest: Array, trust: Array) -> Array:
+    """Mark the tallest points of the series in which they dwarf both the noise and all else."""
+    xp = namespace(rest)
+    size = _size(rest, trust, beside(common.level, rest))
+    tallest, mean = xp.max(size, axis=1, keepdims=True), xp.mean(size, axis=1, keepdims=True)
+    return size > _tower_height(tallest, mean)
+
+
+@elementwise
+def _size(rest: Array, trust: Array, level: Array) -> Array:
+    return namespace(rest).abs(rest) * namespace(rest).sqrt(trust) / level
+
+
+@elementwise
+def _tower_height(tallest: Array, mean: Array) -> Array:
+    stands_out = (tallest > _TOWER) & (tallest > _OVER_MEAN * mean)
+    return namespace(mean).where(stands_out, tallest / 2, math.inf)
+
+
+def rays_in(common: Common, rest: Array, trust: Array, calm_trust: Array) -> Array:
+    """Mark lines under 2.6 points wide at half height, with their shoulders.
+
+    In one series alone that could be a real line; but the rest holds none that others share.
+    `calm_trust` is 0 at the towers, too.
+    """
+    xp, n, level = namespace(rest), rest.shape[1], beside(common.level, rest)
+    noise = xp.mean(_size(rest, calm_trust, level), axis=1, keepdims=True) * math.sqrt(math.pi / 2)
+    height, margin = xp.where(trust > 0, rest, 0.0), xp.zeros_like(rest[:, :2])
+    beside_it = xp.concat([margin, xp.abs(height), margin], axis=1)
+    is_tall = _size(rest, trust, level) > _RAY * noise
+    is_narrow = beside_it[:, :n] + beside_it[:, 4:] < 2 * _FLANKS * height
+    tips = is_tall & is_narrow & (height > _RAY * common.quantum)
+    tips = xp.concat([margin > 0, tips, margin > 0], axis=1)
+    return reduce(operator.or_, (tips[:, k : k + n] for k in range(5)))
 
 
 def still_far_out(common: Common, residual: Array, trust: Array, power: Array) -> Array:

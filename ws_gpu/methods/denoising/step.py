@@ -8,15 +8,18 @@ from dataclasses import replace
 from ...backends.protocol import Backend, Stack
 from ...base.abscissa import observed
 from ...base.array_types import Array
-from ...base.arrays import as_float64, beside, namespace, replace_rows
+from ...base.arrays import as_float64, beside, clamp, namespace, replace_rows
 from ...base.status import Status
+from ..doubting import is_hump
 from ..recipe import Recipe
 from ..smoothing import Smoothed, smoothing
 from ..step import Batch, Step
 from .common import Common, Deviations, completed, explained, is_irregular, trust_of
-from .rest import evidence_in, still_far_out
+from .rest import evidence_in, rays_in, still_far_out, towers_in
 
 OWN_LAM = 1.0  # from which the rest is smoothed; from a higher one, lines pass for coloured noise
+_FARTHEST = 1e100  # in units of the noise; the square of a wild value must be finite
+_TOWER_ROUNDS = 6  # each sets aside the tallest points, and those of half their height
 
 
 def denoising(recipe: Recipe) -> Step[Smoothed]:
@@ -30,12 +33,16 @@ def _denoise(recipe: Recipe, batch: Batch) -> Smoothed:
     xp, backend = namespace(batch.y), batch.backend
     y, weights = observed(*recipe.abscissa.merge(batch.y, batch.weights))
     trust = trust_of(weights, common.usual_weight, common.modelled)
-    rows = Deviations(xp.where(trust > 0, y - beside(common.mean, y), 0.0), trust)
-    shared = _shared_part(backend, common, rows)
+    reach = _FARTHEST * float(common.level.max())
+    given = clamp(xp.where(trust > 0, y - beside(common.mean, y), 0.0), -reach, reach)
+    rows, shared = _without_towers(backend, common, Deviations(given, trust))
+    towers = rows.trust != trust
     if recipe.robust:  # in the rest, a narrow line that many series have is no longer there
-        spikes = backend.spikes(rows.values - shared, trust / beside(common.level, y) ** 2)
-        rows = Deviations(*(xp.where(spikes, 0.0, values) for values in rows))
+        spikes = backend.spikes(given - shared, trust / beside(common.level, y) ** 2)
+        spikes = spikes | rays_in(common, given - shared, trust, rows.trust)
+        rows, towers = Deviations(*(xp.where(spikes, 0.0, each) for each in rows)), towers & ~spikes
         shared = _shared_part(backend, common, rows)
+    del given
 
     present = rows.trust > 0
     highest = xp.max(xp.where(present, y, -math.inf), axis=1)
@@ -51,16 +58,48 @@ def _denoise(recipe: Recipe, batch: Batch) -> Smoothed:
         rest = rest + still_far_out(common, values - known - rest, trust, power)
         shared = replace_rows(shared, chosen, known + rest)
 
+    own = own | xp.any(towers, axis=1)
     lam = xp.where(own, xp.full_like(highest, OWN_LAM), recipe.grid[-1].item())
     z = shared + beside(common.mean, y)
     status = as_float64(dead) * float(Status.NOTHING_TO_CHOOSE)
     status = xp.where(solvable, status, float(Status.TOO_FEW_POINTS))
     z = xp.where((status > 0)[:, None], xp.where(solvable, highest, math.nan)[:, None], z)
+    doubtful = _is_doubtful(backend, recipe, common, Deviations(rows.values - shared, rows.trust))
+    status = xp.where(doubtful & (status == 0), float(Status.DOUBTFUL), status)
+    z = xp.where(towers, y, z)
     return Smoothed(
         smoothed=xp.astype(recipe.abscissa.expand(z), batch.y.dtype, copy=False),
         lam=xp.where(solvable, lam, math.nan),
         status=xp.astype(status, xp.uint8),
     )
+
+
+def _without_towers(backend: Backend, common: Common, rows: Deviations) -> tuple[Deviations, Array]:
+    """Set aside the points that tower over a series' rest, and return the others and their fit.
+
+    A projection would spread a little of such a point over the whole series.
+    """
+    xp, shared = namespace(rows.values), _shared_part(backend, common, rows)
+    part, fit, places = rows, shared, None
+    for _ in range(_TOWER_ROUNDS):
+        towers = towers_in(common, part.values - fit, part.trust)
+        if not (chosen := backend.positions(xp.any(towers, axis=1))).shape[0]:
+            break
+        places = chosen if places is None else xp.take(places, chosen, axis=0)
+        aside = xp.take(towers, chosen, axis=0)
+        part = Deviations(*(xp.where(aside, 0.0, xp.take(a, chosen, axis=0)) for a in part))
+        fit = _shared_part(backend, common, part)
+        rows = Deviations(*(replace_rows(a, places, b) for a, b in zip(rows, part, strict=True)))
+        shared = replace_rows(shared, places, fit)
+    return rows, shared
+
+
+def _is_doubtful(backend: Backend, recipe: Recipe, common: Common, removed: Deviations) -> Array:
+    """Lone events are no sign here, as the cube tells what a few counts cannot."""
+    xp, white = namespace(removed.trust), removed.values / beside(common.level, removed.trust)
+    survey = backend.survey(white, removed.trust)
+    stack = Stack(white, removed.trust, recipe.abscissa.penalty, survey)
+    return is_hump(backend.residuals(stack, xp.zeros_like(white)))
 
 
 def _shared_part(backend: Backend, common: Common, rows: Deviations) -> Array:

@@ -24,15 +24,15 @@ from ..selectors.noise import running_mean
 from ..smoothing import Smoothed
 from ..step import Learnt, Sample
 from .common import CLEARLY, MUCH_IN_COMMON, Common, common_share, seems_signal
-from .learning import Rows, drawn_noise, learn, live_rows
+from .learning import drawn_noise, learn
 from .rest import correlation
+from .screening import FEWEST, Rows, independent, live_rows
 from .step import OWN_LAM
 
 # Runs the denoising step on the host, given a recipe, what is learnt, any λ, rows and weights.
 Denoiser: TypeAlias = Callable[[Recipe, Learnt, Floats | None, Floats, Floats], Smoothed]
 Method: TypeAlias = Callable[[Floats, Floats], Smoothed]  # from values and weights
 
-FEWEST = 16  # series and channels, from which principal components tell signal from noise
 _JUDGED = 64  # series
 _AMPLE = 50  # series for each component, from which only a doubt calls for the comparison
 _NUDGE = 0.3  # of the noise; less would miss the steps of a smoother that adapts
@@ -52,6 +52,7 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
         if (channels := int(rows.modelled.sum())) < FEWEST:
             return Learnt(declined=f"{channels} channels vary, and learning takes {FEWEST}")
         rows = _without_spikes(rows) if recipe.robust else rows
+        rows = independent(rows)
 
         def smoother(curves: Floats, weights: Floats) -> Floats:
             start = np.full((1, 1), OWN_LAM * weights.mean())
@@ -84,11 +85,12 @@ def _is_better(together: Method, alone: Method, rows: Rows, common: Common) -> b
     y, trust = rows.y[judged], rows.trust[judged]
     weights, gain = trust * rows.usual_weight, np.sqrt(trust) * rows.modelled / common.level
     fit = together(y, weights)
-    many_own, is_red = np.mean(fit.lam == OWN_LAM) > _MANY, seems_signal(common.spectrum)
+    spectrum = common.spectrum if common.thinned_spectrum is None else common.thinned_spectrum
+    many_own, is_red = np.mean(fit.lam == OWN_LAM) > _MANY, seems_signal(spectrum)
     if not (many_own or is_red) and common.series >= _AMPLE * (common.components + 1):
         return True
     removed = [y - np.asarray(each.smoothed) for each in (fit, alone(y, weights))]
-    crowded = many_own and correlation(common) > _RED
+    crowded = many_own and correlation(replace(common, spectrum=spectrum)) > _RED
     more = np.divide(*(np.sum(weights * part**2, axis=1) + 1e-300 for part in removed))
     is_doubtful = (crowded or is_red) and more.mean() > CLEARLY
     if is_doubtful and common_share(removed[1] * np.sqrt(weights)) < MUCH_IN_COMMON:

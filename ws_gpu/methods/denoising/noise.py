@@ -1,0 +1,97 @@
+"""The model of the noise, and a first guess at it that needs no components.
+
+The noise has a size for each series, a level for each channel and one spectrum. Over a few
+neighbouring channels, signal has few degrees of freedom. So what a regression on its neighbours
+leaves of a channel, its innovation, is nearly all noise, however the level jumps.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ...base.array_types import Floats
+from ..selectors.noise import RESOLVED
+
+NEIGHBOURS = 5  # on each side, whose level a channel takes unless it clearly has its own
+_QUIETEST = 0.5  # a series' noise over the typical one; a flat series must not dominate
+_WINDOW = 24  # channels in a regression, of which the middle half are kept
+_SERIES_PER_TERM, _AMPLE = 3, 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    size: Floats  # (series, 1), about 1
+    level: Floats
+    spectrum: Floats
+
+
+def sizes(found: Floats) -> Floats:
+    return np.maximum(found / (np.median(found) or found.mean() or 1.0), _QUIETEST)
+
+
+def evened(y: Floats) -> tuple[Floats, Floats]:
+    """Return the deviations from the mean over each series' size, and that size."""
+    rough = np.abs(np.diff(y - np.median(y[:: -(-len(y) // 64)], axis=0), 3))
+    size = sizes(rough.mean(axis=1, keepdims=True))
+    return (y - np.average(y, axis=0, weights=size[:, 0] ** -2)) / size, size
+
+
+def innovations(deviations: Floats) -> Floats:
+    """With P the inverse of a window's covariance, they are the deviations times P / diag P."""
+    count, n = deviations.shape
+    width = max(1, min(_WINDOW, count // _SERIES_PER_TERM, n))
+    hop, spread = max(1, width // 2), np.linalg.norm(deviations, axis=0) + 1e-300
+    starts = np.clip(np.arange(0, n, hop) - (width - hop) // 2, 0, n - width)
+    found, step = np.empty_like(deviations), max(1, (1 << 18) // (count * width))
+    for first in range(0, starts.size, step):  # some windows at a time, to save memory
+        columns = starts[first : first + step, None] + np.arange(width)
+        windows = (deviations[:, columns] / spread[columns]).transpose(1, 2, 0)
+        inverse = np.linalg.inv(windows @ windows.mT + RESOLVED**2 * np.eye(width))
+        left = inverse @ windows / np.diagonal(inverse, axis1=1, axis2=2)[..., None]
+        channels = np.arange(first * hop, min((first + step) * hop, n))
+        found[:, channels] = left[channels // hop - first, channels - starts[channels // hop]].T
+    found *= spread * np.sqrt(count / (count - width))
+    return found
+
+
+def first_guess(y: Floats, kept: NDArray[np.bool_]) -> Noise:
+    """The level is that of the `kept` series."""
+    deviations, size = evened(y)
+    mean, deviations = np.average(y, axis=0, weights=size[:, 0] ** -2), deviations[kept]
+    deviations = deviations[:: -(-len(deviations) // _AMPLE)]
+    left = np.abs(innovations(deviations))
+    # Counts have no median, and a line in a few series raises the mean.
+    level = np.maximum(np.median(left, axis=0), 0.5 * left.mean(axis=0))
+    level = np.maximum(level / 0.6745, RESOLVED * deviations.std(axis=0).max())
+    around = _running_median(level)
+    # A line of one channel is as unpredictable as loud noise, but it shows in the mean too.
+    is_line = (level > around) & (np.abs(mean - _running_median(mean, 2)) > level)
+    doubt = 3 * 1.2 / np.sqrt(len(left))  # three standard errors of a median's logarithm
+    level = np.where(is_line, around, drawn_to(around, level, doubt))
+    return Noise(size, np.maximum(level, 1e-3 * np.median(level)), np.ones(y.shape[1]))
+
+
+def drawn_to(around: Floats, values: Floats, doubt: Floats | float) -> Floats:
+    """Move positive values towards those around them, by up to `doubt` in the logarithm."""
+    return np.asarray(values * np.exp(-np.clip(np.log(values / around), -doubt, doubt)))
+
+
+def _running_median(values: Floats, span: int = NEIGHBOURS) -> Floats:
+    windows = sliding_window_view(np.pad(values, span, "reflect"), 2 * span + 1)
+    return np.asarray(np.median(windows, axis=1))
+
+
+def cosines(values: Floats) -> Floats:
+    from scipy.fft import dct  # SciPy would double the time that importing ws_gpu takes
+
+    return np.asarray(dct(values, norm="ortho")) if values.size else values
+
+
+def channels(coefficients: Floats) -> Floats:
+    from scipy.fft import idct
+
+    return np.asarray(idct(coefficients, norm="ortho")) if coefficients.size else coefficients
