@@ -93,6 +93,83 @@ def test_trouble_does_not_spoil_what_is_learnt(trouble):
     assert error(ws.denoise(y, **options).smoothed[rows], truth[rows]) < 1.6 * clean
 
 
+def test_a_few_loud_channels_are_no_components():
+    (truth, y), level = mixtures(1000), np.where(np.arange(200) % 23 == 5, 8.0, 1.0)
+    y = truth + (y - truth) * level
+    found = error(ws.denoise(y).smoothed / level, truth / level)
+    assert found < 1.05 * best_pca(y / level, truth / level)
+
+
+def test_apodised_and_zero_filled_noise_is_removed(tuned):
+    truth, y = mixtures(300)
+    noise = np.fft.irfft(np.fft.rfft((y - truth)[:, :50]) * np.hamming(51)[25:], 200)
+    y = truth + noise / noise.std()
+    assert error(tuned.denoise(y).smoothed, truth) < 1.2 * best_pca(y, truth)
+
+
+def test_repeated_series_count_once():
+    truth, y = mixtures(60)
+    order = np.random.default_rng(0).permutation(60 * 8) % 60
+    found = ws.denoise(y[order]).smoothed
+    assert error(found, truth[order]) < 1.2 * error(ws.denoise(y).smoothed, truth)
+
+
+@pytest.mark.parametrize("total", [5, 30])
+def test_few_counts_keep_their_total_and_their_ratio(total):
+    rng = np.random.default_rng(0)
+    lines = np.exp(-(((np.arange(500) - np.array([[100], [350]])) / 7) ** 2))
+    rate = rng.uniform(0, 1, (1000, 2)) * (1, 0.3) @ lines + 0.005
+    counts = rng.poisson(rate * total / rate.sum(axis=1).mean())
+    z = ws.denoise(counts).smoothed
+    for part in (np.s_[:, :], np.s_[:, 80:120], np.s_[:, 330:370]):
+        assert_allclose(z[part].sum(), counts[part].sum(), rtol=0.03)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.8])
+def test_a_band_that_many_series_lack_is_kept_and_filled_in(share):
+    truth, y = mixtures(600)
+    band = np.abs(np.arange(200) - truth.std(axis=0).argmax()) < 4
+    y[: int(600 * share), band] = np.nan
+    z = ws.denoise(y).smoothed
+    assert error(z[-100:, band], truth[-100:, band]) < 0.5
+    assert error(z[:100, band], truth[:100, band]) < 0.01 * truth[:, band].var(axis=0).mean()
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_wild_value_harms_not_even_its_own_series(tuned, robust):
+    truth, y = mixtures(100)
+    usual, places = error(ws.denoise(y).smoothed, truth), ([3, 3, 9], [50, 120, 70])
+    y[places] = 1e300, -1e8, 65535
+    z = tuned.denoise(y, robust=robust).smoothed
+    assert_allclose(z[places], (truth if robust else y)[places], atol=2)
+    z[places] = truth[places]
+    assert error(z, truth) < 1.2 * usual
+    assert error(z[[3, 9]], truth[[3, 9]]) < 4 * usual
+
+
+@pytest.mark.parametrize("ray", [(150, 500, 150), (60, 300, 240, 30)])
+def test_robust_removes_rays_with_shoulders_and_keeps_wider_lines(ray):
+    truth, y = mixtures()
+    line = 100 * np.exp(-(((np.arange(200) - 77) / 2.5) ** 2))
+    truth[1], y[1] = truth[1] + line, y[1] + line
+    for row in range(0, 400, 40):
+        y[row, 20 + row // 3 :][: len(ray)] += ray
+    assert np.abs(ws.denoise(y, robust=True).smoothed - truth).max() < 6
+
+
+def test_signal_that_passes_for_the_learnt_noise_is_doubtful(tuned):
+    """In a cube with slow noise, one series has fine noise and a swell of its own."""
+    rng = np.random.default_rng(0)
+    truth = mixtures(200, 400)[0]
+    slow = need("scipy.signal").lfilter([0.6], [1, -0.8], rng.normal(size=truth.shape))
+    y = truth + slow
+    y[7] = truth[7] + 0.19 * rng.normal(size=400) + 0.8 * np.sin(np.arange(400) / 7)
+    fit = tuned.denoise(y)
+    assert error(fit.smoothed[7], y[7]) > 0.3  # the swell is lost
+    assert fit.status[7] == ws.Status.DOUBTFUL
+    assert not np.delete(fit.status, 7).any()
+
+
 def test_a_narrow_line_that_all_series_have_is_no_cosmic_ray():
     truth, y = mixtures()
     heights = np.random.default_rng(1).uniform(50, 150, 400)

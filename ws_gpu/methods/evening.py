@@ -27,6 +27,7 @@ from ..base.array_types import Array, Floats
 from ..base.arrays import at_least, namespace, replace_rows
 from ..base.fusion import elementwise
 from . import polynomials, shortcuts
+from .oversampling import thinned
 from .recipe import Recipe
 from .selection import Chosen, select, select_coarsely
 from .selectors import cap
@@ -49,7 +50,28 @@ _MOST_FILLING_ORDER, _LEAST_OBSERVED_ABOVE = 2, 0.7
 
 
 def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats | None) -> Chosen:
-    """Choose each series' λ by the quickest route that serves it. See `select` for `spectra`."""
+    """Choose each series' λ. See `select` for `spectra`."""
+    chosen = _by_best_route(backend, recipe, stack, spectra)
+    if not recipe.guard or recipe.lams is not None:
+        return chosen
+    suspects = backend.positions(_hardly_smooths(chosen.lam, stack.survey.unit, 2.0**recipe.order))
+    for rows, stride, thin in thinned(backend, stack, suspects) if suspects.shape[0] else ():
+        # What a selector has learnt is not the noise of the thinned series.
+        method = recipe.method if spectra is None else Recipe.method
+        coarse = replace(recipe, abscissa=Abscissa(thin.penalty), method=method)
+        lam, status = _by_best_route(backend, coarse, thin, None)
+        chosen = _with(chosen, rows, Chosen(lam * float(stride) ** (2 * recipe.order), status))
+    return chosen
+
+
+@elementwise
+def _hardly_smooths(lam: Array, unit: Array, limit: float) -> Array:
+    return lam < unit * limit
+
+
+def _by_best_route(
+    backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats | None
+) -> Chosen:
     penalty, survey = stack.penalty, stack.survey
     if not shortcuts.apply_to(recipe):
         return Chosen(*select(backend, recipe, stack, spectra, whole=False)[:2])

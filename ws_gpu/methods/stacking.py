@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from ..backends.protocol import Backend, Stack
 from ..base.array_types import Array
-from ..base.arrays import clamp, device_of, namespace
+from ..base.arrays import at_least, beside, clamp, device_of, namespace, replace_rows
 from ..base.fusion import elementwise
+from .oversampling import thinned
 from .recipe import CONDITION_LIMIT, Recipe
 from .step import Batch
 
@@ -66,11 +69,17 @@ def adapted(recipe: Recipe, batch: Batch, stack: Stack, lam: Array) -> Stack:
 
 
 def profile_of(backend: Backend, stack: Stack, lam: Array) -> Array:
-    """Adapt λ, but not to lone counts: with no noise between them, each would pass for a line."""
-    profile = backend.adapt(stack, lam)
-    if stack.penalty.length < 3:
+    """Adapt λ, but not to oversampled noise or to lone counts, which would both pass for lines."""
+    xp, y, profile = namespace(stack.y), stack.y, backend.adapt(stack, lam)
+    if (n := stack.penalty.length) < 3:
         return profile
-    xp, y = namespace(stack.y), stack.y
+    for rows, stride, thin in thinned(backend, stack):
+        own = xp.take(lam, rows, axis=0)
+        start = at_least(own / float(stride) ** (2 * stack.penalty.order), 1.0)
+        factor = start * float(stride) ** (2 * stack.penalty.order) / own
+        nearest = np.minimum((np.arange(n) + stride // 2) // stride, thin.penalty.length - 1)
+        coarse = xp.take(backend.adapt(thin, start), beside(nearest, y), axis=1)
+        profile = replace_rows(profile, rows, coarse * factor[:, None])
     y = y if stack.weights is None else xp.where(stack.weights > 0, y, math.nan)
     marks = _shapes(y[:, :-2], y[:, 1:-1], y[:, 2:], stack.survey.scale[:, None])
     tied, lone, other = (xp.sum(each, axis=1)[:, None] for each in marks)

@@ -31,6 +31,7 @@ class Scored(NamedTuple):
     size: Floats  # (series, 1)
     scores: Floats  # (series, components), over the size
     cosine: Floats  # c², for each component
+    are_counts: bool
 
 
 def on_all_channels(common: Common, scored: Scored, rows: Rows, smoother: Smoother) -> Common:
@@ -60,6 +61,8 @@ def on_all_channels(common: Common, scored: Scored, rows: Rows, smoother: Smooth
     power = np.array([running_mean(row**2, 2 * NEIGHBOURS) for row in removed])
     gain = np.maximum(1 - 1.2 * errors[:, None] / (power + 1e-300), 0)
     smooth[:, known] += gain * removed * doubt[known]
+    if scored.are_counts:  # weights that follow the counts, and any flattened line, lose some
+        smooth[0, known] += running_mean((curves - smooth)[0, known], NEIGHBOURS)
     # A loading that has lost its noise needs less shrinking.
     norms = (cosines(smooth[1:, used] / common.level) ** 2 / common.spectrum).sum(axis=1)
     smooth[1:] *= np.clip(1 / (norms + 1e-300), 1, 1 / scored.cosine)[:, None]

@@ -37,6 +37,7 @@ _BANDS = 40  # of the spectrum, each of which is averaged
 # redder is taken for signal: baselines that differ from series to series.
 _KNEE = 0.15
 _FEW_COUNTS = 0.5  # a count over the noise, times the share of ties
+_ONE_COUNT = 2.0  # the least that the edge may be, in counts
 _AT_ONCE = 1 << 19  # values whose gaps are filled together
 
 
@@ -58,14 +59,20 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     # Bridges are poor, so the first round goes by the series that need the fewest.
     bridges = (trust < TRUSTED).sum(axis=1)
     kept = bridges <= np.median(bridges)
-    noise = first_guess(complete, kept)
+    noise = first_guess(complete, kept, quantum)
     spread = ((complete - complete[noise.size.argmin()]) / noise.size).std(axis=0).max()
     # Among few counts a series' size is mostly luck, and weighing by it would lose counts.
-    is_plain = quantum > _FEW_COUNTS * np.median(noise.level)
+    are_counts = quantum > _FEW_COUNTS * float(np.median(noise.level))
+    # Nor may one count by itself reach the edge, as it would in a nearly empty channel.
+    least = max(RESOLVED * spread, are_counts * _ONE_COUNT * quantum / np.sqrt(y.shape).sum())
+    least_size = float(are_counts)  # a series with fewer counts has no smaller ones
+    noise = Noise(
+        np.maximum(noise.size, least_size), np.maximum(noise.level, least), noise.spectrum
+    )
     irregular = np.flatnonzero(np.abs(trust - 1).max(axis=1) > 1e-9)
     counts: list[int] = []
     while _needs_round(counts, noise, irregular.size > 0):
-        split = _split(complete, kept, noise, _EARLY_MARGIN, is_plain)
+        split = _split(complete, kept, noise, _EARLY_MARGIN, are_counts)
         so_far, step = _assembled(split, noise, 1.0), max(1, _AT_ONCE // y.shape[1])
         for top in range(0, irregular.size, step):
             some = irregular[top : top + step]
@@ -73,12 +80,14 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
             fit = np.asarray(weighted_fit(so_far, deviations))
             # The root gives every point the same noise, as the edge assumes.
             complete[some] = split.mean + fit + np.sqrt(trust[some]) * (deviations.values - fit)
-        noise = _measured(split, noise, kept, RESOLVED * spread)
+        noise = _measured(split, noise, kept, least)
+        noise = replace(noise, size=np.maximum(noise.size, least_size))
         kept = ~_is_unique(split, kept)
         counts.append(len(split.vectors))
         del split  # it is as large as the sample
-    split = _split(complete, kept, noise, _LAST_MARGIN, is_plain)
-    scored = Scored(np.flatnonzero(kept), noise.size[kept], split.scores, _spikes_of(split)[1])
+    split = _split(complete, kept, noise, _LAST_MARGIN, are_counts)
+    cosine = _spikes_of(split)[1]
+    scored = Scored(np.flatnonzero(kept), noise.size[kept], split.scores, cosine, are_counts)
     common = _assembled(split, noise, share)
     del split, complete, y, trust
     return replace(on_all_channels(common, scored, rows, smoother), quantum=quantum)
@@ -100,11 +109,11 @@ def drawn_noise(common: Common, count: int) -> Floats:
     return channels(white * np.sqrt(power)) * common.level
 
 
-def _split(complete: Floats, kept: Marks, noise: Noise, margin: float, is_plain: bool) -> _Split:
-    """`is_plain` gives all series the same weight in the mean."""
+def _split(complete: Floats, kept: Marks, noise: Noise, margin: float, are_counts: bool) -> _Split:
+    """Series of few counts all weigh the same in the mean."""
     checkpoint()
     white, size = complete[kept], noise.size[kept]
-    weights = np.ones(len(size)) if is_plain else size[:, 0] ** -2
+    weights = np.ones(len(size)) if are_counts else size[:, 0] ** -2
     white -= (mean := weights @ white / weights.sum())
     white /= size
     white /= noise.level

@@ -58,8 +58,8 @@ def innovations(deviations: Floats) -> Floats:
     return found
 
 
-def first_guess(y: Floats, kept: NDArray[np.bool_]) -> Noise:
-    """The level is that of the `kept` series."""
+def first_guess(y: Floats, kept: NDArray[np.bool_], quantum: float) -> Noise:
+    """The level is that of the `kept` series. `quantum` is that of `Common`."""
     deviations, size = evened(y)
     mean, deviations = np.average(y, axis=0, weights=size[:, 0] ** -2), deviations[kept]
     deviations = deviations[:: -(-len(deviations) // _AMPLE)]
@@ -72,6 +72,7 @@ def first_guess(y: Floats, kept: NDArray[np.bool_]) -> Noise:
     is_line = (level > around) & (np.abs(mean - _running_median(mean, 2)) > level)
     doubt = 3 * 1.2 / np.sqrt(len(left))  # three standard errors of a median's logarithm
     level = np.where(is_line, around, drawn_to(around, level, doubt))
+    level = np.maximum(level, np.sqrt(quantum * left.mean(axis=0) / 2))  # that of lone counts
     return Noise(size, np.maximum(level, 1e-3 * np.median(level)), np.ones(y.shape[1]))
 
 
