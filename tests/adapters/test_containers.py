@@ -74,7 +74,8 @@ def test_torch_and_jax_are_lent_without_a_copy(monkeypatch):
     tensor, array = need("torch").tensor(CUBE), need("jax.numpy").asarray(CUBE)
     ws.smooth(tensor, backend="numpy")
     fit = ws.smooth(array)
-    assert [y.ctypes.data for y in seen] == [tensor.data_ptr(), array.unsafe_buffer_pointer()]
+    whole = [y.ctypes.data for y in seen if y.shape == CUBE.shape]  # the others are samples
+    assert whole == [tensor.data_ptr(), array.unsafe_buffer_pointer()]
     assert (type(fit.smoothed), fit.smoothed.dtype, fit.lam.dtype) == (
         type(array),
         np.float32,

@@ -91,7 +91,7 @@ def test_a_few_gaps_leave_the_rest_on_the_closed_form(monkeypatch):
         return original(self, stack, *arguments)
 
     monkeypatch.setattr(CpuBackend, "sweep_banded", counting)
-    y = noisy(100, 200)
-    y[[3, 150], 9:89] = y[70, 9] = y[71, 9:19] = np.nan  # the smaller gaps are filled instead
+    y = noisy(130, 200)
+    y[[3, 150], 9:119] = y[70, 9] = y[71, 9:19] = np.nan  # the smaller gaps are filled instead
     ws.smooth(y)
     assert sum(swept) == 2

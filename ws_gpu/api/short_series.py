@@ -17,7 +17,7 @@ from .sampling import drawn
 
 # With more points, a series nearly always has a stretch that shows its noise.
 _SHORT, _COMPARED = range(16, 128), 32
-_MOSTLY_SIGNAL = 0.5  # more signal than noise is removed, so the result is worse than y
+_MOSTLY_SIGNAL = 2 / 3  # twice as much signal as noise is removed: the result is far worse than y
 
 
 def warn_if_signal_is_removed(call: Call) -> None:

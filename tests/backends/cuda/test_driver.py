@@ -27,7 +27,7 @@ def check_traffic(emulator, monkeypatch, y, waits, **options):
 
 @pytest.mark.parametrize(
     ("options", "waits"),
-    [({}, 3), ({"method": "reml"}, 3), ({"lam": 3}, 1), ({"method": "cv", "robust": True}, 2)],
+    [({}, 4), ({"method": "reml"}, 4), ({"lam": 3}, 1), ({"method": "cv", "robust": True}, 3)],
 )
 def test_only_the_result_comes_back(emulator, monkeypatch, options, waits):
     check_traffic(emulator, monkeypatch, noisy(200, 100).astype(np.float32), waits, **options)
@@ -37,7 +37,7 @@ def test_a_stray_copy_to_the_host_is_caught(emulator, monkeypatch):
     solve = CudaBackend.solve
     monkeypatch.setattr(CudaBackend, "solve", lambda *a: (a[2].get(), solve(*a))[1])
     with pytest.raises(AssertionError):
-        check_traffic(emulator, monkeypatch, noisy(200, 100), 3)
+        check_traffic(emulator, monkeypatch, noisy(200, 100), 4)
 
 
 @pytest.mark.parametrize("weighted", [False, True])

@@ -2,7 +2,8 @@
 
     y = mean + scores · loadings + rest + noise
 
-`learning` finds the mean, the loadings and the noise in a sample, and `common` holds them. `rest`
-looks for what is one series' own, `verdict` says whether all this beats smoothing each series
-alone, and `step` puts them together for a batch.
+`screening` picks what a sample can teach, and `noise` makes a first guess at its noise. `learning`
+finds the mean and the loadings, `extending` carries them to all channels, and `common` holds them.
+`rest` looks for what is one series' own, `verdict` says whether all this beats smoothing each
+series alone, and `step` puts them together for a batch.
 """
