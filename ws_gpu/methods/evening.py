@@ -52,7 +52,8 @@ _MOST_FILLING_ORDER, _LEAST_OBSERVED_ABOVE = 2, 0.7
 def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats | None) -> Chosen:
     """Choose each series' λ. See `select` for `spectra`."""
     chosen = _by_best_route(backend, recipe, stack, spectra)
-    if not recipe.guard or recipe.lams is not None:
+    # Cross-validation is for noise that is known to be independent, and stays as published.
+    if not (recipe.guard and recipe.selector.capped) or recipe.lams is not None:
         return chosen
     suspects = backend.positions(_hardly_smooths(chosen.lam, stack.survey.unit, 2.0**recipe.order))
     for rows, stride, thin in thinned(backend, stack, suspects) if suspects.shape[0] else ():

@@ -27,7 +27,7 @@ def check_traffic(emulator, monkeypatch, y, waits, **options):
 
 @pytest.mark.parametrize(
     ("options", "waits"),
-    [({}, 4), ({"method": "reml"}, 4), ({"lam": 3}, 1), ({"method": "cv", "robust": True}, 3)],
+    [({}, 4), ({"method": "reml"}, 4), ({"lam": 3}, 1), ({"method": "cv", "robust": True}, 2)],
 )
 def test_only_the_result_comes_back(emulator, monkeypatch, options, waits):
     check_traffic(emulator, monkeypatch, noisy(200, 100).astype(np.float32), waits, **options)
