@@ -104,11 +104,7 @@ def learning(call: Call) -> Later[Learnt]:
 
 def run_with(call: Call, learnt: Learnt) -> Smoothed:
     """Do the work of a checked call, on plain arrays, with what has been learnt already."""
-    return call.main(fitting(call.recipe), call.engine.reduce(partial(_itself, learnt)))
-
-
-def _itself(learnt: Learnt) -> Learnt:
-    return learnt
+    return call.main(fitting(call.recipe), call.knowing(learnt))
 
 
 def _filter(recipe: BaselineRecipe, lam: AnyArray | None, found: Drawn) -> Learnt:

@@ -53,6 +53,10 @@ class Call:
         """Map the step that gives a verb's result."""
         return self.map(counting_missing(step) if self.counts_missing else step, learnt)
 
+    def knowing(self, learnt: Learnt) -> Later[Learnt]:
+        """Hand the engine what was learnt before this call."""
+        return self.engine.reduce(partial(replace, learnt))
+
     def per_series(self, values: Array, name: str) -> AnyArray:
         """Return a field that has one value per series, as the user gets it."""
         return self.wrap.series(values[(slice(None),) * self.job.axis + (0, ...)], name)

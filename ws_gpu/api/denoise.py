@@ -83,11 +83,7 @@ def learning(call: Call) -> Later[Learnt]:
 
 def run(call: Call, learnt: Learnt) -> Smoothed:
     """Denoise with what has been learnt already, perhaps from other series."""
-    return call.main(denoising(call.recipe), call.engine.reduce(partial(_itself, learnt)))
-
-
-def _itself(learnt: Learnt) -> Learnt:
-    return learnt
+    return call.main(denoising(call.recipe), call.knowing(learnt))
 
 
 def _learn(recipe: Recipe, found: Drawn) -> Learnt:

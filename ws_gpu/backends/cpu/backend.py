@@ -1,15 +1,14 @@
-"""Sizes the scratch, groups the systems and calls the kernels."""
+"""Sizes the scratch, and calls the kernels."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
 
 import numpy as np
 import scipy.fft
 
 from ...base.abscissa import Penalty
-from ...base.array_types import AnyArray, Array, Floats, Indices
+from ...base.array_types import AnyArray, Array
 from ...base.arrays import aligned_empty
 from .. import reweighting
 from ..adaptation import numbers_per_point, stiffest, tuning
@@ -37,11 +36,7 @@ from . import (
     spikes,
     survey,
 )
-
-# These were timed on one Zen 3 core, at n = 1,000.
-_LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
-_TILE_POINTS = 1 << 16  # go from kernel to FFT to kernel in the cache; a quarter costs 4% more
-_WORTH_SHARING = 32  # systems that share a factorisation; it saves nothing on 16, and 13% on 32
+from .solver import TILE_POINTS, Solver, filling_up, frozen, lane_bytes, sweep_spectra, weights_of
 
 
 class CpuBackend(Backend):
@@ -54,20 +49,20 @@ class CpuBackend(Backend):
 
     def least_scratch(self, penalty: Penalty, sweeping: bool) -> int:
         n, d = penalty.length, penalty.order
-        return _lane_bytes(penalty) + 8 * n + (plan_bytes(n, d) + 48 * n if sweeping else 0)
+        return lane_bytes(penalty) + 8 * n + (plan_bytes(n, d) + 48 * n if sweeping else 0)
 
     def survey(self, y: Array, weights: Array | None) -> Survey:
         found = np.empty((5, y.shape[0]))
-        survey.survey(_frozen(y), None if weights is None else _frozen(weights), found)
+        survey.survey(frozen(y), None if weights is None else frozen(weights), found)
         return Survey(*found)
 
     def jitter(self, stack: Stack) -> Jitter:
         _, unit, _, centre, scale = stack.survey
         settings = np.array([1 / scale, 1 / unit, least_square(centre, scale)])
-        weights = None if stack.weights is None else _frozen(stack.weights)
+        weights = None if stack.weights is None else frozen(stack.weights)
         found = np.empty((len(Jitter._fields), unit.size))
         jitter.measure(
-            y=_frozen(stack.y),
+            y=frozen(stack.y),
             weights=weights,
             table=stencils(stack.penalty),
             settings=settings,
@@ -81,29 +76,29 @@ class CpuBackend(Backend):
     def levels(self, stack: Stack) -> Levels:
         count, n = stack.y.shape
         found, work = np.empty((3, count)), np.empty((2, n + 2 * REACH), np.float32)
-        evening.levels(_frozen(stack.y), _weights_of(stack), stack.survey.unit, work, found)
+        evening.levels(frozen(stack.y), weights_of(stack), stack.survey.unit, work, found)
         return Levels(*found)
 
     def even(self, stack: Stack, z: Array, level: Array) -> Evened:
-        y, (_, unit, _, _, scale) = _frozen(stack.y), stack.survey
+        y, (_, unit, _, _, scale) = frozen(stack.y), stack.survey
         out, sums = np.empty_like(y), np.empty((3, y.shape[0]))
-        evening.even(y, _weights_of(stack), _frozen(z), level * unit, scale, out, sums)
+        evening.even(y, weights_of(stack), frozen(z), level * unit, scale, out, sums)
         return Evened(out, *sums)
 
     def residuals(self, stack: Stack, z: Array) -> Residuals:
         (count, n), (_, unit, _, _, scale) = stack.y.shape, stack.survey
-        weights = None if stack.weights is None else _frozen(stack.weights)
+        weights = None if stack.weights is None else frozen(stack.weights)
         work = np.full(n + residuals.LANES, np.nan, np.float32)
         found = np.empty((len(Residuals._fields), count))
-        residuals.measure(_frozen(stack.y), weights, _frozen(z), unit, scale, work, found)
+        residuals.measure(frozen(stack.y), weights, frozen(z), unit, scale, work, found)
         return Residuals(*found)
 
     def spikes(self, y: Array, weights: Array | None) -> Array:
         n, marks = y.shape[1], np.zeros(y.shape, bool)
         values, masses, positions, reach, work = np.zeros((5, n + spikes.SPARE))
         scratch = spikes.Scratch(values, masses, positions, reach, work, np.empty(n, np.intp))
-        given = _frozen(np.ones((1, n)) if weights is None else weights)
-        spikes.search(_frozen(y), given, weights is not None, MISFITS, scratch, marks)
+        given = frozen(np.ones((1, n)) if weights is None else weights)
+        spikes.search(frozen(y), given, weights is not None, MISFITS, scratch, marks)
         return marks
 
     def solve(self, stack: Stack, lam: AnyArray, target: Array | None) -> Array:
@@ -120,7 +115,7 @@ class CpuBackend(Backend):
 
     def adapt(self, stack: Stack, lam: AnyArray) -> Array:
         penalty, out = stack.penalty, np.empty(stack.y.shape)
-        solver = _Solver(stack, self.scratch, numbers_per_point(penalty.order))
+        solver = Solver(stack, self.scratch, numbers_per_point(penalty.order))
         systems = solver.systems(np.arange(lam.size), lam, shared=False)
         factors = aligned_empty((4 * penalty.order * penalty.length, solver.lanes))
         slots = aligned_empty((adaptive.SLOTS, penalty.length, solver.lanes))
@@ -134,7 +129,7 @@ class CpuBackend(Backend):
             stack.penalty.order,
             np.float64 if precise else np.float32,
         )
-        solver = _Solver(stack, self.scratch, reweighting.numbers_per_point(d))
+        solver = Solver(stack, self.scratch, reweighting.numbers_per_point(d))
         solver.lanes *= 1 if precise or solver.lanes == 1 else 2  # in the same memory
         systems = solver.systems(np.arange(lam.size), lam, shared=False)._replace(
             table=solver.table.view(real), aims=solver.aims.view(real)
@@ -156,7 +151,7 @@ class CpuBackend(Backend):
             strong=np.empty((2, responses), np.float32),
             bends=np.empty(levels),
         )
-        rows, edges = (_frozen(stack.y), _weights_of(stack)), np.empty(levels + 2, np.intp)
+        rows, edges = (frozen(stack.y), weights_of(stack)), np.empty(levels + 2, np.intp)
         peaks.measure(RULE, *rows, np.array([unit, centre, scale]), scratch, edges, found)
         return Peaks(*found)
 
@@ -165,16 +160,16 @@ class CpuBackend(Backend):
     ) -> Misfit:
         work, sums = np.empty(stack.y.shape[1], np.float32), np.empty((4, stack.y.shape[0]))
         residual = np.ascontiguousarray(before)
-        misfit.misfit(*_gauged(stack, gauge), _frozen(z), way, work, residual, sums)
+        misfit.misfit(*_gauged(stack, gauge), frozen(z), way, work, residual, sums)
         return Misfit._make((*sums, residual))
 
     def straying(self, stack: Stack, gauge: Gauge, z: Array) -> Straying:
         work, found = np.empty(stack.y.shape[1]), np.empty((3, stack.y.shape[0]))
-        misfit.straying(*_gauged(stack, gauge), _frozen(z), work, found)
+        misfit.straying(*_gauged(stack, gauge), frozen(z), work, found)
         return Straying(*found)
 
     def pooled(self, stack: Stack, z: Array, size: int) -> Pooled:
-        (count, n), rows = stack.y.shape, (_frozen(stack.y), _weights_of(stack), _frozen(z))
+        (count, n), rows = stack.y.shape, (frozen(stack.y), weights_of(stack), frozen(z))
         found = Pooled(np.empty((count, -(-n // size)), np.float32), np.empty(count))
         misfit.pooled(*rows, size, np.empty(n + misfit.LANES), *found)
         return found
@@ -184,19 +179,19 @@ class CpuBackend(Backend):
         lams = np.broadcast_to(lams, (count, lams.shape[1]))
         found: Statistics = {}
         if request.entropy or not request.leverage:
-            found |= zip(SPECTRAL, _sweep_spectra(solver, lams, request), strict=True)
+            found |= zip(SPECTRAL, sweep_spectra(solver, lams, request), strict=True)
         if request.leverage:
             sums = solver.leverages(np.arange(count).repeat(lams.shape[1]), lams.ravel(), None)
             found |= zip(LEVERAGE, sums.reshape(5, *lams.shape), strict=True)
         return found
 
     def sweep_fourier(self, stack: Stack, plan: FourierPlan, request: Request) -> Statistics:
-        y, (count, n) = _frozen(stack.y), stack.y.shape
+        y, (count, n) = frozen(stack.y), stack.y.shape
         found, cancelled = np.zeros((4, count, plan.lams.size)), np.zeros(count, bool)
         spare = self.scratch - self.least_scratch(stack.penalty, sweeping=True)
-        height = max(1, min(count, _TILE_POINTS // n, spare // (32 * n)))
+        height = max(1, min(count, TILE_POINTS // n, spare // (32 * n)))
         values, wide = np.empty((height, n)), np.zeros((2, plan.table.shape[1]))
-        filling = y if stack.filling is None else _frozen(stack.filling)
+        filling = y if stack.filling is None else frozen(stack.filling)
         centre, scale = stack.survey.centre, stack.survey.scale
         rows = np.flatnonzero(stack.survey.uniform)
         for table in (None if request.precise else plan.table32, plan.table):
@@ -232,11 +227,11 @@ class CpuBackend(Backend):
 
     def decide(self, rule: Rule, found: Statistics, observed: Array, noise: Noise) -> Decision:
         count, nodes = found["rss"].shape
-        rows = _filling(count, deciding.LANES)
+        rows = filling_up(count, deciding.LANES)
         out = np.empty((len(Decision._fields), rows.size))
         deciding.decide(
             rule=rule,
-            found=tuple(_frozen(found[name]) for name in SPECTRAL),
+            found=tuple(frozen(found[name]) for name in SPECTRAL),
             rows=rows,
             series=np.array([observed, *(column[:, 0] for column in noise)]).take(rows, axis=1),
             known=np.empty((len(SPECTRAL), nodes, deciding.LANES)),
@@ -245,138 +240,11 @@ class CpuBackend(Backend):
         )
         return Decision(*out[:, :count].astype(np.int64))
 
-    def _solver(self, stack: Stack) -> _Solver:
-        return _Solver(stack, self.scratch)
-
-
-class _Solver:
-    """The banded kernels' arguments for one stack."""
-
-    def __init__(self, stack: Stack, scratch: int, extra: int = 0) -> None:
-        """`extra` counts the float64 that the kernel keeps for a point, beyond a plain solve's."""
-        self.penalty, self.survey = stack.penalty, stack.survey
-        self.profile = None if stack.profile is None else _frozen(stack.profile)
-        n, d = stack.penalty.length, stack.penalty.order
-        self.y = _frozen(stack.y)
-        self.weights = _weights_of(stack)
-        lane = _lane_bytes(stack.penalty) + 8 * n * max(5, extra)
-        self.lanes = _LANES if scratch >= (_LANES + 4) * lane else 1
-        self.tiles = max(1, min(_TILE_POINTS // n, scratch // lane - 4) // self.lanes)
-        self.table = aligned_empty((n * (d + 1), self.lanes))
-        self.aims = aligned_empty((n, self.lanes))
-
-    def groups(self, rows: Indices, lam: Floats) -> Iterator[tuple[Indices, bool]]:
-        """Split positions in `rows` into groups, and say whether each has one matrix."""
-        alike = self.weights.shape[0] == 1 and self.profile is None
-        if not (alike and self.lanes > 1 and rows.size >= _WORTH_SHARING):
-            if rows.size:
-                yield np.arange(rows.size), False
-            return
-        complete = self.survey.observed[rows] == np.count_nonzero(self.weights)
-        if complete.all() and (lam == lam[0]).all():
-            yield np.arange(rows.size), True
-            return
-        alone = np.ones(rows.size, bool)
-        values, counts = np.unique(lam[complete], return_counts=True)
-        for value in values[counts >= _WORTH_SHARING]:
-            members = complete & (lam == value)
-            alone &= ~members
-            yield np.flatnonzero(members), True
-        if alone.any():
-            yield np.flatnonzero(alone), False
-
-    def systems(self, rows: Indices, lam: Floats, shared: bool) -> banded.Systems:
-        """Return these series with these λ. The last system is repeated to fill the lanes up."""
-        n, d, steps = self.penalty.length, self.penalty.order, self.penalty.steps
-        filled = _filling(rows.size, self.lanes)
-        rows, found = rows[filled], self.survey
-        settings = np.array(
-            [found.centre[rows], 1 / found.scale[rows], found.unit[rows], lam[filled]]
-        )
-        systems = banded.Systems(
-            order=(0,) * d,
-            width=(0,) * self.lanes,
-            y=self.y,
-            weights=self.weights,
-            steps=steps,
-            rows=rows,
-            settings=settings,
-            profile=self.profile,
-            table=self.table,
-            aims=self.aims,
-        )
-        if not shared:
-            return systems
-        table = self.table.reshape(-1) if n > d else np.empty(5 * d * d)
-        # Only the weights and λ matter, so the weights stand in for y, with a gain of 0.
-        first = np.array([[0.0], [0.0], settings[2, :1], settings[3, :1]])
-        banded.tabulate(
-            systems._replace(width=(0,), y=self.weights, rows=rows[:1], settings=first, table=table)
-        )
-        return systems._replace(table=table)
-
-    def leverages(self, rows: Indices, lam: Floats, variance: Floats | None) -> Floats:
-        systems = self.systems(rows, lam, shared=False)
-        sums = np.empty((5, systems.rows.size))
-        banded.leverages(systems, sums=sums, variance=variance)
-        return sums[:, : rows.size]
-
-    def spectra(self, rows: Indices, lam: Floats, shared: bool, request: Request) -> Floats:
-        """Return the rss, the roughness and, if they are asked for, both entropies."""
-        systems = self.systems(rows, lam, shared)
-        sums = np.zeros((4, systems.rows.size))
-        dtype = np.float64 if request.precise else np.float32
-        series = aligned_empty((self.tiles, 2, self.penalty.length, self.lanes), dtype)
-        energy = np.empty((self.tiles, 2, self.lanes))
-        for begin in range(0, rows.size, self.tiles * self.lanes):
-            part = series[: (sums.shape[1] - begin) // self.lanes]
-            banded.residuals(systems, begin=begin, series=part, energy=energy, sums=sums)
-            if request.entropy:
-                transformed = scipy.fft.rfft(part, axis=2, workers=1).view(dtype)
-                spectra.entropies(systems.width, transformed, energy, begin, sums)
-        return sums[:, : rows.size]
-
-
-def _sweep_spectra(solver: _Solver, lams: Floats, request: Request) -> Floats:
-    """Climb the grid a few values at a time, dropping the series that have lost enough."""
-    count, width = lams.shape
-    found = np.empty((4, count, width))
-    active, left = np.arange(count), 0
-    while active.size and left < width:
-        right = min(width, left + max(2, 4 * _LANES // active.size))
-        rows, lam = active.repeat(right - left), lams[active, left:right].ravel()
-        sums = np.empty((4, rows.size))
-        for members, shared in solver.groups(rows, lam):
-            sums[:, members] = solver.spectra(rows[members], lam[members], shared, request)
-        found[:, active, left:right] = sums.reshape(4, active.size, -1)
-        entropy = found[2, active, :right]
-        stopped = entropy.max(axis=1) - entropy[:, -1] > request.max_loss
-        found[:, active[stopped], right:] = found[:, active[stopped], right - 1 : right]
-        active, left = active[~stopped], right
-    return found
-
-
-def _filling(count: int, lanes: int) -> Indices:
-    """Return 0 to `count` - 1, with the last repeated to fill the lanes up."""
-    return np.minimum(np.arange(-(-count // lanes) * lanes), count - 1)
-
-
-def _weights_of(stack: Stack) -> Array:
-    return _frozen(np.ones((1, stack.y.shape[1])) if stack.weights is None else stack.weights)
+    def _solver(self, stack: Stack) -> Solver:
+        return Solver(stack, self.scratch)
 
 
 def _gauged(stack: Stack, gauge: Gauge) -> tuple[Array, Array, Array]:
     """Return y, the roots of its weights, and the gauge, whose gain allows for their unit."""
     own = np.array([gauge.gain / np.sqrt(stack.survey.unit), gauge.step])
-    return _frozen(stack.y), np.sqrt(_weights_of(stack)), own
-
-
-def _lane_bytes(penalty: Penalty) -> int:
-    return 8 * penalty.length * (penalty.order + 2)
-
-
-def _frozen(array: Array) -> Array:
-    """Return a read-only, C-contiguous view, so that each kernel is compiled for one type."""
-    view = np.ascontiguousarray(array).view(np.ndarray)
-    view.flags.writeable = False
-    return view
+    return frozen(stack.y), np.sqrt(weights_of(stack)), own

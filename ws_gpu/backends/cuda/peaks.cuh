@@ -52,7 +52,7 @@ struct Level {
             const float left = up + step(at + lag, at), right = down + step(at + 3 * lag, at + 4 * lag);
             const float middle = (up + down) / 2;
             const float p = fmaxf(fminf(fminf(left, right), middle), 0.0f) + fminf(fmaxf(fmaxf(left, right), middle), 0.0f);
-            out[at] = is_finite(most) ? p * rsqrtf(most) : 0.0f;
+            out[at] = is_finite(most) ? p * rsqrt(most) : 0.0f;
         }
         return length > 4 * lag ? length - 4 * lag : 0;
     }

@@ -150,7 +150,8 @@ def _scan(
     size = survey.scale * resolution(peaks)
     stack = replace(stack, survey=survey._replace(centre=survey.centre - survey.scale, scale=size))
     rows, residual = backend.positions(stack.solvable), xp.zeros_like(stack.y, dtype=xp.float32)
-    chosen = best = xp.full_like(width, recipe.grid[-1])
+    best = xp.full_like(width, recipe.grid[-1])
+    chosen: Array = best
     least = waiting = xp.full_like(width, math.inf)
     last_lam, last_move, thinned = math.inf, None, None
     for lam in recipe.grid[::-1].tolist():
@@ -206,7 +207,8 @@ def _score(
 @elementwise
 def _may_win(width: Array, lam: float, least: Array) -> Array:
     reach = lam**0.25 / width
-    return (_BENDING / reach < least) & (reach >= _LEAST_REACH)
+    marks: Array = (_BENDING / reach < least) & (reach >= _LEAST_REACH)
+    return marks
 
 
 @elementwise

@@ -39,7 +39,7 @@ def apply(backend: Backend, filter: Filter, stack: Stack) -> tuple[Array, Array]
     blocks = backend.pooled(shared, z, filter.block).blocks
     unusual = xp.any(xp.abs(blocks) > beside(_UNUSUAL * filter.spread, z), axis=1)
     # One that lacks many of the points that others' baselines rest on needs the check too.
-    unusual = unusual | (shared.survey.observed < _MOSTLY * np.count_nonzero(filter.shares))
+    unusual = unusual | (shared.survey.observed < _MOSTLY * int(np.count_nonzero(filter.shares)))
     if not (rows := backend.positions(unusual & shared.solvable)).shape[0]:
         return z, ~shared.solvable
     part = without_dropouts(backend, stack.rows(rows))

@@ -65,7 +65,9 @@ def _warn_of_clipping(y: Floats) -> None:
     """Few counts pile up at zero too, but there their mean is the background."""
     values = y[np.isfinite(y)]
     at_floor = y == values.min()
-    flickers = np.count_nonzero(at_floor[:, 1:] != at_floor[:, :-1]) > _CLIPPED * values.size
+    flickers = np.count_nonzero(at_floor[:, 1:] != at_floor[:, :-1]) > _CLIPPED * max(
+        values.size, 200
+    )
     if flickers and np.unique(values).size > values.size / 20:
         warnings.warn(
             f"the noise seems to be clipped at {abs(values.min()):g}, so a collaborative baseline "
