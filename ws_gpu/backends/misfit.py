@@ -137,7 +137,7 @@ def pooled(y: Array, weights: Array, z: Array, size: int) -> Pooled:
 
 
 def upsampling(positions: Floats, kept: slice) -> Upsampling:
-    """Return the way from two or more of the points to all. It is linear, also beyond the ends."""
-    nodes = positions[kept]
+    """Return the way from some of the points to all. It is linear, also beyond the ends."""
+    nodes = positions[kept] if positions.size > 1 else np.arange(2.0)
     node = np.clip(np.searchsorted(nodes, positions, "right") - 1, 0, nodes.size - 2)
     return Upsampling(node, (positions - nodes[node]) / np.diff(nodes)[node])

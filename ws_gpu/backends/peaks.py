@@ -53,6 +53,9 @@ class Peaks(NamedTuple):
     width: Array  # in points
     height: Array  # `Tuning.strong` times the noise, if there are too few peaks
 
+    def rows(self, chosen: Array) -> Peaks:
+        return Peaks(*(namespace(values).take(values, chosen, axis=0) for values in self))
+
 
 def level_count(length: int) -> int:
     return max(1, (length // SHORTEST).bit_length())

@@ -1,26 +1,15 @@
-"""Choose a baseline's λ.
-
-No truth tells a baseline from a broad peak. So the rule asks that the baseline be stiff beside the
-series' own peaks, that many points lie on it and few far below, that it depend little on λ, and
-that it reach both ends, since a peak has two flanks. It minimises
-
-    _BENDING · width / λ^¼ + mean ln(1 + (r / 5)²)
-    + Σ weight · ln(1 + mean / floor), over the other three sums of `backends.misfit`.
-
-r is the residual over the `resolution`. Every term is a mean or a ratio of widths, and every scale
-is that of typical peaks. So the length, the tallest peak and the noise have little say.
-The rule is our own.
-"""
+"""Choose a baseline's λ: try each of a grid roughly, and take the one with the least `scoring`."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...backends.misfit import Gauge, Upsampling, upsampling
+from ...backends.misfit import Gauge, Misfit, Upsampling, upsampling
 from ...backends.peaks import Peaks
 from ...backends.protocol import Backend, Stack
 from ...base.abscissa import Penalty, penalty_at
@@ -28,25 +17,27 @@ from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, namespace, replace_rows
 from ...base.fusion import elementwise
 from ...base.status import Status
-from ..selection import Chosen
-from .checking import step_for
-from .recipe import BaselineRecipe
+from .recipe import GRID_STEP, BaselineRecipe
+from .scoring import LEAST_REACH, gauge_for, may_win, moving, score
 
-# From a search for the least regret on seeds 1 to 4 of benchmarks/baselines.py.
-_BENDING, _CROWDING, _HEIGHT = 1.3, 0.2, 0.02
-_BELOW, _MOVE, _ENDS = (0.6, 0.07), (1.0, 0.4), (10.0, 100.0)  # each weight and floor
-_LEAST_MOVE = 0.05  # noise moves a bent baseline this much, so a straight one earns nothing more
-_LEAST_REACH = 0.12  # λ^¼ over the width
 # A trial takes every second, fourth or eighth point from these λ on. Over trials on all points,
 # that adds about 2% to the regret. Means of blocks add 12%, as arPLS goes by the noise.
-_STRIDES = {2: 4.0**4, 4: 8.0**4, 8: 100.0**4}
+_STRIDES = {1: 0.0, 2: 4.0**4, 4: 8.0**4, 8: 100.0**4}
 _FEWEST_NODES = 100
 _MOST_IN_FLOAT32 = 1e10  # the λ past which its rounding builds up along the baseline
 _EXACT = 1e-9  # of half the range: what is left of a straight line
 
 
+class Choice(NamedTuple):
+    """One float64 value per series."""
+
+    lam: Array  # over the mean weight
+    status: Array
+    score: Array  # of that λ's trial, but for the move; inf where there was nothing to choose
+
+
 class _Trials(NamedTuple):
-    """Every so many points of some series."""
+    """Every so many points of a series."""
 
     stride: int
     kept: slice
@@ -55,53 +46,56 @@ class _Trials(NamedTuple):
     way: Upsampling
 
 
-def resolution(peaks: Peaks) -> Array:
-    """Return the size of an error that begins to matter, in each series' own units."""
-    return _in_quadrature(peaks.noise, _CROWDING * peaks.crowding, _HEIGHT * peaks.height)
+def choose(backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks) -> Choice:
+    xp, survey, ladder = namespace(stack.y), stack.survey, _ladder(stack.penalty)
+    lam, least = (xp.full_like(survey.unit, value) for value in (recipe.grid[0], math.inf))
+    is_straight = _is_straight(backend, recipe, stack, peaks)
+    may_thin, usual = ~is_straight, at_least(survey.observed, stack.penalty.length / 4)
+    for trials in ladder[1:]:  # gaps may fall in step with a stride
+        left = _thinned(backend, stack, trials).survey.observed
+        may_thin = may_thin & (2 * trials.stride * left > usual)
+    for marks, steps in ((may_thin, ladder), (~may_thin & ~is_straight, ladder[:1])):
+        if (rows := backend.positions(marks & stack.solvable)).shape[0]:
+            found = _scan(backend, recipe, stack.rows(rows), peaks.rows(rows), steps)
+            lam, least = replace_rows(lam, rows, found[0]), replace_rows(least, rows, found[1])
+    return Choice(lam, _status(lam, peaks.width, is_straight, float(recipe.grid[0])), least)
 
 
 @elementwise
-def _in_quadrature(a: Array, b: Array, c: Array) -> Array:
-    return namespace(a).sqrt(a * a + b * b + c * c)
+def _status(lam: Array, width: Array, is_straight: Array, lowest: float) -> Array:
+    is_lowest = (lam <= lowest) | (lam < GRID_STEP * (LEAST_REACH * width) ** 4)
+    status = as_float64(is_lowest) * float(Status.GRID_EDGE)
+    return namespace(lam).where(is_straight, float(Status.NOTHING_TO_CHOOSE), status)
 
 
-def choose(backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks) -> Chosen:
-    """The status comes as float64."""
-    xp, survey, n = namespace(stack.y), stack.survey, stack.penalty.length
-    lam, edge = xp.full_like(survey.unit, recipe.grid[0]), xp.zeros_like(survey.unit)
-    ladder = [_trials(stack.penalty, k) for k in (1, *_STRIDES) if k == 1 or n >= k * _FEWEST_NODES]
-    is_straight = _is_straight(backend, recipe, stack, peaks)
-    may_thin = ~is_straight
-    for trials in ladder[1:]:  # gaps may fall in step with a stride
-        left = _thinned(backend, stack, trials).survey.observed
-        may_thin = may_thin & (2 * trials.stride * left > at_least(survey.observed, n / 4))
-    for marks, steps in ((may_thin, ladder), (~may_thin & ~is_straight, ladder[:1])):
-        if (rows := backend.positions(marks)).shape[0]:
-            own = Peaks(*(xp.take(values, rows, axis=0) for values in peaks))
-            best = _scan(backend, recipe, stack.rows(rows), own, steps)
-            is_lowest = (best <= recipe.grid[0]) | (
-                best < 10**0.5 * (_LEAST_REACH * own.width) ** 4
-            )
-            lam, edge = (
-                replace_rows(lam, rows, best),
-                replace_rows(edge, rows, as_float64(is_lowest)),
-            )
-    status = xp.where(is_straight, float(Status.NOTHING_TO_CHOOSE), edge * float(Status.GRID_EDGE))
-    return Chosen(lam * survey.unit, status)
+def score_of(backend: Backend, stack: Stack, peaks: Peaks, z: Array, lam: Array) -> Array:
+    """Return the score, but for the move, of baselines at all points."""
+    found = _misfit(backend, stack, gauge_for(stack, peaks), z, _ladder(stack.penalty)[0], None)
+    return score(found, stack.survey.observed, peaks.width, lam)
+
+
+def trial_score(
+    backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks, lam: Array
+) -> Array:
+    """Return the same for a trial at one λ for each series."""
+    gauge, trials = gauge_for(stack, peaks), _ladder(stack.penalty)[:2][-1]
+    thinned = _thinned(backend, _for_float32(stack, gauge), trials)
+    fit = backend.baseline(thinned, lam * trials.shrinking, recipe.scheme, False)
+    found = _misfit(backend, stack, gauge, fit.baseline, trials, None)
+    return score(found, stack.survey.observed, peaks.width, lam)
 
 
 def best_of(backend: Backend, one: Stack, peaks: Peaks, fits: Floats, lams: Floats) -> int:
     """Return the index of the best of one series' baselines, for ascending λ, on the host."""
-    gauge = Gauge(1 / (one.survey.scale * resolution(peaks)), step_for(peaks.width))
-    residual: Array = np.zeros(one.y.shape, np.float32)
-    way, sums = _trials(one.penalty, 1).way, np.empty((4, lams.size))
-    for index, z in enumerate(fits):
-        *found, residual = backend.misfit(one, gauge, z[None, :], way, residual)
-        sums[:, index] = np.concatenate(found)
-    loss, below, moved, ends = sums
-    moves = np.pad(moved[1:], 1, "edge") / one.survey.observed
-    scores = _score(loss, below, ends, one.survey.observed, peaks.width, lams)
-    return int(np.argmin(scores + _moving((moves[:-1] + moves[1:]) / 2)))
+    gauge, whole, count = gauge_for(one, peaks), _ladder(one.penalty)[0], one.survey.observed
+    scores, moved, residual = [], [], None
+    for z, lam in zip(fits, lams.tolist(), strict=True):
+        found = _misfit(backend, one, gauge, z[None, :], whole, residual)
+        scores.append(float(score(found, count, peaks.width, lam)[0]))
+        moved.append(float(found.move[0] / count[0]))
+        residual = found.residual
+    moves = np.pad(moved[1:], 1, "edge")
+    return int(np.argmin(np.array(scores) + moving((moves[:-1] + moves[1:]) / 2)))
 
 
 def _is_straight(backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks) -> Array:
@@ -113,107 +107,106 @@ def _is_straight(backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: 
     z = backend.solve(part, xp.full_like(part.survey.unit, recipe.grid[-1]), None)
     left = backend.survey(part.y - z, part.weights)
     # A range of nothing counts as 1 in a survey.
-    is_exact = (left.scale < _EXACT * part.survey.scale) | ((left.scale == 1) & (left.centre == 0))
+    is_exact = (left.scale < _EXACT * part.survey.scale) | (left.scale == 1) & (left.centre == 0)
     exact: Array = replace_rows(marks, rows, is_exact)
     return exact
 
 
-def _trials(penalty: Penalty, stride: int) -> _Trials:
-    positions, kept = penalty.positions, slice((penalty.length - 1) % stride // 2, None, stride)
-    if penalty.length < 2:
-        return _Trials(1, kept, penalty, 1.0, Upsampling(np.zeros(1, np.intp), np.zeros(1)))
-    nodes = positions[kept]
-    coarse = penalty if stride == 1 else penalty_at(nodes, penalty.order, 0.0)
-    shrinking = (coarse.span / (nodes[-1] - nodes[0])) ** 4
-    return _Trials(stride, kept, coarse, float(shrinking), upsampling(positions, kept))
+@lru_cache(2)
+def _ladder(penalty: Penalty) -> list[_Trials]:
+    """Return the trials that a series is long enough for, starting with all of its points."""
+    positions, n = penalty.positions, penalty.length
+    ladder = [_Trials(1, slice(None), penalty, 1.0, upsampling(positions, slice(None)))]
+    for stride in (each for each in _STRIDES if 1 < each <= n / _FEWEST_NODES):
+        kept = slice((n - 1) % stride // 2, None, stride)
+        coarse = penalty_at(positions[kept], penalty.order, 0.0)
+        shrinking = float(coarse.span / np.ptp(positions[kept])) ** 4
+        ladder.append(_Trials(stride, kept, coarse, shrinking, upsampling(positions, kept)))
+    return ladder
+
+
+def _for_float32(stack: Stack, gauge: Gauge) -> Stack:
+    """Count from the lowest point, in the gauge's units. Then float32 has digits for any peak."""
+    lowest = stack.survey.centre - stack.survey.scale
+    return replace(stack, survey=stack.survey._replace(centre=lowest, scale=1 / gauge.gain))
 
 
 def _thinned(backend: Backend, stack: Stack, trials: _Trials) -> Stack:
     """The units stay those of the whole series."""
     if trials.stride == 1:
         return stack
-    xp = namespace(stack.y)
+    xp, weights = namespace(stack.y), stack.weights
     y = xp.asarray(stack.y[:, trials.kept], copy=True)
-    weights = (
-        None if stack.weights is None else xp.asarray(stack.weights[:, trials.kept], copy=True)
-    )
+    weights = None if weights is None else xp.asarray(weights[:, trials.kept], copy=True)
     survey = stack.survey._replace(observed=backend.survey(y, weights).observed)
     return Stack(y, weights, trials.penalty, survey)
 
 
+def _misfit(
+    backend: Backend, stack: Stack, gauge: Gauge, z: Array, trials: _Trials, before: Array | None
+) -> Misfit:
+    xp = namespace(z)
+    before = xp.zeros_like(stack.y, dtype=xp.float32) if before is None else before
+    return backend.misfit(stack, gauge, z, trials.way, before)
+
+
+class _Running(NamedTuple):
+    """The state of a scan, for each series that is still in it."""
+
+    rows: Array
+    width: Array
+    least: Array  # the score of `lam`
+    lam: Array
+    bare: Array  # that without the move
+    waiting: Array  # the last trial's, whose move on the lower side is not yet known
+    move: Array  # that on its upper side
+    residual: Array
+
+
 def _scan(
     backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks, ladder: list[_Trials]
-) -> Array:
-    """Go down the grid. A series leaves once its bending alone costs more than its best λ."""
-    xp, survey, width = namespace(stack.y), stack.survey, peaks.width
-    # From the lowest point and in these units, float32 has digits for any peak.
-    size = survey.scale * resolution(peaks)
-    stack = replace(stack, survey=survey._replace(centre=survey.centre - survey.scale, scale=size))
-    rows, residual = backend.positions(stack.solvable), xp.zeros_like(stack.y, dtype=xp.float32)
-    best = xp.full_like(width, recipe.grid[-1])
-    chosen: Array = best
-    least = waiting = xp.full_like(width, math.inf)
-    last_lam, last_move, thinned = math.inf, None, None
-    for lam in recipe.grid[::-1].tolist():
-        trials = [each for each in ladder if lam >= _STRIDES.get(each.stride, 0.0)][-1]
-        if thinned is None or thinned.penalty is not trials.penalty:
+) -> tuple[Array, Array]:
+    """Go down the grid, and return `Choice.lam` and `Choice.score`."""
+    xp, gauge, grid = namespace(stack.y), gauge_for(stack, peaks), recipe.grid.tolist()
+    stack, none = _for_float32(stack, gauge), xp.full_like(peaks.width, math.inf)
+    lams, scores = xp.full_like(none, grid[-1]), none
+    rows, blank = backend.positions(stack.solvable), xp.zeros_like(stack.y, dtype=xp.float32)
+    state, thinned = _Running(rows, peaks.width, none, lams, none, none, none, blank), stack
+    for turn, lam in enumerate(reversed(grid)):
+        trials = [each for each in ladder if lam >= _STRIDES[each.stride]][-1]
+        if thinned.penalty is not trials.penalty:
             thinned = _thinned(backend, stack, trials)
         own, count = lam * trials.shrinking, stack.survey.observed
-        fit = backend.baseline(
-            thinned, xp.full_like(width, own), recipe.scheme, own > _MOST_IN_FLOAT32
-        )
-        gauge = Gauge(1 / stack.survey.scale, step_for(width))
-        found = backend.misfit(stack, gauge, fit.baseline, trials.way, residual)
-        residual, move = found.residual, found.move / count
-        if last_lam < math.inf:  # its score lacked the move on this side
-            moves = move if last_move is None else (move + last_move) / 2
-            least, best = _better(waiting, moves, last_lam, least, best)
-            last_move = move
-        waiting = _score(found.loss, found.below, found.ends, count, width, lam)
-        goes_on = _may_win(width, lam, least)
-        last_lam = lam
-        if (staying := backend.positions(goes_on)).shape[0] < rows.shape[0]:
-            chosen = replace_rows(chosen, rows, best)
+        precise = own > _MOST_IN_FLOAT32
+        fit = backend.baseline(thinned, xp.full_like(count, own), recipe.scheme, precise)
+        found = _misfit(backend, stack, gauge, fit.baseline, trials, state.residual)
+        move, waiting = found.move / count, score(found, count, state.width, lam)
+        if turn:
+            state = _judged(state, move if turn == 1 else (move + state.move) / 2, grid[-turn])
+        state = state._replace(waiting=waiting, move=move, residual=found.residual)
+        staying = backend.positions(may_win(state.width, lam, state.least))
+        if staying.shape[0] < state.rows.shape[0]:
+            lams = replace_rows(lams, state.rows, state.lam)
+            scores = replace_rows(scores, state.rows, state.bare)
             if not staying.shape[0]:
-                return chosen
-            stack, thinned = stack.rows(staying), None
-            state = rows, residual, width, best, least, waiting, move
-            rows, residual, width, best, least, waiting, last_move = (
-                xp.take(values, staying, axis=0) for values in state
-            )
-    assert last_move is not None
-    every: Array = replace_rows(chosen, rows, _better(waiting, last_move, last_lam, least, best)[1])
-    return every
+                return lams, scores
+            thinned = stack = stack.rows(staying)
+            gauge = Gauge(*(xp.take(values, staying, axis=0) for values in gauge))
+            state = _Running(*(xp.take(values, staying, axis=0) for values in state))
+    state = _judged(state, state.move, grid[0])
+    return replace_rows(lams, state.rows, state.lam), replace_rows(scores, state.rows, state.bare)
 
 
-def _term(mean: Array, weight: float, floor: float) -> Array:
-    term: Array = weight * namespace(mean).log1p(mean / floor)
-    return term
-
-
-def _moving(move: Array) -> Array:
-    return _term(at_least(move, _LEAST_MOVE), *_MOVE)
-
-
-@elementwise
-def _score(
-    loss: Array, below: Array, ends: Array, count: Array, width: Array, lam: Array | float
-) -> Array:
-    """Return the score but for the move."""
-    fit = loss / count + _term(below / count, *_BELOW) + _term(ends / count, *_ENDS)
-    return fit + _BENDING * width / lam**0.25
-
-
-@elementwise
-def _may_win(width: Array, lam: float, least: Array) -> Array:
-    reach = lam**0.25 / width
-    marks: Array = (_BENDING / reach < least) & (reach >= _LEAST_REACH)
-    return marks
+def _judged(state: _Running, move: Array, lam: float) -> _Running:
+    """Let the waiting trial, whose λ this is, compete."""
+    whole = state.waiting + moving(move)
+    least, lams, bare = _better(whole, state.waiting, lam, state.least, state.lam, state.bare)
+    return state._replace(least=least, lam=lams, bare=bare)
 
 
 @elementwise
 def _better(
-    score: Array, move: Array, lam: float, least: Array, best: Array
-) -> tuple[Array, Array]:
-    xp, score = namespace(score), score + _moving(move)
-    return xp.where(score < least, score, least), xp.where(score < least, lam, best)
+    whole: Array, waiting: Array, lam: float, least: Array, lams: Array, bare: Array
+) -> tuple[Array, Array, Array]:
+    xp, wins = namespace(whole), whole < least
+    return xp.where(wins, whole, least), xp.where(wins, lam, lams), xp.where(wins, waiting, bare)

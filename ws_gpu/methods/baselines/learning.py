@@ -20,11 +20,12 @@ from ..stacking import prepare, smooth_of, stacked
 from ..step import Learnt, Sample
 from . import filtering
 from .checking import is_astray, step_for
-from .choosing import best_of, resolution
+from .choosing import best_of
 from .dropouts import without_dropouts
 from .filter import Filter
 from .glows import find_glows, noise_between
 from .recipe import BaselineRecipe
+from .scoring import resolution
 
 _LEAST_SPREAD = 0.2  # arPLS's s over one series' noise; the mean's own would leave too few points
 _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no say
@@ -32,6 +33,7 @@ _LEAST_REACH = 0.25  # λ^¼ over the width of the peaks
 # Bending costs this many times as much as in one spectrum, since it also lets more noise into each
 # band's area. With 1, that area's spread on uniform simulated maps is up to twice as large.
 _STIFFER = 3.0
+_FROM_BELOW = 5  # rounds of AsLS first, or arPLS may settle half way up crowded bands
 _POINTS = 1 << 19  # in the trials that run at once
 _COMMON_LINE = 0.05  # the share of series from which a spike is a narrow line
 _CLIPPED = 0.2  # the share of steps that lead to or from the lowest value, in clipped noise
@@ -65,10 +67,8 @@ def _warn_of_clipping(y: Floats) -> None:
     """Few counts pile up at zero too, but there their mean is the background."""
     values = y[np.isfinite(y)]
     at_floor = y == values.min()
-    flickers = np.count_nonzero(at_floor[:, 1:] != at_floor[:, :-1]) > _CLIPPED * max(
-        values.size, 200
-    )
-    if flickers and np.unique(values).size > values.size / 20:
+    flickers = np.count_nonzero(at_floor[:, 1:] != at_floor[:, :-1])
+    if flickers > _CLIPPED * max(values.size, 200) and np.unique(values).size > values.size / 20:
         warnings.warn(
             f"the noise seems to be clipped at {abs(values.min()):g}, so a collaborative baseline "
             "is off by up to half of the noise; use the values from before the clipping",
@@ -128,10 +128,14 @@ def _reweighted(
     """Run arPLS on the mean with the glows, for each λ. Return the baselines and the shares."""
     y, weights = np.repeat(mean.y, lams.size, axis=0), np.asarray(mean.weights / mean.survey.unit)
     shares, z, going = np.ones_like(y) * (weights > 0), np.empty_like(y), np.arange(lams.size)
-    for _ in range(recipe.scheme.rounds):
+    for turn in range(recipe.scheme.rounds):
         stack = stacked(backend, y[going], weights * shares[going], mean.penalty)
         z[going] = filtering.each_by_itself(backend, glows, lams[going], stack)
-        new = _shares((y[going] - z[going]) * np.sqrt(weights), noise) * (weights > 0)
+        residuals = (y[going] - z[going]) * np.sqrt(weights)
+        if turn < _FROM_BELOW:
+            shares = np.where(residuals > 0, recipe.scheme.asymmetry, 1.0) * (weights > 0)
+            continue
+        new = _shares(residuals, noise) * (weights > 0)
         change = np.linalg.norm(new - shares[going], axis=1) / np.linalg.norm(new, axis=1)
         shares[going] = new
         if not (going := going[change > 3 * recipe.scheme.tolerance]).size:

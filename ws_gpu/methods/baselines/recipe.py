@@ -16,6 +16,7 @@ from ..recipe import Recipe
 COLLABORATIVE = "collaborative"
 METHODS = (*reweighting.METHODS, COLLABORATIVE)
 SIDES, WRITTEN = ("lower", "upper"), ("corrected", "baseline", "ratio")
+GRID_STEP = math.sqrt(10)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...backends.protocol import Stack
-from ...backends.reweighting import FAILED, numbers_per_point
+from ...backends.peaks import Peaks
+from ...backends.protocol import Backend, Stack
+from ...backends.reweighting import FAILED, Iterated, numbers_per_point
 from ...base.array_types import Array
-from ...base.arrays import namespace
+from ...base.arrays import namespace, replace_rows
 from ...base.fusion import elementwise
 from ...base.status import Status
 from ..recipe import Recipe
@@ -17,12 +18,17 @@ from ..stacking import blank_failures, given_lam, relative, stack_of
 from ..step import LIKE_Y, NUMBER, STATUS, Batch, Step
 from . import filtering
 from .checking import is_astray
-from .choosing import choose, resolution
+from .choosing import Choice, choose, score_of, trial_score
 from .dropouts import without_dropouts
-from .recipe import BaselineRecipe
+from .recipe import GRID_STEP, BaselineRecipe
+from .scoring import resolution
 
 # Of the resolution. arPLS's weights may flicker for a hundred rounds on a settled baseline.
 _STILL = 0.05
+# Past some λ, arPLS lets go of a bent background all at once. A fit has done so if it scores this
+# much worse than its own rough trial, or than a trial at a shared λ over `_SLACKER`.
+_WORSE_THAN_TRIED, _WORSE_THAN_SLACKER, _SLACKER = 0.5, 1.5, 30.0
+_RETRIES = 2
 _GLOWS = 12  # about the most that a map has; a series with weights of its own keeps a row for each
 
 
@@ -46,8 +52,8 @@ def _stack_of(recipe: BaselineRecipe, batch: Batch) -> Stack:
 def _vote(recipe: Recipe, batch: Batch) -> Chosen:
     assert isinstance(recipe, BaselineRecipe)
     stack = without_dropouts(batch.backend, _stack_of(recipe, batch))
-    lam, status = choose(batch.backend, recipe, stack, batch.backend.peaks(stack))
-    never = namespace(lam).zeros_like(stack.solvable)
+    lam, status, _ = choose(batch.backend, recipe, stack, batch.backend.peaks(stack))
+    lam, never = lam * stack.survey.unit, namespace(lam).zeros_like(stack.solvable)
     return Chosen(*_as_reported(stack.survey.observed, recipe.order, lam, status, never, never))
 
 
@@ -87,22 +93,46 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
     xp, backend, learnt = namespace(given.y), batch.backend, batch.learnt
     is_chosen, screened = batch.lam is None or recipe.was_chosen, without_dropouts(backend, given)
     stack, peaks = screened if is_chosen or recipe.robust else given, backend.peaks(screened)
-    if batch.lam is not None:
-        lam, status = given_lam(batch), xp.zeros_like(stack.survey.unit)
-    elif learnt.shared_lam is not None:
-        shared = learnt.shared_lam, float(learnt.shared_status)
-        lam, status = (xp.full_like(stack.survey.unit, value) for value in shared)
+    if batch.lam is None and learnt.shared_lam is None:
+        choice = choose(backend, recipe, stack, peaks)
+        own, fit = _confirmed(backend, recipe, stack, peaks, choice)
+        lam, status = own * stack.survey.unit, choice.status
     else:
-        lam, status = choose(backend, recipe, stack, peaks)
-    z, outcome, motion = backend.baseline(stack, relative(recipe, stack, lam), recipe.scheme, True)
-    unsettled = outcome == FAILED
+        shared = learnt.shared_lam or 0.0, float(learnt.shared_status)
+        lam, status = (xp.full_like(stack.survey.unit, value) for value in shared)
+        lam = lam if batch.lam is None else given_lam(batch)
+        own = relative(recipe, stack, lam)
+        fit = backend.baseline(stack, own, recipe.scheme, True)
+    z, unsettled = fit.baseline, fit.outcome == FAILED
     if is_chosen:
-        unsettled = unsettled & (motion > _STILL * resolution(peaks))
+        unsettled = unsettled & (fit.motion > _STILL * resolution(peaks))
     astray = is_astray(backend, screened, peaks, z)
+    if batch.lam is None and learnt.shared_lam is not None and stack.penalty.length > 2:
+        slacker = trial_score(backend, recipe, stack, peaks, own / _SLACKER)
+        astray = astray | (score_of(backend, stack, peaks, z, own) > slacker + _WORSE_THAN_SLACKER)
     if stack is not screened:  # a dropout below the rest drags the baseline down
         low, lower = (each.survey.centre - each.survey.scale for each in (screened, given))
         astray = astray | (low - lower > peaks.height * screened.survey.scale)
     return _Fitted(stack, z, lam, status, unsettled, astray)
+
+
+def _confirmed(
+    backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks, choice: Choice
+) -> tuple[Array, Iterated]:
+    """Fit at the chosen λ, and lower it where the fit does not bear its trial out."""
+    xp, lam = namespace(stack.y), choice.lam
+    fit = backend.baseline(stack, lam, recipe.scheme, True)
+    for _ in range(_RETRIES if stack.penalty.length > 2 else 0):
+        is_worse = (
+            score_of(backend, stack, peaks, fit.baseline, lam) > choice.score + _WORSE_THAN_TRIED
+        )
+        if not (rows := backend.positions(is_worse & (lam > 1))).shape[0]:
+            break
+        lower = xp.take(lam, rows, axis=0) / GRID_STEP
+        again = backend.baseline(stack.rows(rows), lower, recipe.scheme, True)
+        fit = Iterated(*(replace_rows(old, rows, new) for old, new in zip(fit, again, strict=True)))
+        lam = replace_rows(lam, rows, lower)
+    return lam, fit
 
 
 @elementwise
