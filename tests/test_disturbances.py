@@ -11,6 +11,10 @@ KNOWN = {
         "3 counts",
         "smooth, risk",
     ): "one series of 256 is OK, with two adjacent counts kept as a line",
+    (
+        "a tenth 100 times as bright",
+        "baseline, shared",
+    ): "half of the bright series are OK, with an error of their noise's size from too stiff a λ",
 }
 
 

@@ -124,7 +124,8 @@ def test_a_shared_lam_is_the_median_choice_also_for_a_lazy_labelled_cube():
     cube = need("xarray").DataArray(y.T, dims=("shift", "pixel")).chunk(pixel=4)
     lazy = ws.baseline(cube, axis="shift", shared=True)
     assert (lazy.baseline.dims, lazy.lam.dims) == (cube.dims, ("pixel",))
-    assert_array_equal(lazy.baseline.T, ws.baseline(y, shared.lam).baseline)
+    assert_array_equal(lazy.baseline.T, shared.baseline)
+    assert_array_equal(shared.baseline[:, 50:-50], ws.baseline(y, shared.lam).baseline[:, 50:-50])
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -185,6 +186,31 @@ def test_a_steep_start_is_followed(tuned):
     y = np.random.default_rng(1).poisson(truth + peaks, (3, 1000))
     best = min(rms(ws.baseline(y, lam).baseline - truth) for lam in np.logspace(0, 8, 9))
     assert rms(tuned.baseline(y).baseline - truth) < 2 * best
+
+
+@pytest.mark.parametrize("end", ["a tail", "a cut band"])
+def test_what_lies_at_an_end_costs_the_other_peaks_nothing(end):
+    truth, y = spectra(4, 2000, seed=2)
+    tail = 30 * np.exp(-np.arange(2000) / 30)
+    found = ws.baseline(y + (tail if end == "a tail" else bands(2000, (3, 10, 25)))).baseline
+    assert rms((found - truth)[:, 250:]) < 0.015
+    assert end != "a tail" or rms((found - truth - tail)[:, :250]) < 0.3
+
+
+def test_real_ndvi_keeps_its_seasons(data):
+    table = need("pandas").read_csv(data / "ndvi" / "mod13a1_10sites.csv")
+    y, is_clear = (table[name].to_numpy(float).reshape(10, -1) for name in ("NDVI", "SummaryQA"))
+    found, clear = ws.baseline(y, side="upper").baseline, np.where(is_clear == 0, y, np.nan)
+    assert np.median(np.nanstd(clear - found, axis=1) / np.nanstd(clear, axis=1)) < 0.6
+    assert np.count_nonzero(found.std(axis=1) > 0.4 * np.nanstd(y, axis=1)) >= 8
+
+
+@pytest.mark.parametrize("width", [0.04, 0.08])
+def test_evenly_spaced_lines_are_no_seasons(width):
+    lines = bands(600, *((1, centre, 60 * width) for centre in range(30, 600, 60)))
+    truth = 3 + np.sin(np.linspace(0, 2, 600))
+    y = truth - lines + np.random.default_rng(0).normal(0, 0.03, (5, 600))
+    assert rms(ws.baseline(y, side="upper").baseline - truth) < 0.05
 
 
 def test_an_upper_baseline_keeps_the_seasons_under_clouds():

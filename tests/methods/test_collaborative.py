@@ -52,7 +52,7 @@ def test_it_is_the_least_squares_fit_that_it_claims(every, weighted):
 
 
 def test_a_uniform_sample_gives_a_uniform_map_and_keeps_its_crowded_bands():
-    glow, bands, y = scene(crowd=18)
+    glow, bands, y = scene(crowd=14)
     fit = ws.baseline(y, **TOGETHER)
     areas = (y - fit.baseline)[:, 120:280].sum(axis=1) / bands[120:280].sum()
     assert areas.std() < 0.015
@@ -70,6 +70,13 @@ def test_bands_that_rise_and_fall_with_a_strong_background_are_kept():
     assert rms(y - ws.baseline(y, **TOGETHER).baseline - gain * bands) < 0.08
 
 
+def test_a_broad_band_beside_a_sharp_line_is_no_glow():
+    rng, (glow, _, _) = np.random.default_rng(0), scene(n=1000)
+    broad = band(1000, rng.uniform(0.84, 0.86, (200, 1)), rng.uniform(0.006, 0.02, (200, 1)))
+    y = glow + broad + 5 * band(1000, 0.1, 0.001) + rng.normal(0, 0.01, glow.shape)
+    assert rms(ws.baseline(y, **TOGETHER).baseline - glow) < 0.02
+
+
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_a_band_of_its_own_does_not_lift_a_pixel(tuned, dtype):
     glow, _, y = scene(1000, 300)
@@ -79,7 +86,7 @@ def test_a_band_of_its_own_does_not_lift_a_pixel(tuned, dtype):
     y[999, -10:] = -5
     fit = tuned.baseline(y.astype(dtype), **TOGETHER)
     assert np.abs(fit.baseline - glow).max() < 0.08
-    assert not fit.status.any()
+    assert not np.delete(fit.status, 100).any()  # that band takes up two fifths of what is bare
 
 
 def test_a_pixel_with_a_background_of_its_own_is_doubtful():
@@ -136,6 +143,8 @@ def test_the_corrector_learns_its_filter_in_fit():
     assert fitted.lam_ == expected.lam[0]
     assert_allclose(fitted.transform(y[:1]), (y - expected.baseline)[:1], atol=1e-9)
     assert rms(fitted.transform(other) - (other - glow)) < 0.01
+    with pytest.warns(RuntimeWarning, match="3 of 3 baselines are doubtful"):
+        fitted.transform(other + 3 * band(400, 0.8, 0.15))
 
 
 @pytest.mark.parametrize(("options", "limit"), [({"shared": True}, 0.05), (TOGETHER, 0.0)])

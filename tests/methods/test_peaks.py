@@ -70,7 +70,7 @@ def test_the_misfit_follows_its_definition(every, n, dtype):
     way, before = misfit.upsampling(np.arange(n, dtype=float), kept), np.ones(y.shape, "f4")
 
     def measure(backend, stack):
-        gauge = misfit.Gauge(*(beside(np.full(4, v), stack.y) for v in (7.0, 3.0)))
+        gauge = misfit.Gauge(*(beside(np.full(4, v), stack.y) for v in (7.0, 3.0, 9.0)))
         nodes, last, whole = (beside(each.copy(), stack.y) for each in (z[:, kept], before, z))
         found = backend.misfit(stack, gauge, nodes, way, last)[:4]
         return *found, *backend.straying(stack, gauge, whole), *backend.pooled(stack, whole, 4)
@@ -80,7 +80,9 @@ def test_the_misfit_follows_its_definition(every, n, dtype):
         seen = np.isfinite(y[row]) & (weights[row] > 0)
         w, rise = weights[row, seen], (y[row] - z[row])[seen].astype(float)
         r = 7 * np.sqrt(w / w.mean()) * rise
-        ends = sum((np.minimum.accumulate(each).clip(0)[3:] ** 2).sum() for each in (r, r[::-1]))
+        ends = sum(
+            np.log1p((np.minimum.accumulate(e).clip(0)[3:] / 9) ** 2).sum() for e in (r, r[::-1])
+        )
         sums = [np.log1p(r**2 / 25).sum(), (r.clip(max=0) ** 2).sum(), np.abs(r - 1).sum(), ends]
         assert_allclose([each[row] for each in found[:4]], sums, rtol=1e-4)
         assert_allclose(found[5][row], max(-r.min(), 0), rtol=1e-4)
@@ -98,7 +100,7 @@ def test_a_bare_stretch_and_a_cliff_are_measured(every):
     y[2, 200:] += 0.4
 
     def measure(backend, stack):
-        gauge = misfit.Gauge(*(beside(np.full(3, value), stack.y) for value in (1.0, 2.0)))
+        gauge = misfit.Gauge(*(beside(np.full(3, value), stack.y) for value in (1.0, 2.0, 1.0)))
         return backend.straying(stack, gauge, beside(z, stack.y))
 
     above, _, cliff = on(every, measure, y)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..base.array_types import AnyArray
 from ..base.arrays import to_host
+from ..base.status import Status
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
 from ..methods.baselines.filter import Filter
@@ -86,10 +88,18 @@ def filter_from(y: AnyArray, **options: AnyArray) -> tuple[Filter, float]:
 def baseline_with(
     found: Filter | None, learnt_lam: float | None, y: AnyArray, **options: AnyArray
 ) -> AnyArray:
-    """Return the baselines for what was learnt from other series."""
+    """Return the baselines for what was learnt from other series, where no status can be shown."""
     with opened({"y": y} | options | FIXED) as call:
         learnt = Learnt(shared_lam=learnt_lam, filter=found)
-        return call.fit(run_with(call, learnt), None).smoothed
+        fit = call.fit(run_with(call, learnt), None)
+    if doubtful := int(np.count_nonzero(fit.status == Status.DOUBTFUL)):
+        warnings.warn(
+            f"{doubtful} of {fit.status.size} baselines are doubtful: they miss a stretch that has "
+            "no peaks, or the spectra are unlike those given to fit",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return fit.smoothed
 
 
 def learning(call: Call) -> Later[Learnt]:

@@ -35,6 +35,7 @@ class Gauge(NamedTuple):
 
     gain: Array
     step: Array  # a whole number of points, 2 or more: about the width of its peaks
+    tall: Array  # the r from which a rise to an end counts
 
 
 class Misfit(NamedTuple):
@@ -43,8 +44,8 @@ class Misfit(NamedTuple):
     loss: Array  # Σ ln(1 + (r / KNEE)²)
     below: Array  # Σ r² where r < 0
     move: Array  # Σ |r - the r before|
-    # Σ (the least r between the point and an end)², where that is positive. The first step from
-    # each end is left out, as a peak may be cut off there.
+    # Σ ln(1 + (e / tall)²), where e > 0 is the least r between the point and an end. The first step
+    # from each end is left out, as a peak may be cut off there.
     ends: Array
     residual: Array  # (series, n), float32; NaN where y is missing
 
@@ -65,7 +66,7 @@ class Pooled(NamedTuple):
 
 
 def misfit(
-    y: Array, gains: Array, step: Array, nodes: Array, way: Upsampling, before: Array
+    y: Array, gains: Array, gauge: Gauge, nodes: Array, way: Upsampling, before: Array
 ) -> Misfit:
     """`gains` is gain · √w, and 0 where y is missing. `before` is an earlier `residual`."""
     xp, node = namespace(y), beside(way.node, y)
@@ -76,8 +77,9 @@ def misfit(
     ends = xp.zeros_like(r[:, 0])
     for values, marks in ((r, seen), (xp.flip(r, axis=1), xp.flip(seen, axis=1))):
         least = -running_max(xp.where(marks, -values, -xp.inf))
-        inner = marks & (xp.cumulative_sum(as_float64(marks), axis=1) > step[:, None])
-        ends = ends + xp.sum(xp.where(inner & (least > 0), least, 0.0) ** 2, axis=1)
+        inner = marks & (xp.cumulative_sum(as_float64(marks), axis=1) > gauge.step[:, None])
+        lobe = xp.where(inner & (least > 0), least, 0.0) / gauge.tall[:, None]
+        ends = ends + xp.sum(xp.log1p(lobe**2), axis=1)
     return Misfit(
         loss=xp.sum(xp.log1p((r / KNEE) ** 2), axis=1),
         below=xp.sum(xp.where(r < 0, r * r, 0.0), axis=1),

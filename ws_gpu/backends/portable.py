@@ -116,7 +116,7 @@ class PortableBackend(Backend):
     def misfit(
         self, stack: Stack, gauge: Gauge, z: Array, way: Upsampling, before: Array
     ) -> Misfit:
-        return misfit.misfit(*_with_gains(stack, gauge.gain), gauge.step, z, way, before)
+        return misfit.misfit(*_with_gains(stack, gauge.gain), gauge, z, way, before)
 
     def straying(self, stack: Stack, gauge: Gauge, z: Array) -> Straying:
         return misfit.straying(*_with_gains(stack, gauge.gain), gauge.step, z)

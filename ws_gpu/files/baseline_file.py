@@ -39,7 +39,7 @@ class _Correcting(Verb):
     more: ClassVar = {"write": "corrected"}
     doubt = (
         "the baseline misses a stretch that has no peaks, or a ratio's crosses zero; try --robust "
-        "for dead points, a lower --lam, or for a map --method collaborative"
+        "for dead points, a lower --lam, cropping where no band is cut, or --method collaborative"
     )
 
     def __init__(self, apart: bool) -> None:

@@ -246,5 +246,5 @@ class CpuBackend(Backend):
 
 def _gauged(stack: Stack, gauge: Gauge) -> tuple[Array, Array, Array]:
     """Return y, the roots of its weights, and the gauge, whose gain allows for their unit."""
-    own = np.array([gauge.gain / np.sqrt(stack.survey.unit), gauge.step])
+    own = np.array([gauge.gain / np.sqrt(stack.survey.unit), gauge.step, gauge.tall])
     return frozen(stack.y), np.sqrt(weights_of(stack)), own

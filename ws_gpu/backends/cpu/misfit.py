@@ -29,14 +29,16 @@ def _sums(width: Any, work: Any, residual: Any, row: int, span: Any) -> Any:
 
 
 @inlined
-def _end(work: Any, first: int, stop: int, direction: int, margin: float) -> float:
-    least, summed = math.inf, 0.0
+def _end(work: Any, first: int, stop: int, direction: int, gauge: tuple[float, float]) -> float:
+    (margin, tall), least, term, summed = gauge, math.inf, 0.0, 0.0
     for point in range(first, stop, direction):
         if work[point] <= 0:
             break
+        if work[point] < least:
+            least, term = work[point], math.log1p((work[point] / tall) ** 2)
         if work[point] > 0:
-            least, margin = min(least, work[point]), margin - 1
-            summed += least * least * (margin < 0)
+            margin -= 1
+            summed += term * (margin < 0)
     return summed
 
 
@@ -46,7 +48,7 @@ def misfit(
 ) -> None:
     """Fill `out` (4, series) with the sums of `Misfit`, and renew `residual`.
 
-    `roots` is the roots of the weights, and `gauge` is (2, series). `work` is n float32.
+    `roots` is the roots of the weights, and `gauge` is (3, series). `work` is n float32.
     """
     n = y.shape[1]
     whole = n - n % LANES
@@ -66,8 +68,8 @@ def misfit(
         tail = _sums(_ONE, work, residual, row, (whole, n))
         for k in range(3):
             out[k, row] = body[k] + tail[k]
-        margin = gauge[1, row]
-        out[3, row] = _end(work, 0, n, 1, margin) + _end(work, n - 1, -1, -1, margin)
+        lobes = gauge[1, row], gauge[2, row]
+        out[3, row] = _end(work, 0, n, 1, lobes) + _end(work, n - 1, -1, -1, lobes)
 
 
 @inlined

@@ -17,6 +17,7 @@ __device__ inline VALUE narrowed(double gain) { return fmin(gain, sizeof(VALUE) 
 struct Gauge {
     const double* gain;
     const double* step;
+    const double* tall;
 };
 
 // out: (4, series), the sums of Misfit. `residual` (series, n) is renewed.
@@ -41,13 +42,14 @@ extern "C" __global__ void misfit(Weighted rows, Gauge gauge, const VALUE* nodes
     }
     __syncthreads();
     if (threadIdx.x < 2) {  // one thread walks in from each end
+        const float per_tall = 1.0f / (float)gauge.tall[row];
         float least = HUGE_FLOAT;
         int outer = gauge.step[row];
         for (int k = 0; k < n; ++k) {
             const float r = residual[first + (threadIdx.x ? n - 1 - k : k)];
             if (r <= 0.0f) break;
-            least = fminf(least, r);
-            if (r > 0.0f && --outer < 0) sums[3] = fmaf(least, least, sums[3]);
+            least = fminf(least, r * per_tall);
+            if (r > 0.0f && --outer < 0) sums[3] += 0.6931472f * __log2f(fmaf(least, least, 1.0f));
         }
     }
     reduce(sums);

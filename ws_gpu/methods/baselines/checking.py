@@ -5,17 +5,20 @@ Far is judged by the height of the series' typical peaks, which is at least six 
 
 from __future__ import annotations
 
-from ...backends.misfit import Gauge
+import math
+
+from ...backends.misfit import CLIFF, Gauge
 from ...backends.peaks import RULE, Peaks
 from ...backends.protocol import Backend, Stack
 from ...base.array_types import Array
-from ...base.arrays import at_least, namespace
+from ...base.arrays import as_float64, at_least, clamp, namespace, take_along
 from ...base.fusion import elementwise
 
 # In heights. A height is about half of a peak's own, since it is taken from its curvature.
 _MOST_ABOVE, _MOST_BELOW = 2.0, 3.0
 _TALLEST_CLIFF = 1.3  # no smooth baseline can follow one, so there is a false peak beside it
-_MOST_AT_AN_END = 10.0  # there a steep start is too short to be a stretch
+# A steep start is too bent to be a bare stretch. A peak that the end cuts off is soon over.
+_MOST_AT_AN_END, _END_STEPS = 5.0, (0, 2, 4)
 _FEW_PEAKS = 0.01  # the height over half the range, for a series with too few peaks to have one
 
 
@@ -26,16 +29,31 @@ def step_for(width: Array) -> Array:
 
 
 def is_astray(backend: Backend, stack: Stack, peaks: Peaks, z: Array) -> Array:
-    gauge = Gauge(_gain(peaks.height, peaks.noise, stack.survey.scale), step_for(peaks.width))
-    found = backend.straying(stack, gauge, z)
+    gain, step = _gain(peaks.height, peaks.noise, stack.survey.scale), step_for(peaks.width)
+    found = backend.straying(stack, Gauge(gain, step, peaks.height), z)
     astray = (found.above > _MOST_ABOVE) | (found.below > _MOST_BELOW)
-    xp, astray = namespace(z), astray | (found.cliff > _TALLEST_CLIFF)
-    for end in (slice(None, 2), slice(-2, None)) if z.shape[1] > 1 else ():  # one may be a spike
-        rise = (stack.y[:, end] - z[:, end]) * gauge.gain[:, None]
-        if stack.weights is not None:
-            rise = rise * xp.sqrt(stack.weights[:, end] / stack.survey.unit[:, None])
-        astray = astray | xp.all(rise > _MOST_AT_AN_END, axis=1)
-    return astray
+    steps = stack.penalty.steps
+    if steps is None or steps[:, 0].max() < CLIFF:  # a hole in x is no cliff
+        astray = astray | (found.cliff > _TALLEST_CLIFF)
+    xp, misses = namespace(z), rise_at_ends(stack, peaks, z, _END_STEPS) > _MOST_AT_AN_END
+    return astray | xp.any(xp.all(misses, axis=2), axis=1)
+
+
+def rise_at_ends(stack: Stack, peaks: Peaks, z: Array, steps: tuple[int, ...]) -> Array:
+    """Return y - z in heights, so many steps in from each observed end, as (series, 2, steps)."""
+    xp, n, step = namespace(z), z.shape[1], step_for(peaks.width)
+    inward = xp.stack([k * step for k in steps], axis=1)
+    seen = (
+        xp.isfinite(stack.y)
+        if stack.weights is None
+        else xp.isfinite(stack.y) & (stack.weights > 0)
+    )
+    ends = (xp.argmax(xp.astype(each, xp.uint8), axis=1) for each in (seen, xp.flip(seen, axis=1)))
+    first, last = (inward + as_float64(end)[:, None] for end in ends)
+    points = xp.astype(clamp(xp.concat([first, n - 1 - last], axis=1), 0.0, n - 1.0), xp.int64)
+    gain = _gain(peaks.height, peaks.noise, stack.survey.scale)
+    rise = (take_along(stack.y, points) - take_along(z, points)) * gain[:, None]
+    return xp.reshape(xp.where(take_along(seen, points), rise, math.nan), (-1, 2, len(steps)))
 
 
 @elementwise

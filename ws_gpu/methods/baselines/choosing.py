@@ -19,6 +19,7 @@ from ...base.fusion import elementwise
 from ...base.status import Status
 from .recipe import GRID_STEP, BaselineRecipe
 from .scoring import LEAST_REACH, gauge_for, may_win, moving, score
+from .seasons import Seasoned
 
 # A trial takes every second, fourth or eighth point from these λ on. Over trials on all points,
 # that adds about 2% to the regret. Means of blocks add 12%, as arPLS goes by the noise.
@@ -46,8 +47,9 @@ class _Trials(NamedTuple):
     way: Upsampling
 
 
-def choose(backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks) -> Choice:
+def choose(backend: Backend, recipe: BaselineRecipe, stack: Stack, seasoned: Seasoned) -> Choice:
     xp, survey, ladder = namespace(stack.y), stack.survey, _ladder(stack.penalty)
+    peaks, ceiling = seasoned
     lam, least = (xp.full_like(survey.unit, value) for value in (recipe.grid[0], math.inf))
     is_straight = _is_straight(backend, recipe, stack, peaks)
     may_thin, usual = ~is_straight, at_least(survey.observed, stack.penalty.length / 4)
@@ -56,7 +58,8 @@ def choose(backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks)
         may_thin = may_thin & (2 * trials.stride * left > usual)
     for marks, steps in ((may_thin, ladder), (~may_thin & ~is_straight, ladder[:1])):
         if (rows := backend.positions(marks & stack.solvable)).shape[0]:
-            found = _scan(backend, recipe, stack.rows(rows), peaks.rows(rows), steps)
+            own = Seasoned(peaks.rows(rows), xp.take(ceiling, rows, axis=0))
+            found = _scan(backend, recipe, stack.rows(rows), own, steps)
             lam, least = replace_rows(lam, rows, found[0]), replace_rows(least, rows, found[1])
     return Choice(lam, _status(lam, peaks.width, is_straight, float(recipe.grid[0])), least)
 
@@ -155,6 +158,7 @@ class _Running(NamedTuple):
 
     rows: Array
     width: Array
+    ceiling: Array
     least: Array  # the score of `lam`
     lam: Array
     bare: Array  # that without the move
@@ -164,21 +168,22 @@ class _Running(NamedTuple):
 
 
 def _scan(
-    backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks, ladder: list[_Trials]
+    backend: Backend, recipe: BaselineRecipe, stack: Stack, own: Seasoned, ladder: list[_Trials]
 ) -> tuple[Array, Array]:
     """Go down the grid, and return `Choice.lam` and `Choice.score`."""
-    xp, gauge, grid = namespace(stack.y), gauge_for(stack, peaks), recipe.grid.tolist()
-    stack, none = _for_float32(stack, gauge), xp.full_like(peaks.width, math.inf)
+    xp, gauge, grid = namespace(stack.y), gauge_for(stack, own.peaks), recipe.grid.tolist()
+    stack, none = _for_float32(stack, gauge), xp.full_like(own.ceiling, math.inf)
     lams, scores = xp.full_like(none, grid[-1]), none
     rows, blank = backend.positions(stack.solvable), xp.zeros_like(stack.y, dtype=xp.float32)
-    state, thinned = _Running(rows, peaks.width, none, lams, none, none, none, blank), stack
+    state = _Running(rows, own.peaks.width, own.ceiling, none, lams, none, none, none, blank)
+    thinned = stack
     for turn, lam in enumerate(reversed(grid)):
         trials = [each for each in ladder if lam >= _STRIDES[each.stride]][-1]
         if thinned.penalty is not trials.penalty:
             thinned = _thinned(backend, stack, trials)
-        own, count = lam * trials.shrinking, stack.survey.observed
-        precise = own > _MOST_IN_FLOAT32
-        fit = backend.baseline(thinned, xp.full_like(count, own), recipe.scheme, precise)
+        shrunk, count = lam * trials.shrinking, stack.survey.observed
+        precise = shrunk > _MOST_IN_FLOAT32
+        fit = backend.baseline(thinned, xp.full_like(count, shrunk), recipe.scheme, precise)
         found = _misfit(backend, stack, gauge, fit.baseline, trials, state.residual)
         move, waiting = found.move / count, score(found, count, state.width, lam)
         if turn:
@@ -199,7 +204,7 @@ def _scan(
 
 def _judged(state: _Running, move: Array, lam: float) -> _Running:
     """Let the waiting trial, whose λ this is, compete."""
-    whole = state.waiting + moving(move)
+    whole = namespace(move).where(state.ceiling < lam, math.inf, state.waiting + moving(move))
     least, lams, bare = _better(whole, state.waiting, lam, state.least, state.lam, state.bare)
     return state._replace(least=least, lam=lams, bare=bare)
 

@@ -52,13 +52,15 @@ def _marks(backend: Backend, y: Array) -> Array | None:
     if not first.shape[0]:
         return None
 
+    factor = CLIFF / (1 + xp.astype(last - first >= 2, y.dtype))  # a long run is evidence itself
+
     def cliff(end: Array, outward: int) -> tuple[Array, Array]:
         """Mark where the step out of the run is a cliff, and where there is no such step."""
         points = [xp.take(flat, end + k * outward, axis=0) for k in range(BESIDE + 2)]
         jump, largest = xp.abs(points[1] - points[0]), xp.zeros_like(points[0])
         for k in range(1, BESIDE + 1):
             largest = xp.maximum(largest, at_least(xp.abs(points[k + 1] - points[k]), 0.0))
-        return (jump > CLIFF * largest) & (largest > 0), xp.isnan(points[1])
+        return (jump > factor * largest) & (largest > 0), xp.isnan(points[1])
 
     (left, no_left), (right, no_right) = cliff(first, -1), cliff(last, 1)
     found = backend.positions((left & (right | no_right)) | (right & no_left))

@@ -27,7 +27,7 @@ from .filter import Filter
 # In units of `Filter.spread`: a block above the first is no noise, and one at the second keeps
 # half of its weight.
 _UNUSUAL, _HALF_WEIGHT = 5.0, 3.0
-_MOSTLY = 0.75
+_MOSTLY = 0.6  # of the filter's points, that a baseline must rest on
 _ROUNDS, _SETTLED = 12, 0.05  # the most that a share may still change
 
 
@@ -43,8 +43,8 @@ def apply(backend: Backend, filter: Filter, stack: Stack) -> tuple[Array, Array]
     if not (rows := backend.positions(unusual & shared.solvable)).shape[0]:
         return z, ~shared.solvable
     part = without_dropouts(backend, stack.rows(rows))
-    own = _with_own_bands(backend, filter, part)
-    astray = is_astray(backend, part, backend.peaks(part), own)
+    own, kept = _with_own_bands(backend, filter, part)
+    astray = is_astray(backend, part, backend.peaks(part), own) | (kept < _MOSTLY)
     return replace_rows(z, rows, own), replace_rows(~shared.solvable, rows, astray)
 
 
@@ -122,12 +122,14 @@ def each_by_itself(backend: Backend, shapes: Floats, lam: Array | float, stack: 
     return xp.astype(wide, z.dtype, copy=False)
 
 
-def _with_own_bands(backend: Backend, filter: Filter, stack: Stack) -> Array:
+def _with_own_bands(backend: Backend, filter: Filter, stack: Stack) -> tuple[Array, Array]:
+    """Return the baselines, and the share of the filter's weight that each still rests on."""
     xp, n = namespace(stack.y), stack.penalty.length
     shares = beside(filter.shares[None, :], stack.y)
     spread = beside(filter.spread[np.arange(n) // filter.block], stack.y)
     kept, rows = xp.ones_like(stack.y, dtype=xp.float64), backend.positions(stack.survey.unit > 0)
     found = z = each_by_itself(backend, filter.glows, filter.lam, weighted(backend, stack, shares))
+    resting = xp.ones_like(stack.survey.unit)
     for _ in range(_ROUNDS):
         whole = weighted(backend, stack, shares)
         y, weights = observed(whole.y, whole.weights)
@@ -143,12 +145,13 @@ def _with_own_bands(backend: Backend, filter: Filter, stack: Stack) -> Array:
             backend, filter.glows, filter.lam, weighted(backend, stack, shares * kept)
         )
         found = replace_rows(found, rows, z)
+        resting = replace_rows(resting, rows, xp.sum(shares * kept, axis=1) / xp.sum(shares))
         moving = backend.positions(xp.max(xp.abs(kept - before), axis=1) > _SETTLED)
         if not moving.shape[0]:
             break
         stack = stack.rows(moving)
         rows, kept, z = (xp.take(each, moving, axis=0) for each in (rows, kept, z))
-    return found
+    return found, resting
 
 
 @elementwise

@@ -20,6 +20,7 @@ _MOST_COMPONENTS = 24
 # Detail is what a smooth removes that reaches over so many widths of a peak. A high order lets
 # least of a bent background pass for it.
 _REACH, _ORDER = 2.0, 4
+_PARTS = 30  # a glow is smooth over this part of the axis at least, unlike a broad band
 # A glow's detail is under these shares of itself, and of the spectra's detail. Halving or doubling
 # the first changes the error on simulated maps by 2%.
 _OF_ITSELF, _OF_THE_BANDS = 0.05, 0.1
@@ -44,8 +45,8 @@ def find_glows(
         return np.empty((0, n))
     sharp = penalty_at(penalty.positions, _ORDER, 0.0)
 
-    def detail(values: Floats) -> Floats:
-        broad = smooth_of(backend, values, weights, sharp, (_REACH * width) ** (2 * _ORDER))
+    def detail(values: Floats, reach: float = _REACH * width) -> Floats:
+        broad = smooth_of(backend, values, weights, sharp, reach ** (2 * _ORDER))
         return np.where(weights > 0, values - broad, 0.0)
 
     # Its noise would make a faint glow look rough, and any baseline follows a straight line.
@@ -57,7 +58,8 @@ def find_glows(
     strong = np.flatnonzero(power > least)[::-1][: min(_MOST_COMPONENTS, count // 2 + 1)]
     glows: Floats = (vectors[:, strong] / np.sqrt(power[strong])).T @ light
     if len(glows):
-        glows = _mixtures_under(glows, detail(glows), _OF_ITSELF**2)
+        widest = max(_REACH * width, penalty.span / _PARTS)
+        glows = _mixtures_under(glows, detail(glows, widest), _OF_ITSELF**2)
     if len(glows):
         _, sizes, turn = np.linalg.svd(light @ glows.T / math.sqrt(count), full_matrices=False)
         glows = sizes[:, None] * turn @ glows

@@ -26,6 +26,7 @@ from .filter import Filter
 from .glows import find_glows, noise_between
 from .recipe import BaselineRecipe
 from .scoring import resolution
+from .seasons import beside_seasons
 
 _LEAST_SPREAD = 0.2  # arPLS's s over one series' noise; the mean's own would leave too few points
 _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no say
@@ -86,17 +87,22 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     noise = min(noise, 1.2 * noise_between(rows))  # crowded, narrow bands pass for noise in one
     mean = stacked(backend, rows.mean(axis=0, keepdims=True), weights, penalty)
     own = backend.peaks(mean)
-    glows = find_glows(backend, penalty, rows, weights, float(own.width[0]), noise)
     # The mean has hardly any noise, but the series that its filter is for have.
     own = own._replace(noise=np.maximum(own.noise, noise / mean.survey.scale))
+    own, ceiling = beside_seasons(mean, own, recipe.side)
+    glows = find_glows(backend, penalty, rows, weights, float(own.width[0]), noise)
     lams = recipe.grid[recipe.grid**0.25 > _LEAST_REACH * own.width]
+    lams = lams[lams <= max(float(ceiling[0]), lams[0])]
     lams = lams if lam is None else np.array([lam])
     parts = np.array_split(lams, min(lams.size, -(-lams.size * penalty.length // _POINTS)))
     fitted = [_reweighted(backend, recipe, mean, glows, part, noise) for part in parts]
     fits, shares = (np.concatenate(each) for each in zip(*fitted, strict=True))
     wider = own._replace(width=own.width * _STIFFER)
     best = best_of(backend, mean, wider, fits, lams) if lams.size > 1 else 0
-    is_doubtful = is_astray(backend, mean, own, fits[best : best + 1])[0]
+    # With no noise, a band's flank may look bare at one scale, and a crowd's top at the other.
+    is_doubtful = all(
+        is_astray(backend, mean, each, fits[best : best + 1])[0] for each in (own, wider)
+    )
     block, status = int(step_for(own.width)[0]), Status.DOUBTFUL if is_doubtful else Status.OK
     return Filter(shares[best], float(lams[best]), glows, block, np.ones(1), int(status))
 

@@ -4,8 +4,9 @@ The rule asks that the baseline be stiff beside the series' own peaks, that many
 and few far below, that it depend little on λ, and that it reach both ends, since a peak has two
 flanks. It minimises
 
-    _BENDING · width / λ^¼ + mean ln(1 + (r / 5)²)
-    + Σ weight · ln(1 + mean / floor), over the other three sums of `backends.misfit`.
+    _BENDING · width / λ^¼ + loss + _ENDS · ends + Σ weight · ln(1 + mean / floor),
+
+with the means of `backends.misfit`; the sum is over `below` and `move`.
 
 r is the residual over the `resolution`. Every term is a mean or a ratio of widths, and every scale
 is that of typical peaks. So the length, the tallest peak and the noise have little say.
@@ -23,8 +24,11 @@ from ...base.fusion import elementwise
 from .checking import step_for
 
 # From a search for the least regret on seeds 1 to 4 of benchmarks/baselines.py.
-_BENDING, _CROWDING, _HEIGHT = 1.3, 0.2, 0.02
-_BELOW, _MOVE, _ENDS = (0.6, 0.07), (1.0, 0.4), (10.0, 100.0)  # each weight and floor
+_BENDING, _CROWDING, _HEIGHT = 1.3, 0.2, 0.025
+_BELOW, _MOVE = (0.6, 0.07), (1.0, 0.4)  # each weight and floor
+# A rise to an end counts by its length more than its height. Otherwise the baseline would give up
+# all other peaks to follow one band that the end cuts off.
+_ENDS, _TALL = 1.5, 0.2  # its weight, and the share of a height from which it counts
 _LEAST_MOVE = 0.05  # noise moves a bent baseline this much, so a straight one earns nothing more
 LEAST_REACH = 0.12  # λ^¼ over the width
 
@@ -40,7 +44,10 @@ def _in_quadrature(a: Array, b: Array, c: Array) -> Array:
 
 
 def gauge_for(stack: Stack, peaks: Peaks) -> Gauge:
-    return Gauge(1 / (stack.survey.scale * resolution(peaks)), step_for(peaks.width))
+    size = resolution(peaks)
+    return Gauge(
+        1 / (stack.survey.scale * size), step_for(peaks.width), _TALL * peaks.height / size
+    )
 
 
 def score(found: Misfit, count: Array, width: Array, lam: Array | float) -> Array:
@@ -52,7 +59,7 @@ def score(found: Misfit, count: Array, width: Array, lam: Array | float) -> Arra
 def _score(
     loss: Array, below: Array, ends: Array, count: Array, width: Array, lam: Array | float
 ) -> Array:
-    fit = loss / count + _term(below / count, *_BELOW) + _term(ends / count, *_ENDS)
+    fit = loss / count + _term(below / count, *_BELOW) + _ENDS * ends / count
     return fit + _BENDING * width / lam**0.25
 
 

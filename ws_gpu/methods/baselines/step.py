@@ -20,14 +20,17 @@ from . import filtering
 from .checking import is_astray
 from .choosing import Choice, choose, score_of, trial_score
 from .dropouts import without_dropouts
+from .ends import with_steep_ends
 from .recipe import GRID_STEP, BaselineRecipe
 from .scoring import resolution
+from .seasons import beside_seasons
 
 # Of the resolution. arPLS's weights may flicker for a hundred rounds on a settled baseline.
 _STILL = 0.05
 # Past some λ, arPLS lets go of a bent background all at once. A fit has done so if it scores this
 # much worse than its own rough trial, or than a trial at a shared λ over `_SLACKER`.
-_WORSE_THAN_TRIED, _WORSE_THAN_SLACKER, _SLACKER = 0.5, 1.5, 30.0
+_WORSE_THAN_TRIED, _WORSE_THAN_SLACKER, _SLACKER = 0.5, 0.7, 30.0
+_STRICTER = 0.2  # that test goes more by the noise, which in a bright series is far below its peaks
 _RETRIES = 2
 _GLOWS = 12  # about the most that a map has; a series with weights of its own keeps a row for each
 
@@ -52,7 +55,8 @@ def _stack_of(recipe: BaselineRecipe, batch: Batch) -> Stack:
 def _vote(recipe: Recipe, batch: Batch) -> Chosen:
     assert isinstance(recipe, BaselineRecipe)
     stack = without_dropouts(batch.backend, _stack_of(recipe, batch))
-    lam, status, _ = choose(batch.backend, recipe, stack, batch.backend.peaks(stack))
+    seasoned = beside_seasons(stack, batch.backend.peaks(stack), recipe.side)
+    lam, status, _ = choose(batch.backend, recipe, stack, seasoned)
     lam, never = lam * stack.survey.unit, namespace(lam).zeros_like(stack.solvable)
     return Chosen(*_as_reported(stack.survey.observed, recipe.order, lam, status, never, never))
 
@@ -93,8 +97,11 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
     xp, backend, learnt = namespace(given.y), batch.backend, batch.learnt
     is_chosen, screened = batch.lam is None or recipe.was_chosen, without_dropouts(backend, given)
     stack, peaks = screened if is_chosen or recipe.robust else given, backend.peaks(screened)
+    if is_chosen:
+        seasoned = beside_seasons(screened, peaks, recipe.side)
+        peaks = seasoned.peaks
     if batch.lam is None and learnt.shared_lam is None:
-        choice = choose(backend, recipe, stack, peaks)
+        choice = choose(backend, recipe, stack, seasoned)
         own, fit = _confirmed(backend, recipe, stack, peaks, choice)
         lam, status = own * stack.survey.unit, choice.status
     else:
@@ -106,10 +113,13 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
     z, unsettled = fit.baseline, fit.outcome == FAILED
     if is_chosen:
         unsettled = unsettled & (fit.motion > _STILL * resolution(peaks))
-    astray = is_astray(backend, screened, peaks, z)
+    astray = xp.zeros_like(unsettled)
     if batch.lam is None and learnt.shared_lam is not None and stack.penalty.length > 2:
-        slacker = trial_score(backend, recipe, stack, peaks, own / _SLACKER)
-        astray = astray | (score_of(backend, stack, peaks, z, own) > slacker + _WORSE_THAN_SLACKER)
+        strict = peaks._replace(height=peaks.height * _STRICTER)
+        slacker = trial_score(backend, recipe, stack, strict, own / _SLACKER)
+        astray = score_of(backend, stack, strict, z, own) > slacker + _WORSE_THAN_SLACKER
+    z = with_steep_ends(backend, recipe.scheme, stack, peaks, z) if is_chosen else z
+    astray = astray | is_astray(backend, screened, peaks, z)
     if stack is not screened:  # a dropout below the rest drags the baseline down
         low, lower = (each.survey.centre - each.survey.scale for each in (screened, given))
         astray = astray | (low - lower > peaks.height * screened.survey.scale)
