@@ -77,7 +77,11 @@ def _cliff(values: Any, roots: Any) -> float:
     tallest = 0.0
     for point in range(BESIDE, values.size - 1 - BESIDE):
         step = abs(values[point + 1] - values[point])
-        if step * roots[point] > tallest and step > CLIFF * abs(values[point] - values[point - 1]):
+        before, after = values[point] - values[point - 1], values[point + 2] - values[point + 1]
+        further = values[point + 3] - values[point + 2]
+        if step > CLIFF * max(
+            abs(before), abs(after), abs(further)
+        ):  # which spares most points the full test
             lower = 0
             for other in range(point - BESIDE, point + BESIDE + 1):
                 lower += step > CLIFF * abs(values[other + 1] - values[other])

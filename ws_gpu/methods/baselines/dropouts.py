@@ -23,7 +23,10 @@ def without_dropouts(backend: Backend, stack: Stack) -> Stack:
     xp, y = namespace(stack.y), stack.y
     if y.shape[1] < BESIDE + 2:
         return stack
-    rows = backend.positions(xp.any(_may_be(y[:, 1:], y[:, :-1]), axis=1))
+    is_huge = xp.abs(stack.survey.centre) + stack.survey.scale > _HUGE
+    rows = backend.positions(
+        xp.any(y[:, 1:] == y[:, :-1], axis=1) | xp.any(y == 0, axis=1) | is_huge
+    )
     if not rows.shape[0]:
         return stack
     part = stack.rows(rows)
@@ -32,14 +35,6 @@ def without_dropouts(backend: Backend, stack: Stack) -> Stack:
         return stack
     y = replace_rows(y, rows, xp.where(marks, math.nan, part.y))
     return replace(stack, y=y, survey=backend.survey(y, stack.weights))
-
-
-@elementwise
-def _may_be(value: Array, other: Array) -> Array:
-    xp = namespace(value)
-    is_huge = (xp.abs(value) > _HUGE) | (xp.abs(other) > _HUGE)
-    marks: Array = (value == other) | (value == 0) | (other == 0) | is_huge
-    return marks
 
 
 def _marks(backend: Backend, y: Array) -> Array | None:
