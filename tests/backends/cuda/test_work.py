@@ -17,7 +17,7 @@ BUDGETS = {
     "weights": (partial(ws.smooth, Y, weights=WEIGHTS), 3.5),
     "adaptive": (partial(ws.smooth, Y, adaptive=True), 9.0),
     "a baseline's choice of λ": (partial(ws.baseline, Y), 90.0),
-    "collaborative": (partial(ws.baseline, Y, method="collaborative"), 3.0),
+    "collaborative": (partial(ws.baseline, Y, method="collaborative"), 1.5),
 }
 
 

@@ -79,9 +79,7 @@ def _cliff(values: Any, roots: Any) -> float:
         step = abs(values[point + 1] - values[point])
         before, after = values[point] - values[point - 1], values[point + 2] - values[point + 1]
         further = values[point + 3] - values[point + 2]
-        if step > CLIFF * max(
-            abs(before), abs(after), abs(further)
-        ):  # which spares most points the full test
+        if step > CLIFF * max(abs(before), abs(after), abs(further)):  # few pass this
             lower = 0
             for other in range(point - BESIDE, point + BESIDE + 1):
                 lower += step > CLIFF * abs(values[other + 1] - values[other])
