@@ -19,9 +19,9 @@ def oversampled(kind, times, count=24):
     white = np.random.default_rng(0).normal(size=(count, N // times))
     if kind == "zero-filled":
         noise = scipy.signal.resample(white, N, axis=1)
-    else:
-        noise = [np.interp(np.arange(N) / times, np.arange(N // times), row) for row in white]
-    return TRUTH + 0.1 * np.array(noise)
+        return TRUTH + 0.1 * noise
+    measured = TRUTH[::times] + 0.1 * white
+    return np.array([np.interp(np.arange(N), np.arange(0, N, times), row) for row in measured])
 
 
 @pytest.mark.parametrize(
@@ -65,6 +65,40 @@ def test_a_thicket_of_lines_on_a_continuum_is_no_noise(spacing):
 def test_fringes_are_no_noise(periods):
     y = 20 * TRUTH + sum(np.sin(2 * np.pi * np.arange(N) / period) for period in periods)
     assert_allclose(ws.smooth(y).smoothed, y, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"adaptive": True}, {"robust": True}, {"method": "risk"}, {"method": "reml"}]
+)
+@pytest.mark.parametrize("noise", [0.0, 1e-4, 0.02])
+def test_chirped_fringes_are_kept(noise, options):
+    x = np.linspace(400, 1000, 2048)
+    truth = 100 * np.exp(-(((x - 700) / 210) ** 2)) * (1 + 0.03 * np.cos(6e4 * np.pi / x))
+    fit = ws.smooth(truth + noise * np.random.default_rng(0).normal(size=x.size), **options)
+    assert np.std(fit.smoothed - truth) < max(noise, 1e-3)
+    assert fit.status != ws.Status.DOUBTFUL or not noise  # then all that is removed is signal
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.8])
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_what_stands_above_a_floor_of_noise_is_kept_and_doubted(adaptive, correlation):
+    truth = oversampled("zero-filled", 4)
+    white = np.random.default_rng(1).normal(size=truth.shape)
+    y = truth + 1e-3 * scipy.signal.lfilter([1], [1, -correlation], white)
+    fit = ws.smooth(y, adaptive=adaptive)
+    assert error(fit.smoothed, truth).max() < 0.01 * 0.1**2
+    assert np.mean(fit.status == ws.Status.DOUBTFUL) > 0.9
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.003])
+@pytest.mark.parametrize("width", [2, 3, 5])
+def test_short_and_dense_thickets_are_kept(width, noise):
+    rng, points = np.random.default_rng(4), np.arange(600)
+    lines = rng.uniform(-20, 620, (40, 400, 1))
+    thicket = np.exp(-(((points - lines) / width) ** 2)).sum(axis=1)
+    truth = 50 * np.sin(points / 200) - thicket
+    z = ws.smooth(truth + noise * rng.normal(size=truth.shape)).smoothed
+    assert error(z, truth).max() < 0.01 * thicket.var()
 
 
 @pytest.mark.parametrize("options", [{}, {"adaptive": True}])

@@ -26,6 +26,7 @@ from ..base.abscissa import Abscissa, Penalty
 from ..base.array_types import Array, Floats
 from ..base.arrays import at_least, namespace, replace_rows
 from ..base.fusion import elementwise
+from ..base.status import Status
 from . import polynomials, shortcuts
 from .oversampling import thinned
 from .recipe import Recipe
@@ -54,7 +55,14 @@ def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats |
     if not (recipe.guard and recipe.selector.capped) or recipe.lams is not None:
         return chosen
     suspects = backend.positions(_hardly_smooths(chosen.lam, stack.survey.unit, 2.0**recipe.order))
-    for rows, stride, thin in thinned(backend, stack, suspects) if suspects.shape[0] else ():
+    if not suspects.shape[0]:
+        return chosen
+    for rows, stride, thin, proven in thinned(backend, stack, suspects):
+        if not proven:
+            xp = namespace(rows)
+            doubts = xp.full_like(xp.take(chosen.status, rows, axis=0), int(Status.DOUBTFUL))
+            chosen = chosen._replace(status=replace_rows(chosen.status, rows, doubts))
+            continue
         # What a selector has learnt is not the noise of the thinned series.
         method = recipe.method if spectra is None else Recipe.method
         coarse = replace(recipe, abscissa=Abscissa(thin.penalty), method=method)

@@ -86,7 +86,9 @@ def profile_of(backend: Backend, stack: Stack, lam: Array) -> Array:
     xp, y, profile = namespace(stack.y), stack.y, backend.adapt(stack, lam)
     if (n := stack.penalty.length) < 3:
         return profile
-    for rows, stride, thin in thinned(backend, stack):
+    for rows, stride, thin, proven in thinned(backend, stack):
+        if not proven:
+            continue
         own = xp.take(lam, rows, axis=0)
         start = at_least(own / float(stride) ** (2 * stack.penalty.order), 1.0)
         factor = start * float(stride) ** (2 * stack.penalty.order) / own
