@@ -252,3 +252,21 @@ def test_what_is_removed_from_a_real_cube_has_nothing_in_common(data, name):
     removed = np.nan_to_num(y - ws.denoise(y).smoothed)
     removed /= np.linalg.norm(removed, axis=1, keepdims=True)
     assert abs(np.mean((removed @ removed.T)[np.triu_indices(len(y), 1)])) < 0.02
+
+
+@pytest.mark.parametrize("height", [6, 200])
+def test_a_substance_that_shows_only_in_a_band_that_most_lack_is_kept(tuned, height):
+    (truth, y), rng = mixtures(600, 200), np.random.default_rng(3)
+    line = np.exp(-(((np.arange(200) - 100) / 4) ** 2))
+    own = height * np.exp(0.5 * rng.normal(size=(600, 1))) * line
+    noise, truth, y = np.std(y - truth), truth + own, y + own
+    y[:350, 80:120] = np.nan
+    z = tuned.denoise(y).smoothed
+    assert error(z[350:, 98:103], truth[350:, 98:103]) < 0.5 * noise**2
+
+
+def test_a_band_that_most_lack_keeps_its_own_loud_noise_out():
+    truth, y = mixtures(600, 200)
+    y[:, 80:120] += 10 * np.random.default_rng(3).normal(size=(600, 40))
+    y[:350, 80:120] = np.nan
+    assert error(ws.denoise(y).smoothed[350:, 80:120], truth[350:, 80:120]) < 0.05 * 10**2

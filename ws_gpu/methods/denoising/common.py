@@ -42,6 +42,7 @@ class Common:
     series: int  # in the sample
     quantum: float = 0.0  # about one count if the values are few counts, whose noise has long tails
     thinned_spectrum: Floats | None = None  # that of the modelled channels, if they are every k-th
+    rare_basis: Floats | None = None  # like `basis`, for what shows only where most series lack it
 
     @property
     def components(self) -> int:
@@ -86,7 +87,7 @@ def weighted_fit(common: Common, rows: Deviations) -> Array:
     turned = beside(np.ascontiguousarray(common.basis.T), rows.values)
     residual = direction = xp.matmul(rows.values * rows.trust / level, turned)
     found, size, change = xp.zeros_like(residual), dot(residual, residual), rows.trust - 1.0
-    for _ in range(min(_STEPS, common.components)):
+    for _ in range(min(_STEPS, len(common.basis))):
         image = direction + xp.matmul(xp.matmul(direction, basis) * change, turned)
         length = size / at_least(dot(direction, image), 1e-300)
         found, residual = found + length * direction, residual - length * image

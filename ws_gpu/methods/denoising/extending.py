@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.array_types import Floats, Indices
-from ..selectors.noise import running_mean
-from .common import Common
-from .noise import NEIGHBOURS, cosines
+from ..selectors.noise import principal_components, running_mean
+from .common import CLEARLY, Common
+from .noise import NEIGHBOURS, cosines, innovations
 from .screening import TRUSTED, Rows, observed_median
 
 Smoother = Callable[[Floats, Floats], Floats]  # the adaptive smooth of rows, with 1-D weights
 
 _SPARE = 8  # series that a regression needs beyond two for each term
+_TOGETHER = 24  # channels that predict each other
 _BANDS = 40  # of the spectrum, each of which is averaged
 
 
@@ -50,6 +51,9 @@ def on_all_channels(common: Common, scored: Scored, rows: Rows, smoother: Smooth
     varies = highest > np.min(rows.y, 0, where=present, initial=np.inf)
     _regress(scored, rows, np.flatnonzero(varies & ~used), curves, level)
     known = np.flatnonzero(level > 0)
+    lacking = known[~used[known] & (share[known] < 0.5 * share.max())]
+    most = _noise_in(scored, rows, lacking, curves, level, common)
+    level[lacking] = np.minimum(level, most)[lacking]
     level = np.interp(np.arange(used.size), known, level[known])
     level[~used] = np.maximum(level[~used], level[used].min())
 
@@ -79,6 +83,7 @@ def on_all_channels(common: Common, scored: Scored, rows: Rows, smoother: Smooth
         level=level,
         usual_weight=rows.usual_weight,
         modelled=used.astype(float),
+        rare_basis=_rare_basis(scored, rows, lacking, smooth, level, common),
     )
     if rows.stride == 1:
         return wide
@@ -115,6 +120,46 @@ def _regress(scored: Scored, rows: Rows, others: Indices, curves: Floats, level:
         curves[:, columns] = fit / unit[:, None]
         squares = np.sum((y - own @ fit) ** 2 * rows.trust[places], axis=0)
         level[columns] = np.sqrt(squares / spare) + 1e-300
+
+
+def _noise_in(
+    scored: Scored, rows: Rows, lacking: Indices, curves: Floats, level: Floats, common: Common
+) -> Floats:
+    """Return the most that the noise can be, at the channels that most series lack.
+
+    What the scores leave there includes any substance that shows nowhere else. So a channel is
+    only louder than the modelled ones around it as far as its neighbours cannot predict it either.
+    """
+    used = np.flatnonzero(rows.modelled)
+    found = np.asarray(np.interp(np.arange(level.size), used, level[used]))
+    colour = np.mean(1 / common.spectrum)  # a variance over that of its innovation
+    for columns in np.array_split(lacking, -(-lacking.size // _TOGETHER)) if lacking.size else ():
+        having = np.all(rows.trust[np.ix_(scored.rows, columns)] >= TRUSTED, axis=1)
+        if having.sum() < _SPARE:
+            continue
+        places = np.ix_(scored.rows[having], columns)
+        rest = rows.y[places] / scored.size[having] - _terms(scored)[having] @ curves[:, columns]
+        squares = innovations(rest) ** 2 * rows.trust[places]
+        found[columns] = np.maximum(found[columns], np.sqrt(colour * squares.mean(axis=0)))
+    return found
+
+
+def _rare_basis(
+    scored: Scored, rows: Rows, lacking: Indices, curves: Floats, level: Floats, common: Common
+) -> Floats | None:
+    """Find the components of what the scores leave, at the channels that most series lack."""
+    trust = rows.trust[np.ix_(scored.rows, lacking)]
+    if (having := trust.any(axis=1)).sum() < _SPARE or lacking.size < 2:
+        return None
+    y = rows.y[np.ix_(scored.rows[having], lacking)] / scored.size[having]
+    rest = (y - _terms(scored)[having] @ curves[:, lacking]) / level[lacking]
+    values, leading = principal_components(rest * np.sqrt(trust[having]))
+    edge = np.sqrt(rest.shape).sum() * np.sqrt(common.spectrum.max() * rows.stride)
+    if not (count := int((values > CLEARLY * edge).sum())):
+        return None
+    basis = np.zeros((count, level.size))
+    basis[:, lacking] = leading(count) * np.sqrt(1 - (edge / values[:count, None]) ** 2)
+    return basis
 
 
 def _spectrum(scored: Scored, rows: Rows, curves: Floats, level: Floats) -> Floats:

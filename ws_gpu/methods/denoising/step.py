@@ -14,7 +14,7 @@ from ..doubting import is_hump
 from ..recipe import Recipe
 from ..smoothing import Smoothed, smoothing
 from ..step import Batch, Step
-from .common import Common, Deviations, completed, explained, is_irregular, trust_of
+from .common import Common, Deviations, completed, explained, is_irregular, trust_of, weighted_fit
 from .rest import evidence_in, rays_in, still_far_out, towers_in
 
 OWN_LAM = 1.0  # from which the rest is smoothed; from a higher one, lines pass for coloured noise
@@ -103,6 +103,14 @@ def _is_doubtful(backend: Backend, recipe: Recipe, common: Common, removed: Devi
 
 
 def _shared_part(backend: Backend, common: Common, rows: Deviations) -> Array:
+    part = _modelled_part(backend, common, rows)
+    if common.rare_basis is None:
+        return part
+    rare = replace(common, basis=common.rare_basis)
+    return part + weighted_fit(rare, Deviations(rows.values - part, rows.trust))
+
+
+def _modelled_part(backend: Backend, common: Common, rows: Deviations) -> Array:
     xp, complete = namespace(rows.values), rows.values
     if not common.components:
         return xp.zeros_like(complete)
