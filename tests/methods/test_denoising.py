@@ -270,3 +270,12 @@ def test_a_band_that_most_lack_keeps_its_own_loud_noise_out():
     y[:, 80:120] += 10 * np.random.default_rng(3).normal(size=(600, 40))
     y[:350, 80:120] = np.nan
     assert error(ws.denoise(y).smoothed[350:, 80:120], truth[350:, 80:120]) < 0.05 * 10**2
+
+
+def test_a_line_at_the_edge_of_a_gap_is_not_carried_on_through_it(every):
+    truth, y = mixtures(60, 100)
+    y[0] += 40 * np.exp(-(((np.arange(100) - 61) / 3) ** 2))
+    y[0, 60:] = np.nan
+    z = every.denoise(y).smoothed
+    assert np.abs(z - truth)[0, 80:].max() < 5
+    assert_allclose(z[0, 56:60], y[0, 56:60], atol=3)

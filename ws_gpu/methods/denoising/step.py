@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import replace
+from functools import reduce
 
 from ...backends.protocol import Backend, Stack
 from ...base.abscissa import observed
 from ...base.array_types import Array
-from ...base.arrays import as_float64, beside, clamp, namespace, replace_rows
+from ...base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows
 from ...base.status import Status
 from ..doubting import is_hump
 from ..recipe import Recipe
@@ -19,6 +21,7 @@ from .rest import evidence_in, rays_in, still_far_out, towers_in
 
 OWN_LAM = 1.0  # from which the rest is smoothed; from a higher one, lines pass for coloured noise
 _FARTHEST = 1e100  # in units of the noise; the square of a wild value must be finite
+_NEAR = 4  # points from an observed one, within which a line may go on into a gap
 _TOWER_ROUNDS = 6  # each sets aside the tallest points, and those of half their height
 
 
@@ -125,4 +128,25 @@ def _smoothed(backend: Backend, recipe: Recipe, common: Common, rest: Deviations
     survey = backend.survey(rest.values, weights)
     stack = Stack(rest.values, weights, recipe.abscissa.penalty, survey)
     lam = namespace(weights).full_like(survey.unit, OWN_LAM)
-    return backend.solve(replace(stack, profile=backend.adapt(stack, lam)), lam, None)
+    stack = replace(stack, profile=backend.adapt(stack, lam))
+    return _faded(backend, common, stack, backend.solve(stack, lam, None))
+
+
+def _faded(backend: Backend, common: Common, rest: Stack, z: Array) -> Array:
+    """Let the smooth of the rest die away in long gaps, where it would carry on its last slope.
+
+    All that is known of it there is that it is 0, give or take its size elsewhere.
+    """
+    assert rest.weights is not None
+    xp, n, present = namespace(z), z.shape[1], rest.weights > 0
+    margin = xp.zeros_like(present[:, :_NEAR])
+    padded = xp.concat([margin, present, margin], axis=1)
+    far = ~reduce(operator.or_, (padded[:, k : k + n] for k in range(2 * _NEAR + 1)))
+    if not backend.positions(xp.any(far, axis=1)).shape[0]:
+        return z
+    seen = xp.where(present, rest.y, 0.0)
+    power = xp.sum((seen / float(common.level.min())) ** 2, axis=1) / rest.survey.observed
+    weights = xp.where(far, 1 / at_least(power, 1.0)[:, None], rest.weights)
+    held = replace(rest, y=seen, weights=weights, survey=backend.survey(seen, weights))
+    filling = backend.solve(held, OWN_LAM * rest.survey.unit / held.survey.unit, None)
+    return xp.where(present, z, filling)
