@@ -198,3 +198,14 @@ def test_seasons_with_gaps_are_not_taken_for_correlated_noise(tuned, missing):
     y = np.where(rng.random((6, 800)) < missing, np.nan, truth + rng.normal(size=(6, 800)))
     adaptive, plain = (tuned.smooth(y, adaptive=a).smoothed - truth for a in (True, False))
     assert np.mean(adaptive**2) < 1.5 * np.mean(plain**2)
+
+
+@pytest.mark.parametrize("lam", [None, 10.0])
+def test_pinned_ends_do_not_change_the_middle(tuned, lam):
+    points, weights = np.arange(400), np.ones(400)
+    truth = sum(25 / (1 + ((points - at) / 3) ** 2) for at in (90, 170, 300))
+    y = truth + np.random.default_rng(0).normal(size=(4, 400))
+    weights[[0, -1]] = 1e6
+    free, pinned = (tuned.smooth(y, lam, weights=w, adaptive=True) for w in (None, weights))
+    errors = [np.mean((fit.smoothed - truth)[:, 40:-40] ** 2) for fit in (free, pinned)]
+    assert errors[1] < 1.2 * errors[0]

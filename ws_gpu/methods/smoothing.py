@@ -21,7 +21,7 @@ from .evening import choose_lam, has_closed_form
 from .finishing import finished, long_gaps
 from .pooling import shared_choice
 from .recipe import Recipe
-from .stacking import adapted, blank_failures, given_lam, profile_of, relative, stack_of
+from .stacking import adapted, blank_failures, given_lam, profile_of, rebased, relative, stack_of
 from .step import NUMBER, STATUS, Batch, Field, Step
 
 
@@ -94,6 +94,7 @@ def _smooth(recipe: Recipe, batch: Batch) -> Smoothed:
         stack = replace(stack, y=as_float64(stack.y))
     if recipe.shared or (batch.lam is not None and batch.lam.shape[0] == 1):
         stack = replace(stack, has_one_lam=True)
+    stack = rebased(recipe, batch, stack)
     own = relative(recipe, stack, lam)
     z = batch.backend.solve(adapted(recipe, batch, stack, own), own, direct)
     if batch.lam is None:
@@ -110,7 +111,7 @@ def _as_given(observed: Array, order: int, lam: Array) -> tuple[Array, Array]:
 
 
 def _profile(recipe: Recipe, batch: Batch) -> Profiled:
-    stack = stack_of(recipe, batch)
+    stack = rebased(recipe, batch, stack_of(recipe, batch))
     start = relative(recipe, stack, given_lam(batch))
     profile = profile_of(batch.backend, stack, start) * (start * stack.survey.unit)[:, None]
     return Profiled(recipe.abscissa.expand(blank_failures(stack, profile)))
@@ -120,6 +121,7 @@ def _agree(recipe: Recipe, batch: Batch) -> Agreeing:
     xp, stack = namespace(batch.y), stack_of(recipe, batch)
     if stack.penalty.length < SHORTEST:
         return Agreeing(xp.full_like(stack.survey.unit, xp.nan))
+    stack = rebased(recipe, batch, stack)
     lam = relative(recipe, stack, given_lam(batch))
     z = batch.backend.solve(adapted(recipe, batch, stack, lam), lam, None)
     found = batch.backend.residuals(stack, z)

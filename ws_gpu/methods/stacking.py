@@ -15,6 +15,7 @@ from ..base.fusion import elementwise
 from .oversampling import thinned
 from .recipe import CONDITION_LIMIT, Recipe
 from .step import Batch
+from .weight_unit import in_bulk_units
 
 SOLVED = (1e-100, 1e200)  # outside this range of λ over the mean weight, no smooth changes
 # Lone counts are at least this many ties for each step, and up to this many counts at a point.
@@ -51,6 +52,12 @@ def smooth_of(
 def given_lam(batch: Batch) -> Array:
     assert batch.lam is not None
     return batch.lam[:, 0]
+
+
+def rebased(recipe: Recipe, batch: Batch, stack: Stack) -> Stack:
+    """Adaptation starts from the mean weight, so a few huge weights must not set that."""
+    is_needed = recipe.adaptive and stack.weights is not None
+    return in_bulk_units(batch.backend, stack) if is_needed else stack
 
 
 def relative(recipe: Recipe, stack: Stack, lam: Array) -> Array:
