@@ -15,6 +15,7 @@ from ..base.fusion import elementwise
 from .oversampling import thinned
 from .recipe import CONDITION_LIMIT, Recipe
 from .step import Batch
+from .weight_unit import in_bulk_units
 
 SOLVED = (1e-100, 1e200)  # outside this range of λ over the mean weight, no smooth changes
 # Lone counts are at least this many ties for each step, and up to this many counts at a point.
@@ -53,6 +54,12 @@ def given_lam(batch: Batch) -> Array:
     return batch.lam[:, 0]
 
 
+def rebased(recipe: Recipe, batch: Batch, stack: Stack) -> Stack:
+    """Adaptation starts from the mean weight, so a few huge weights must not set that."""
+    is_needed = recipe.adaptive and stack.weights is not None
+    return in_bulk_units(batch.backend, stack) if is_needed else stack
+
+
 def relative(recipe: Recipe, stack: Stack, lam: Array) -> Array:
     """Return λ in units of each series' mean weight, and 1 where it cannot be smoothed."""
     lam = _over_unit(lam, stack.survey.unit, stack.survey.observed, recipe.order)
@@ -86,7 +93,9 @@ def profile_of(backend: Backend, stack: Stack, lam: Array) -> Array:
     xp, y, profile = namespace(stack.y), stack.y, backend.adapt(stack, lam)
     if (n := stack.penalty.length) < 3:
         return profile
-    for rows, stride, thin in thinned(backend, stack):
+    for rows, stride, thin, proven in thinned(backend, stack):
+        if not proven:
+            continue
         own = xp.take(lam, rows, axis=0)
         start = at_least(own / float(stride) ** (2 * stack.penalty.order), 1.0)
         factor = start * float(stride) ** (2 * stack.penalty.order) / own
