@@ -141,6 +141,9 @@ def scores(method: str, n: int, seed: int = SEED) -> tuple[Floats, Floats, Float
     y, truth = (np.concatenate([getattr(case, name) for case in found]) for name in ("y", "truth"))
     kinds = np.concatenate([[case.noise] * len(case.y) for case in found])
     fit, known = ws.baseline(y, method=method), y + 0 * truth
+    is_ndvi = kinds == "NDVI under clouds"  # which a user would fit from above
+    upper = ws.baseline(-y[is_ndvi], method=method, side="upper")
+    fit.baseline[is_ndvi], fit.status[is_ndvi] = -upper.baseline, upper.status
     fixed = (ws.baseline(known, lam, method=method).baseline for lam in np.logspace(-1, 13, 29))
     least = np.min([_error(z, truth) for z in fixed], axis=0)
     floor = np.isin(kinds, _NOISELESS) * _INVISIBLE**2

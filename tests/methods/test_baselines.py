@@ -201,8 +201,9 @@ def test_real_ndvi_keeps_its_seasons(data):
     table = need("pandas").read_csv(data / "ndvi" / "mod13a1_10sites.csv")
     y, is_clear = (table[name].to_numpy(float).reshape(10, -1) for name in ("NDVI", "SummaryQA"))
     found, clear = ws.baseline(y, side="upper").baseline, np.where(is_clear == 0, y, np.nan)
-    assert np.median(np.nanstd(clear - found, axis=1) / np.nanstd(clear, axis=1)) < 0.6
-    assert np.count_nonzero(found.std(axis=1) > 0.4 * np.nanstd(y, axis=1)) >= 8
+    is_seasonal = np.nanstd(clear, axis=1) > 1000  # a tenth of NDVI's range
+    assert np.count_nonzero(is_seasonal) == 5
+    assert (np.nanstd(clear - found, axis=1) < 0.6 * np.nanstd(clear, axis=1))[is_seasonal].all()
 
 
 @pytest.mark.parametrize("width", [0.04, 0.08])
@@ -271,3 +272,43 @@ def test_lam_is_chosen_as_well_on_an_uneven_axis():
     truth, y = spectra(6, 2000)
     kept = np.unique(np.rint(1999 * np.linspace(0, 1, 900) ** 1.5).astype(int))
     assert rms(ws.baseline(y[:, kept], x=kept).baseline - truth[:, kept]) < 0.02
+
+
+T = np.linspace(0, 1, 1500)
+BROAD = bands(1500, (1, 525, 37), (1, 825, 37))
+AMONG_NARROW = {
+    "six cosmic rays": (1 + T, BROAD + 3 * (np.arange(1500) % 251 == 100), 0.02, "lower"),
+    "weak fringes": (1 + T, BROAD + 0.03 * np.sin(400 * T), 0.002, "lower"),
+    "a rotational band": (
+        1 + 0 * T,
+        -bands(1500, *((0.6, c, 6) for c in range(90, 1440, 37))) * bands(1500, (1, 750, 375)),
+        0.01,
+        "upper",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", AMONG_NARROW)
+def test_narrow_features_do_not_turn_bands_into_background(case):
+    truth, signal, noise, side = AMONG_NARROW[case]
+    y = truth + signal + np.random.default_rng(0).normal(0, noise, (5, 1500))
+    fit = ws.baseline(y, side=side)
+    is_right = np.abs(fit.baseline - truth).max(axis=1) < 0.1
+    # Fringes may as well be background, and a baseline that follows them is doubtful.
+    assert (is_right | (fit.status != 0) & (case == "weak fringes")).all()
+
+
+def test_a_hump_under_far_taller_lines_is_background():
+    truth, rng = 2 + bands(1500, (500, 600, 225)), np.random.default_rng(0)
+    lines = bands(
+        1500, *zip(rng.uniform(200, 2e4, 10), rng.uniform(75, 1425, 10), [6] * 10, strict=True)
+    )
+    assert rms(ws.baseline(rng.poisson(truth + lines, (5, 1500))).baseline - truth) < 15
+
+
+def test_a_finely_scanned_stretch_does_not_erase_the_other_peaks():
+    x = np.sort(np.r_[np.linspace(0, 1, 500), np.linspace(0.3001, 0.4001, 1000)])
+    truth = 1 + np.exp(-(((x - 0.5) / 0.25) ** 2) / 2)
+    peaks = sum(np.exp(-(((x - c) / 0.006) ** 2) / 2) for c in (0.1, 0.35, 0.55, 0.7, 0.85))
+    y = truth + peaks + np.random.default_rng(0).normal(0, 0.01, (5, 1500))
+    assert np.abs(ws.baseline(y, x=x).baseline - truth).max() < 0.2

@@ -74,7 +74,7 @@ def _status(lam: Array, width: Array, is_straight: Array, lowest: float) -> Arra
 def score_of(backend: Backend, stack: Stack, peaks: Peaks, z: Array, lam: Array) -> Array:
     """Return the score, but for the move, of baselines at all points."""
     found = _misfit(backend, stack, gauge_for(stack, peaks), z, _ladder(stack.penalty)[0], None)
-    return score(found, stack.survey.observed, peaks.width, lam)
+    return score(found, stack, peaks.width, lam)
 
 
 def trial_score(
@@ -85,7 +85,7 @@ def trial_score(
     thinned = _thinned(backend, _for_float32(stack, gauge), trials)
     fit = backend.baseline(thinned, lam * trials.shrinking, recipe.scheme, False)
     found = _misfit(backend, stack, gauge, fit.baseline, trials, None)
-    return score(found, stack.survey.observed, peaks.width, lam)
+    return score(found, stack, peaks.width, lam)
 
 
 def best_of(backend: Backend, one: Stack, peaks: Peaks, fits: Floats, lams: Floats) -> int:
@@ -94,7 +94,7 @@ def best_of(backend: Backend, one: Stack, peaks: Peaks, fits: Floats, lams: Floa
     scores, moved, residual = [], [], None
     for z, lam in zip(fits, lams.tolist(), strict=True):
         found = _misfit(backend, one, gauge, z[None, :], whole, residual)
-        scores.append(float(score(found, count, peaks.width, lam)[0]))
+        scores.append(float(score(found, one, peaks.width, lam)[0]))
         moved.append(float(found.move[0] / count[0]))
         residual = found.residual
     moves = np.pad(moved[1:], 1, "edge")
@@ -185,11 +185,11 @@ def _scan(
         precise = shrunk > _MOST_IN_FLOAT32
         fit = backend.baseline(thinned, xp.full_like(count, shrunk), recipe.scheme, precise)
         found = _misfit(backend, stack, gauge, fit.baseline, trials, state.residual)
-        move, waiting = found.move / count, score(found, count, state.width, lam)
+        move, waiting = found.move / count, score(found, stack, state.width, lam)
         if turn:
             state = _judged(state, move if turn == 1 else (move + state.move) / 2, grid[-turn])
         state = state._replace(waiting=waiting, move=move, residual=found.residual)
-        staying = backend.positions(may_win(state.width, lam, state.least))
+        staying = backend.positions(may_win(stack.penalty, state.width, lam, state.least))
         if staying.shape[0] < state.rows.shape[0]:
             lams = replace_rows(lams, state.rows, state.lam)
             scores = replace_rows(scores, state.rows, state.bare)

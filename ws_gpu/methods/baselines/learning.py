@@ -25,12 +25,11 @@ from .dropouts import without_dropouts
 from .filter import Filter
 from .glows import find_glows, noise_between
 from .recipe import BaselineRecipe
-from .scoring import resolution
+from .scoring import LEAST_REACH, resolution
 from .seasons import beside_seasons
 
 _LEAST_SPREAD = 0.2  # arPLS's s over one series' noise; the mean's own would leave too few points
 _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no say
-_LEAST_REACH = 0.25  # λ^¼ over the width of the peaks
 # Bending costs this many times as much as in one spectrum, since it also lets more noise into each
 # band's area. With 1, that area's spread on uniform simulated maps is up to twice as large.
 _STIFFER = 3.0
@@ -91,7 +90,7 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     own = own._replace(noise=np.maximum(own.noise, noise / mean.survey.scale))
     own, ceiling = beside_seasons(mean, own, recipe.side)
     glows = find_glows(backend, penalty, rows, weights, float(own.width[0]), noise)
-    lams = recipe.grid[recipe.grid**0.25 > _LEAST_REACH * own.width]
+    lams = recipe.grid[recipe.grid >= min((LEAST_REACH * own.width[0]) ** 4, recipe.grid[-1])]
     lams = lams[lams <= max(float(ceiling[0]), lams[0])]
     lams = lams if lam is None else np.array([lam])
     parts = np.array_split(lams, min(lams.size, -(-lams.size * penalty.length // _POINTS)))

@@ -18,6 +18,7 @@ _FEWEST_WAVES = 4
 # Seasons hold this share of all power in two neighbouring frequencies. Evenly spaced lines may too,
 # but they have a stronger second harmonic, or less noise for their standard deviation.
 _LEAST_SHARE, _MOST_HARMONIC, _LEAST_NOISE = 0.3, 0.3, 0.04
+_STEADY = 0.45  # the weakest quarter's power over the strongest's; a band's lines fade out
 # These are shares of the period.
 _WIDTH = 1 / 70  # of what is left to be a dip, such as a cloud
 _MOST_REACH = 1 / 12  # λ^¼ for a baseline that follows the seasons
@@ -42,6 +43,8 @@ def beside_seasons(stack: Stack, peaks: Peaks, side: str) -> Seasoned:
     is_wave = strongest > _LEAST_SHARE * xp.sum(power, axis=1)
     is_wave = is_wave & (xp.sum(take_along(power, double), axis=1) < _MOST_HARMONIC * strongest)
     is_wave = is_wave & (peaks.noise**2 * count > _LEAST_NOISE**2 * xp.sum(y * y, axis=1))
+    quarters = xp.sum(xp.reshape(y[:, : n // 4 * 4] ** 2, (-1, 4, n // 4)), axis=2)
+    is_wave = is_wave & (xp.min(quarters, axis=1) > _STEADY * xp.max(quarters, axis=1))
     period = n / (as_float64(best) + (first + 0.5))
     narrow = xp.minimum(peaks.width, at_least(_WIDTH * period, RULE.width))
     found = peaks._replace(

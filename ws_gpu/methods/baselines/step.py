@@ -31,6 +31,7 @@ _STILL = 0.05
 # much worse than its own rough trial, or than a trial at a shared λ over `_SLACKER`.
 _WORSE_THAN_TRIED, _WORSE_THAN_SLACKER, _SLACKER = 0.5, 0.7, 30.0
 _STRICTER = 0.2  # that test goes more by the noise, which in a bright series is far below its peaks
+_SUPPLE = 0.7  # λ^¼ over the width, below which a baseline can climb into every peak
 _RETRIES = 2
 _GLOWS = 12  # about the most that a map has; a series with weights of its own keeps a row for each
 
@@ -118,7 +119,9 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
         strict = peaks._replace(height=peaks.height * _STRICTER)
         slacker = trial_score(backend, recipe, stack, strict, own / _SLACKER)
         astray = score_of(backend, stack, strict, z, own) > slacker + _WORSE_THAN_SLACKER
-    z = with_steep_ends(backend, recipe.scheme, stack, peaks, z) if is_chosen else z
+    if is_chosen:
+        z = with_steep_ends(backend, recipe.scheme, stack, peaks, z)
+        astray = astray | (own < (_SUPPLE * peaks.width) ** 4)
     astray = astray | is_astray(backend, screened, peaks, z)
     if stack is not screened:  # a dropout below the rest drags the baseline down
         low, lower = (each.survey.centre - each.survey.scale for each in (screened, given))
