@@ -152,10 +152,12 @@ def scores(method: str, n: int, seed: int = SEED) -> tuple[Floats, Floats, Float
 
 def by_kind() -> Iterator[list[object]]:
     runs = [scores(method, n) for method, n in RUNS]
-    for kind in (PLAIN, *HARDER, "all"):
-        regrets = [summary(regret[(kinds == kind) | (kind == "all")]) for kinds, regret, _ in runs]
-        own = runs[0][2][(runs[0][0] == kind) | (kind == "all")]
-        yield [kind, *regrets, *(f"{np.mean(own == code):.1%}" for code in (4, 5))]
+    names = [PLAIN, *HARDER]
+    groups = {name: [name] for name in names} | {"the first six": names[:6], "all": names}
+    for name, group in groups.items():
+        regrets = [summary(regret[np.isin(kinds, group)]) for kinds, regret, _ in runs]
+        own = runs[0][2][np.isin(runs[0][0], group)]
+        yield [name, *regrets, *(f"{np.mean(own == code):.1%}" for code in (4, 5))]
 
 
 def _glows(t: Floats, rng: Random, count: int) -> Iterator[tuple[str, Floats]]:

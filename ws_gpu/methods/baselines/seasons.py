@@ -19,6 +19,8 @@ _FEWEST_WAVES = 4
 # but they have a stronger second harmonic, or less noise for their standard deviation.
 _LEAST_SHARE, _MOST_HARMONIC, _LEAST_NOISE = 0.3, 0.3, 0.04
 _STEADY = 0.45  # the weakest quarter's power over the strongest's; a band's lines fade out
+# Where the dips are single points, as clouds are, they hold much of the power themselves.
+_CLOUD_WIDTH, _LEAST_CLOUDED_SHARE = 0.45, 0.12
 # These are shares of the period.
 _WIDTH = 1 / 70  # of what is left to be a dip, such as a cloud
 _MOST_REACH = 1 / 12  # λ^¼ for a baseline that follows the seasons
@@ -40,11 +42,13 @@ def beside_seasons(stack: Stack, peaks: Peaks, side: str) -> Seasoned:
     pairs = power[:, first : n // 6] + power[:, first + 1 : n // 6 + 1]
     best, strongest = xp.argmax(pairs, axis=1), xp.max(pairs, axis=1)
     double = clamp(2 * (best[:, None] + first) + beside(np.arange(3), y), 0, n // 2)
-    is_wave = strongest > _LEAST_SHARE * xp.sum(power, axis=1)
-    is_wave = is_wave & (xp.sum(take_along(power, double), axis=1) < _MOST_HARMONIC * strongest)
-    is_wave = is_wave & (peaks.noise**2 * count > _LEAST_NOISE**2 * xp.sum(y * y, axis=1))
+    share = strongest / xp.sum(power, axis=1)
     quarters = xp.sum(xp.reshape(y[:, : n // 4 * 4] ** 2, (-1, 4, n // 4)), axis=2)
-    is_wave = is_wave & (xp.min(quarters, axis=1) > _STEADY * xp.max(quarters, axis=1))
+    is_steady = xp.min(quarters, axis=1) > _STEADY * xp.max(quarters, axis=1)
+    is_plain = xp.sum(take_along(power, double), axis=1) < _MOST_HARMONIC * strongest
+    is_noisy = peaks.noise**2 * count > _LEAST_NOISE**2 * xp.sum(y * y, axis=1)
+    is_clouded = (peaks.width < _CLOUD_WIDTH) & (share > _LEAST_CLOUDED_SHARE)
+    is_wave = is_noisy & (is_clouded | (share > _LEAST_SHARE) & is_steady & is_plain)
     period = n / (as_float64(best) + (first + 0.5))
     narrow = xp.minimum(peaks.width, at_least(_WIDTH * period, RULE.width))
     found = peaks._replace(
