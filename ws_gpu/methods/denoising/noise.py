@@ -8,6 +8,7 @@ leaves of a channel, its innovation, is nearly all noise, however the level jump
 from __future__ import annotations
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,6 +21,8 @@ NEIGHBOURS = 5  # on each side, whose level a channel takes unless it clearly ha
 _QUIETEST = 0.5  # a series' noise over the typical one; a flat series must not dominate
 _WINDOW = 24  # channels in a regression, of which the middle half are kept
 _SERIES_PER_TERM, _AMPLE = 3, 1024
+_SHARES = np.linspace(0.03, 0.97, 48)  # whose quantiles give a shape, which rays must not bend
+_MISFIT = 2.0  # over the root of their number, what Gaussian values seldom reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +66,38 @@ def first_guess(y: Floats, kept: NDArray[np.bool_], quantum: float) -> Noise:
     deviations, size = evened(y)
     mean, deviations = np.average(y, axis=0, weights=size[:, 0] ** -2), deviations[kept]
     deviations = deviations[:: -(-len(deviations) // _AMPLE)]
-    left = np.abs(innovations(deviations))
+    signed = innovations(deviations)
+    left = np.abs(signed)
     # Counts have no median, and a line in a few series raises the mean.
     level = np.maximum(np.median(left, axis=0), 0.5 * left.mean(axis=0))
     level = np.maximum(level / 0.6745, RESOLVED * deviations.std(axis=0).max())
-    around = _running_median(level)
-    # A line of one channel is as unpredictable as loud noise, but it shows in the mean too.
-    is_line = (level > around) & (np.abs(mean - _running_median(mean, 2)) > level)
+    # A line of one channel is as unpredictable as loud noise, and erasing it is the greater harm.
+    # So a channel keeps its level only if it is Gaussian, and the mean has no line there.
+    is_noise = _is_gaussian(signed) & (np.abs(mean - _running_median(mean, 2)) <= level)
+    around = _noise_around(level, is_noise)
     doubt = 3 * 1.2 / np.sqrt(len(left))  # three standard errors of a median's logarithm
-    level = np.where(is_line, around, drawn_to(around, level, doubt))
+    level = np.where(is_noise | (level < around), drawn_to(around, level, doubt), around)
     level = np.maximum(level, np.sqrt(quantum * left.mean(axis=0) / 2))  # that of lone counts
     return Noise(size, np.maximum(level, 1e-3 * np.median(level)), np.ones(y.shape[1]))
+
+
+def _is_gaussian(values: Floats) -> NDArray[np.bool_]:
+    """Mark the columns whose quantiles lie on a line against the normal ones."""
+    normal = np.array([NormalDist().inv_cdf(share) for share in _SHARES])
+    found = np.quantile(values, _SHARES, axis=0)
+    found -= found.mean(axis=0)
+    slope = normal @ found / (normal @ normal)
+    misfit = (found - normal[:, None] * slope).std(axis=0)
+    return np.asarray(misfit * np.sqrt(len(values)) <= _MISFIT * slope)
+
+
+def _noise_around(level: Floats, is_noise: NDArray[np.bool_]) -> Floats:
+    """Return the median level of the noise nearby, or the least level if all may be lines."""
+    levels, marks = _windows(level, NEIGHBOURS), _windows(is_noise * 1.0, NEIGHBOURS) > 0
+    ranked = np.sort(np.where(marks, levels, np.inf), axis=1)
+    middle = ranked[np.arange(level.size), (marks.sum(axis=1) - 1) // 2]
+    found = np.where(marks.any(axis=1), middle, levels.min(axis=1))
+    return np.minimum(found, _running_median(level))
 
 
 def drawn_to(around: Floats, values: Floats, doubt: Floats | float) -> Floats:
@@ -82,8 +106,11 @@ def drawn_to(around: Floats, values: Floats, doubt: Floats | float) -> Floats:
 
 
 def _running_median(values: Floats, span: int = NEIGHBOURS) -> Floats:
-    windows = sliding_window_view(np.pad(values, span, "reflect"), 2 * span + 1)
-    return np.asarray(np.median(windows, axis=1))
+    return np.asarray(np.median(_windows(values, span), axis=1))
+
+
+def _windows(values: Floats, span: int) -> Floats:
+    return sliding_window_view(np.pad(values, span, "reflect"), 2 * span + 1)
 
 
 def cosines(values: Floats) -> Floats:
