@@ -295,3 +295,11 @@ def test_lines_of_one_channel_are_no_loud_noise(heights, lines):
     y[:, places] += own
     wrong = (ws.denoise(y).smoothed - truth)[:, places] - own
     assert np.sqrt(np.mean(wrong**2, axis=0)).max() < 1.5  # the noise is 1
+
+
+@pytest.mark.parametrize("overlap", [10, 20, 60])
+def test_two_ranges_that_barely_overlap_are_learnt_from_all_series(overlap):
+    truth, y = mixtures(800)
+    y[:400, : 100 - overlap // 2] = y[400:, 100 + overlap // 2 :] = np.nan
+    seen = np.isfinite(y)
+    assert error(ws.denoise(y).smoothed[seen], truth[seen]) < 0.3**2

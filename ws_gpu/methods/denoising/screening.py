@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base.array_types import Floats
+from ...base.array_types import Floats, Indices
 from .common import trust_of
 from .noise import evened, innovations
 
@@ -98,10 +98,12 @@ def independent(rows: Rows) -> Rows:
     """Thin the modelled channels and the series, until their noise is their own."""
     channels = np.flatnonzero(rows.modelled)
 
-    def middle(series: slice, stride: int) -> Floats:
+    def probed(stride: int) -> Indices:
         columns = channels[::stride]
-        columns = columns[max(0, (columns.size - _PROBED) // 2) :][:_PROBED]
-        y, trust = (values[series, columns] for values in (rows.y, rows.trust))
+        return columns[max(0, (columns.size - _PROBED) // 2) :][:_PROBED]
+
+    def middle(series: slice, stride: int) -> Floats:
+        y, trust = (values[series, probed(stride)] for values in (rows.y, rows.trust))
         return evened(bridged(y, trust))[0]
 
     def innovation(stride: int) -> float:
@@ -117,7 +119,7 @@ def independent(rows: Rows) -> Rows:
     # Series without noise are all alike in it, and so are those of a few counts.
     if not noise.std() > max(_NOISELESS * deviations.std(), _COUNTED * quantum_of(rows)):
         return rows
-    own = _unshared(noise)
+    own = _unshared(noise, rows.trust[:, probed(stride)] >= TRUSTED)
     return rows if own.all() else rows._replace(y=rows.y[own], trust=rows.trust[own])
 
 
@@ -134,11 +136,12 @@ def _stride(innovation: Callable[[int], float], length: int) -> int:
     return next(levelled, 1)
 
 
-def _unshared(noise: Floats) -> Marks:
+def _unshared(noise: Floats, present: Marks) -> Marks:
     """Mark series that share no noise with one marked before; or all, if few share any."""
-    # Signs, so that no loud channel makes two series alike.
-    centred = np.sign(noise - np.median(noise, axis=0)).astype(np.float32)
-    (count, n), own = noise.shape, np.ones(len(noise), bool)
+    # Signs, so that no loud channel makes two series alike. Nor may a gap that both have.
+    centred = (np.sign(noise - observed_median(noise, present)) * present).astype(np.float32)
+    count, own = len(noise), np.ones(len(noise), bool)
+    n = float(np.median(present.sum(axis=1)))
     chance, probes = 3.3 * np.sqrt(n), centred[:: -(-count // _PROBES)]
     if np.median(np.sum(probes @ centred.T > _SHARED * n + chance, axis=1)) < 2:
         return own
