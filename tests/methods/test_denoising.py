@@ -303,3 +303,12 @@ def test_two_ranges_that_barely_overlap_are_learnt_from_all_series(overlap):
     y[:400, : 100 - overlap // 2] = y[400:, 100 + overlap // 2 :] = np.nan
     seen = np.isfinite(y)
     assert error(ws.denoise(y).smoothed[seen], truth[seen]) < 0.3**2
+
+
+def test_fill_values_that_meet_in_a_channel_spoil_no_good_point():
+    truth, y = mixtures(800)
+    fills = np.random.default_rng(1).random(y.shape) < 0.001
+    fills[[3, 3, 9, 20], [50, 120, 50, 120]] = True
+    z = ws.denoise(np.where(fills, -9999.0, y)).smoothed
+    assert np.abs(z - truth)[~fills].max() < 3
+    assert_array_equal(z[fills], -9999)

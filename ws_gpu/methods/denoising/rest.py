@@ -25,10 +25,7 @@ _FAR_OUT, _WIDE_OUT = 5.5, 4.5
 _MODEL_ERROR = 1.5  # the factor by which one series' noise power may differ from the learnt colour
 _ENOUGH = 8  # sums, for their total power to be nearly Gaussian
 _AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
-_TOWER, _OVER_MEAN = (
-    50.0,
-    10.0,
-)  # a tower's least height, over the noise and over the mean rest
+TOWER, OVER_REST = 50.0, 10.0  # a tower's least height, over the noise and over the mean rest
 _RAY, _FLANKS = 7.0, 0.2  # a ray's least height; and two points away, the most that is left of it
 
 
@@ -76,7 +73,7 @@ def _size(rest: Array, trust: Array, level: Array) -> Array:
 
 @elementwise
 def _tower_height(tallest: Array, mean: Array) -> Array:
-    stands_out = (tallest > _TOWER) & (tallest > _OVER_MEAN * mean)
+    stands_out = (tallest > TOWER) & (tallest > OVER_REST * mean)
     return namespace(mean).where(stands_out, tallest / 2, math.inf)
 
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ...base.array_types import Floats, Indices
 from .common import trust_of
 from .noise import evened, innovations
+from .rest import OVER_REST, TOWER
 
 Marks: TypeAlias = NDArray[np.bool_]
 
@@ -92,6 +93,21 @@ def quantum_of(rows: Rows) -> float:
     y, present = rows.y[:256, rows.modelled], rows.trust[:256, rows.modelled] > 0
     steps = np.abs(np.diff(y))[present[:, 1:] & present[:, :-1]]
     return float(np.median(steps[steps > 0]) * np.mean(steps == 0)) if steps.any() else 0.0
+
+
+def lone_towers(rows: Rows) -> Marks:
+    """Mark single points that dwarf both their neighbours and their series' usual deviation.
+
+    Two in one channel would make a component, which would spread them over their series.
+    """
+    present = rows.trust > 0
+    size = np.abs(rows.y - observed_median(rows.y, present))
+    size[~present] = 0.0
+    usual = np.maximum(observed_median(size.T, present.T), quantum_of(rows))
+    found: Marks = size > TOWER * usual[:, None]
+    found[:, 1:] &= size[:, 1:] > OVER_REST * size[:, :-1]
+    found[:, :-1] &= size[:, :-1] > OVER_REST * size[:, 1:]
+    return found
 
 
 def independent(rows: Rows) -> Rows:

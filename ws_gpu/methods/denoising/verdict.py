@@ -26,7 +26,7 @@ from ..step import Learnt, Sample
 from .common import CLEARLY, MUCH_IN_COMMON, Common, common_share, seems_signal
 from .learning import drawn_noise, learn
 from .rest import correlation
-from .screening import FEWEST, Rows, independent, live_rows
+from .screening import FEWEST, Marks, Rows, independent, live_rows, lone_towers
 from .step import OWN_LAM
 
 # Runs the denoising step on the host, given a recipe, what is learnt, any λ, rows and weights.
@@ -51,7 +51,7 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
             return Learnt(declined=f"{len(rows.y)} series vary, and learning takes {FEWEST}")
         if (channels := int(rows.modelled.sum())) < FEWEST:
             return Learnt(declined=f"{channels} channels vary, and learning takes {FEWEST}")
-        rows = _without_spikes(rows) if recipe.robust else rows
+        rows = _without_strays(rows, _spikes_in(rows) if recipe.robust else lone_towers(rows))
         rows = independent(rows)
 
         def smoother(curves: Floats, weights: Floats) -> Floats:
@@ -64,9 +64,14 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
     return learnt if helps else Learnt(declined="the series have too little in common")
 
 
-def _without_spikes(rows: Rows) -> Rows:
-    """Cosmic rays fall anywhere. Where spikes keep coming at one channel, they are a line."""
-    spikes = np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
+def _spikes_in(rows: Rows) -> Marks:
+    return np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
+
+
+def _without_strays(rows: Rows, spikes: Marks) -> Rows:
+    """Rays and fill values fall anywhere. Spikes that keep coming at one channel are a line."""
+    if not spikes.any():
+        return rows
     hits = spikes.sum(axis=0)
     usual = np.median(hits)
     is_line = running_mean(hits > usual + 5 * np.sqrt(usual + 1), 1) > 0
