@@ -281,13 +281,15 @@ def test_a_line_at_the_edge_of_a_gap_is_not_carried_on_through_it(every):
     assert_allclose(z[0, 56:60], y[0, 56:60], atol=3)
 
 
-@pytest.mark.parametrize("lines", [1, 60])
-@pytest.mark.parametrize("heights", [0.15, 0.3, 0.5, 0.8, "uniform", "log-normal"])
+@pytest.mark.parametrize("lines", [1, 70])
+@pytest.mark.parametrize("heights", [0.15, 0.3, 0.5, 0.8, "uniform", "log-normal", "normal"])
 def test_lines_of_one_channel_are_no_loud_noise(heights, lines):
     (truth, y), rng = mixtures(800), np.random.default_rng(1)
     places, shape = 50 + rng.permutation(100)[:lines], (800, lines)
     if heights == "uniform":
         own = rng.uniform(0, 30, shape)
+    elif heights == "normal":
+        own = rng.normal(40, 10, shape)
     elif heights == "log-normal":
         own = rng.lognormal(2, 1, shape)
     else:

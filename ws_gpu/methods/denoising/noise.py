@@ -22,6 +22,7 @@ _QUIETEST = 0.5  # a series' noise over the typical one; a flat series must not 
 _WINDOW = 24  # channels in a regression, of which the middle half are kept
 _SERIES_PER_TERM, _AMPLE = 3, 1024
 _SHARES = np.linspace(0.03, 0.97, 48)  # whose quantiles give a shape, which rays must not bend
+_LOUD = 3.0  # a level over the least one nearby, from which a channel may be mostly line
 _MISFIT = 2.0  # over the root of their number, what Gaussian values seldom reach
 
 
@@ -73,7 +74,7 @@ def first_guess(y: Floats, kept: NDArray[np.bool_], quantum: float) -> Noise:
     level = np.maximum(level / 0.6745, RESOLVED * deviations.std(axis=0).max())
     # A line of one channel is as unpredictable as loud noise, and erasing it is the greater harm.
     # So a channel keeps its level only if it is Gaussian, and the mean has no line there.
-    is_noise = _is_gaussian(signed) & (np.abs(mean - _running_median(mean, 2)) <= level)
+    is_noise = _is_gaussian(signed) & ~_shows_in_mean(mean, level, deviations)
     around = _noise_around(level, is_noise)
     doubt = 3 * 1.2 / np.sqrt(len(left))  # three standard errors of a median's logarithm
     level = np.where(is_noise | (level < around), drawn_to(around, level, doubt), around)
@@ -91,12 +92,22 @@ def _is_gaussian(values: Floats) -> NDArray[np.bool_]:
     return np.asarray(misfit * np.sqrt(len(values)) <= _MISFIT * slope)
 
 
+def _shows_in_mean(mean: Floats, level: Floats, deviations: Floats) -> NDArray[np.bool_]:
+    """Where lines crowd, their median is a line too, so the quiet channels give a second base."""
+    quiet = np.flatnonzero(level <= _LOUD * _windows(level, 2 * NEIGHBOURS).min(axis=1))
+    height = np.abs(mean - np.interp(np.arange(mean.size), quiet, mean[quiet]))
+    over_quiet = height > level * max(0.5, 3 / np.sqrt(len(deviations)))
+    # What its neighbours mostly predict is part of a wider line, whose counts make it louder.
+    over_quiet &= _LOUD * level > deviations.std(axis=0)
+    return np.asarray(over_quiet | (np.abs(mean - _running_median(mean, 2)) > level))
+
+
 def _noise_around(level: Floats, is_noise: NDArray[np.bool_]) -> Floats:
     """Return the median level of the noise nearby, or the least level if all may be lines."""
     levels, marks = _windows(level, NEIGHBOURS), _windows(is_noise * 1.0, NEIGHBOURS) > 0
     ranked = np.sort(np.where(marks, levels, np.inf), axis=1)
     middle = ranked[np.arange(level.size), (marks.sum(axis=1) - 1) // 2]
-    found = np.where(marks.any(axis=1), middle, levels.min(axis=1))
+    found = np.where(marks.any(axis=1), middle, _windows(level, 2 * NEIGHBOURS).min(axis=1))
     return np.minimum(found, _running_median(level))
 
 
