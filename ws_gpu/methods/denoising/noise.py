@@ -104,11 +104,11 @@ def _shows_in_mean(mean: Floats, level: Floats, deviations: Floats) -> NDArray[n
 
 def _noise_around(level: Floats, is_noise: NDArray[np.bool_]) -> Floats:
     """Return the median level of the noise nearby, or the least level if all may be lines."""
-    levels, marks = _windows(level, NEIGHBOURS), _windows(is_noise * 1.0, NEIGHBOURS) > 0
+    levels, marks = _windows(level, NEIGHBOURS), _windows(is_noise.astype(float), NEIGHBOURS) > 0
     ranked = np.sort(np.where(marks, levels, np.inf), axis=1)
     middle = ranked[np.arange(level.size), (marks.sum(axis=1) - 1) // 2]
     found = np.where(marks.any(axis=1), middle, _windows(level, 2 * NEIGHBOURS).min(axis=1))
-    return np.minimum(found, _running_median(level))
+    return np.asarray(np.minimum(found, _running_median(level)))
 
 
 def drawn_to(around: Floats, values: Floats, doubt: Floats | float) -> Floats:
