@@ -279,3 +279,38 @@ def test_a_line_at_the_edge_of_a_gap_is_not_carried_on_through_it(every):
     z = every.denoise(y).smoothed
     assert np.abs(z - truth)[0, 80:].max() < 5
     assert_allclose(z[0, 56:60], y[0, 56:60], atol=3)
+
+
+@pytest.mark.parametrize("lines", [1, 70])
+@pytest.mark.parametrize("heights", [0.15, 0.3, 0.5, 0.8, "uniform", "log-normal", "normal"])
+def test_lines_of_one_channel_are_no_loud_noise(heights, lines):
+    (truth, y), rng = mixtures(800), np.random.default_rng(1)
+    places, shape = 50 + rng.permutation(100)[:lines], (800, lines)
+    if heights == "uniform":
+        own = rng.uniform(0, 30, shape)
+    elif heights == "normal":
+        own = rng.normal(40, 10, shape)
+    elif heights == "log-normal":
+        own = rng.lognormal(2, 1, shape)
+    else:
+        own = 30.0 * (rng.random(shape) < heights)
+    y[:, places] += own
+    wrong = (ws.denoise(y).smoothed - truth)[:, places] - own
+    assert np.sqrt(np.mean(wrong**2, axis=0)).max() < 1.5  # the noise is 1
+
+
+@pytest.mark.parametrize("overlap", [10, 20, 60])
+def test_two_ranges_that_barely_overlap_are_learnt_from_all_series(overlap):
+    truth, y = mixtures(800)
+    y[:400, : 100 - overlap // 2] = y[400:, 100 + overlap // 2 :] = np.nan
+    seen = np.isfinite(y)
+    assert error(ws.denoise(y).smoothed[seen], truth[seen]) < 0.3**2
+
+
+def test_fill_values_that_meet_in_a_channel_spoil_no_good_point():
+    truth, y = mixtures(800)
+    fills = np.random.default_rng(1).random(y.shape) < 0.001
+    fills[[3, 3, 9, 20], [50, 120, 50, 120]] = True
+    z = ws.denoise(np.where(fills, -9999.0, y)).smoothed
+    assert np.abs(z - truth)[~fills].max() < 3
+    assert_array_equal(z[fills], -9999)
