@@ -90,7 +90,8 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     own = own._replace(noise=np.maximum(own.noise, noise / mean.survey.scale))
     own, ceiling = beside_seasons(mean, own, recipe.side)
     glows = find_glows(backend, penalty, rows, weights, float(own.width[0]), noise)
-    lams = recipe.grid[recipe.grid >= min((LEAST_REACH * own.width[0]) ** 4, recipe.grid[-1])]
+    lowest = min((LEAST_REACH * float(own.width[0])) ** 4, float(recipe.grid[-1]))
+    lams = recipe.grid[recipe.grid >= lowest]
     lams = lams[lams <= max(float(ceiling[0]), lams[0])]
     lams = lams if lam is None else np.array([lam])
     parts = np.array_split(lams, min(lams.size, -(-lams.size * penalty.length // _POINTS)))
