@@ -312,3 +312,14 @@ def test_a_finely_scanned_stretch_does_not_erase_the_other_peaks():
     peaks = sum(np.exp(-(((x - c) / 0.006) ** 2) / 2) for c in (0.1, 0.35, 0.55, 0.7, 0.85))
     y = truth + peaks + np.random.default_rng(0).normal(0, 0.01, (5, 1500))
     assert np.abs(ws.baseline(y, x=x).baseline - truth).max() < 0.2
+
+
+@pytest.mark.parametrize("count", [1, 8, 14])
+def test_the_zeros_that_a_threshold_leaves_are_the_baseline(count):
+    rng = np.random.default_rng(5)
+    peaks = bands(
+        1500,
+        *zip(rng.uniform(20, 100, count), rng.uniform(50, 1450, count), [12] * count, strict=True),
+    )
+    y = np.where(peaks > 8, peaks + rng.normal(size=(4, 1500)), 0.0)
+    assert np.abs(ws.baseline(y).baseline).max() < 1

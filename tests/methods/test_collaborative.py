@@ -156,3 +156,9 @@ def test_the_denoised_cartilage_map_has_no_false_domains(data, options, limit):
     ratio = areas[0] / areas[1]
     assert rms(np.diff(ratio, axis=1)) / ratio.mean() < 0.055
     assert np.mean(fit.status != 0) <= limit
+
+
+def test_fringes_that_shift_from_pixel_to_pixel_make_the_map_doubtful():
+    y, phase = scene(n=500)[2], np.random.default_rng(0).uniform(0, 2 * np.pi, (200, 1))
+    fringes = 0.15 * np.sin(np.linspace(0, 8 * np.pi, 500) + phase)
+    assert (ws.baseline(y + fringes, **TOGETHER).status == ws.Status.DOUBTFUL).all()

@@ -2,6 +2,7 @@
 
 A dropout is a run of equal values, or one zero or huge value, with a cliff at each end that is not
 the series' own. A saturated peak is reached by steep flanks, and counts by steps like their others.
+Runs that make up most of a series, or come by the dozen, are its floor, as after a threshold.
 """
 
 from __future__ import annotations
@@ -12,10 +13,11 @@ from dataclasses import replace
 from ...backends.misfit import BESIDE, CLIFF
 from ...backends.protocol import Backend, Stack
 from ...base.array_types import Array
-from ...base.arrays import at_least, clamp, device_of, namespace, replace_rows
+from ...base.arrays import as_float64, at_least, clamp, device_of, namespace, replace_rows
 from ...base.fusion import elementwise
 
 _HUGE = 1e19  # the usual fill values are 1e20, 1e36 and the largest float
+_MOST_SHARE, _MOST_RUNS = 0.55, 6  # padding may double a series, and water bands are few
 
 
 def without_dropouts(backend: Backend, stack: Stack) -> Stack:
@@ -65,7 +67,17 @@ def _marks(backend: Backend, y: Array) -> Array | None:
     points = xp.arange(flat.shape[0], dtype=first.dtype, device=device_of(y))
     run = clamp(xp.searchsorted(last, points), 0, last.shape[0] - 1)
     marks = (points >= xp.take(first, run, axis=0)) & (points <= xp.take(last, run, axis=0))
-    return xp.reshape(marks, (count, -1))[:, BESIDE + 1 : BESIDE + 1 + n]
+    marks = xp.reshape(marks, (count, -1))[:, BESIDE + 1 : BESIDE + 1 + n]
+    return marks & (~_has_floor(y, marks) | (xp.abs(y) > _HUGE))
+
+
+def _has_floor(y: Array, marks: Array) -> Array:
+    xp, tied = namespace(y), y[:, 1:] == y[:, :-1]
+    runs = marks[:, 1:] & tied
+    starts = runs[:, 1:] & ~runs[:, :-1]
+    ties, count = (xp.sum(as_float64(each), axis=1, keepdims=True) for each in (tied, starts))
+    found: Array = (ties > _MOST_SHARE * y.shape[1]) | (count > _MOST_RUNS)
+    return found
 
 
 @elementwise

@@ -35,6 +35,9 @@ _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no sa
 _STIFFER = 3.0
 _FROM_BELOW = 5  # rounds of AsLS first, or arPLS may settle half way up crowded bands
 _POINTS = 1 << 19  # in the trials that run at once
+# What varies in a way that is neither band nor glow, as fringes do, is left on the bare ground. It
+# matters from this share of a height, and is no noise from this many times the jitter.
+_MOST_MISSED, _NO_NOISE = 0.2, 2.0
 _COMMON_LINE = 0.05  # the share of series from which a spike is a narrow line
 _CLIPPED = 0.2  # the share of steps that lead to or from the lowest value, in clipped noise
 
@@ -52,7 +55,7 @@ def learn_filter(recipe: BaselineRecipe, lam: float | None, sample: Sample) -> L
         _warn_of_clipping(np.asarray(stack.y))
         relative = None if lam is None else lam / float(np.median(stack.survey.unit))
         found = _learn(backend, recipe, stack, relative)
-        return Learnt(filter=replace(found, spread=_spread(backend, found, stack)))
+        return Learnt(filter=_tried_on(backend, found, stack))
 
 
 def _screened(backend: Backend, stack: Stack) -> Stack:
@@ -160,12 +163,16 @@ def _shares(residuals: Floats, noise: float) -> Floats:
     return np.where(shares > _LEAST_SHARE, shares, 0.0)
 
 
-def _spread(backend: Backend, found: Filter, stack: Stack) -> Floats:
+def _tried_on(backend: Backend, found: Filter, stack: Stack) -> Filter:
+    """Measure the spread, and doubt a filter that misses most series' bare ground."""
     shared = filtering.weighted(backend, stack, found.shares[None, :])
-    z = filtering.filtered(backend, found, shared)
-    blocks = np.abs(np.nan_to_num(backend.pooled(shared, z, found.block).blocks))
+    pooled = backend.pooled(shared, filtering.filtered(backend, found, shared), found.block)
+    blocks = np.abs(np.nan_to_num(pooled.blocks))
     spread = np.median(blocks, axis=0).astype(float) / 0.6745
     # Few series give each block's own spread poorly, and a block under a band has none.
     usual = max(float(np.quantile(spread, 0.75)), float(spread.max()) / 10) or 1.0
-    floored: Floats = np.maximum(spread, usual)
-    return floored
+    heights = backend.peaks(stack).height * stack.survey.scale
+    missed = usual * float(np.median(pooled.jitter / heights))
+    is_doubtful = missed > _MOST_MISSED and usual > _NO_NOISE
+    status = int(Status.DOUBTFUL) if is_doubtful else found.status
+    return replace(found, spread=np.maximum(spread, usual), status=status)
