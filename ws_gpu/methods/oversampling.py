@@ -180,7 +180,5 @@ def _every(backend: Backend, stack: Stack, stride: int) -> Stack:
 
 
 def _abscissa(penalty: Penalty, stride: int) -> Abscissa:
-    n, x = penalty.length, None
-    if penalty.steps is not None:
-        x = np.concatenate([[0.0], np.cumsum(penalty.steps[: n - 1, 0])])[::stride]
+    n, x = penalty.length, None if penalty.steps is None else penalty.positions[::stride]
     return locate(x, -(-n // stride), penalty.order)

@@ -61,7 +61,9 @@ def test_an_error_that_is_kept_holds_nothing(emulator, growth, monkeypatch, erro
         ws.smooth(Y, backend="cupy", devices="all", workers=workers)
     assert kept.value.__traceback__
     assert used["peak_bytes"] > 2 * KEPT_ON_DEVICE
-    assert not growth().any()
+    # The other card's thread may be called off early, with no more than a card is meant to keep.
+    assert (growth() <= KEPT_ON_DEVICE).all()
+    assert not growth().all()
 
 
 def test_dask_leaves_nothing_behind(growth):

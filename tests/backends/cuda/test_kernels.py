@@ -56,7 +56,7 @@ def launches(emulator, monkeypatch):
     """One recorded launch of each kernel in each variant, at sizes that fill no block."""
     recorded, launch = {}, Kernels.per_block
 
-    def recording(self, name, blocks, **arguments):
+    def recording(self, name, blocks, /, **arguments):
         recorded[self, name] = sanitizers.record(self, name, blocks, arguments)
         launch(self, name, blocks, **arguments)
 

@@ -56,7 +56,11 @@ def rise_at_ends(stack: Stack, peaks: Peaks, z: Array, steps: tuple[int, ...]) -
     return xp.reshape(xp.where(take_along(seen, points), rise, math.nan), (-1, 2, len(steps)))
 
 
+def has_peaks(height: Array, noise: Array) -> Array:
+    return height > 1.001 * RULE.strong * noise
+
+
 @elementwise
 def _gain(height: Array, noise: Array, scale: Array) -> Array:
-    is_known = height > 1.001 * RULE.strong * noise
+    is_known = has_peaks(height, noise)
     return 1 / (scale * namespace(height).where(is_known, height, at_least(height, _FEW_PEAKS)))
