@@ -77,8 +77,8 @@ def test_a_series_that_the_shared_lam_does_not_suit_is_noticed_in_place_too(tune
 
 @pytest.mark.parametrize("verb", doubts.VERBS)
 def test_noise_of_any_kind_raises_under_one_doubt_in_a_thousand(verb):
-    cubes = doubts.cubes(seed=7, count=100, lengths=(400,))
-    assert np.mean([doubts.doubtful(verb, y) for name, y in cubes if name != "zero-filled"]) < 1e-3
+    found = [doubts.doubtful(verb, y) for _, y in doubts.cubes(seed=7, count=100, lengths=(400,))]
+    assert np.mean(found) < 1e-3
 
 
 def test_zero_filled_noise_is_doubtful_only_where_it_was_left_in():

@@ -33,6 +33,7 @@ _STRIDES = (2, 3, 4, 6, 8, 12, 16)
 _FEWEST = 64  # points in a thinned series
 # The jitter at lag 4 over that at lag 1. AR(1) at 0.8 has 4, and zero filling by two has 17.
 _STEEP, _LEVEL = 9.0, 2.5
+_SUSPECT = 20.0  # for a doubt without proof: a mean of three points reaches 16 by chance
 _FLAT = 1.3  # nats below the entropy of a flat spectrum; what λ = 1 leaves of white noise has 0.8
 _SKEWED = 12.0  # the squared skewness, times the thinned points
 _PEAKED = 8.0  # a kurtosis. Noise has 3, or about 6 after linear interpolation
@@ -77,7 +78,9 @@ def thinned(backend: Backend, stack: Stack, suspects: Array | None = None) -> It
         thin, places = thin.rows(noisy), xp.take(places, noisy, axis=0)
         noise = xp.sqrt(xp.take(power, noisy, axis=0)) * thin.survey.scale
         is_broad, is_proven = _evidence(stack.rows(places), stride, noise)
-        for proven, marks in ((True, is_broad & is_proven), (False, is_broad & ~is_proven)):
+        jitter = backend.jitter(stack.rows(places))
+        is_suspect = is_broad & ~is_proven & _is_steep(jitter.near, jitter.far, _SUSPECT)
+        for proven, marks in ((True, is_broad & is_proven), (False, is_suspect)):
             if (some := backend.positions(marks)).shape[0]:
                 yield Thinned(xp.take(places, some, axis=0), stride, thin.rows(some), proven)
 
