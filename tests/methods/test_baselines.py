@@ -323,3 +323,21 @@ def test_the_zeros_that_a_threshold_leaves_are_the_baseline(count):
     )
     y = np.where(peaks > 8, peaks + rng.normal(size=(4, 1500)), 0.0)
     assert np.abs(ws.baseline(y).baseline).max() < 1
+
+
+@pytest.mark.parametrize("where", [0.6, 1.0])
+def test_a_baseline_does_not_sink_under_a_far_noisier_stretch(every, where):
+    truth, y = spectra(4, turns=0.25)
+    t = np.linspace(0, 1, 400)
+    loud = np.random.default_rng(1).normal(size=y.shape) * np.exp(-30 * np.abs(t - where))
+    y[0, 100:104] = np.nan
+    plain = ws.baseline(y + loud, 1e6).baseline
+    errors = (np.mean((z - truth) ** 2) for z in (every.baseline(y + loud).baseline, plain))
+    assert np.divide(*errors) < 0.1
+
+
+def test_crowded_lines_are_not_taken_for_loud_noise():
+    truth, y = spectra(20, turns=0.25)
+    rng = np.random.default_rng(1)
+    y[:, 240:340] += (rng.random((20, 100)) < 0.4) * rng.random((20, 100))
+    assert np.abs(ws.baseline(y).baseline - truth)[:, 240:340].mean() < 0.02

@@ -21,6 +21,7 @@ from .checking import has_peaks, is_astray
 from .choosing import Choice, choose, score_of, trial_score
 from .dropouts import without_dropouts
 from .ends import with_steep_ends
+from .loudness import with_loud_noise_weighed
 from .recipe import GRID_STEP, BaselineRecipe
 from .scoring import resolution
 from .seasons import beside_seasons
@@ -53,9 +54,13 @@ def _stack_of(recipe: BaselineRecipe, batch: Batch) -> Stack:
     return stack_of(recipe, batch._replace(y=-batch.y) if recipe.side == "upper" else batch)
 
 
+def _screened(backend: Backend, stack: Stack) -> Stack:
+    return with_loud_noise_weighed(backend, without_dropouts(backend, stack))
+
+
 def _vote(recipe: Recipe, batch: Batch) -> Chosen:
     assert isinstance(recipe, BaselineRecipe)
-    stack = without_dropouts(batch.backend, _stack_of(recipe, batch))
+    stack = _screened(batch.backend, _stack_of(recipe, batch))
     seasoned = beside_seasons(stack, batch.backend.peaks(stack), recipe.side)
     lam, status, _ = choose(batch.backend, recipe, stack, seasoned)
     lam, never = lam * stack.survey.unit, namespace(lam).zeros_like(stack.solvable)
@@ -96,7 +101,7 @@ def _together(recipe: BaselineRecipe, batch: Batch, stack: Stack) -> _Fitted:
 def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
     """With the user's own λ, the baseline and its convergence are those of pybaselines."""
     xp, backend, learnt = namespace(given.y), batch.backend, batch.learnt
-    is_chosen, screened = batch.lam is None or recipe.was_chosen, without_dropouts(backend, given)
+    is_chosen, screened = batch.lam is None or recipe.was_chosen, _screened(backend, given)
     stack, peaks = screened if is_chosen or recipe.robust else given, backend.peaks(screened)
     if is_chosen:
         seasoned = beside_seasons(screened, peaks, recipe.side)
