@@ -63,6 +63,15 @@ def test_every_back_end_finds_the_same_peaks(every, n, dtype):
     assert_allclose(on(every, peaks_of, y, weights), on(None, peaks_of, y, weights), rtol=2e-3)
 
 
+def test_faint_ripples_beside_a_broad_band_count_as_noise(every):
+    t = np.arange(500.0)
+    y = 30 * np.exp(-(((t[None, :] - 250) / 40) ** 2)) + 0.02 * np.sin(t / 3)
+    noise, _, width, _ = found = on(every, peaks_of, y)
+    assert_allclose(found, on(None, peaks_of, y), rtol=2e-3)
+    assert noise > 0.01
+    assert width > 10
+
+
 @pytest.mark.parametrize(("n", "dtype"), [(23, "f4"), (300, "f8")])
 def test_the_misfit_follows_its_definition(every, n, dtype):
     (y, weights), kept = uneven(n, dtype), slice(1, None, 2)

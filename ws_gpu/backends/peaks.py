@@ -12,6 +12,10 @@ The height is the p of the fourth tallest peak, or of the tallest fiftieth. Capp
 scale's Σp² is its evidence, less that of its troughs, which noise and waves have too. The width is
 that of the scales with the most. Neither a tall peak nor a thousand faint ones can sway it.
 
+Smoothing leaves ripples in place of the noise, and they would pass for peaks. So the noise is at
+least the roughness of the middle levels, as far as that is faint beside the relief: the largest
+second difference of the last level, which has broad bands and no narrow ones.
+
 This file is the definition, in any array namespace. The tuned back ends repeat it in kernels.
 """
 
@@ -38,7 +42,9 @@ class Tuning(NamedTuple):
     geometric: float = 0.53  # the geometric mean of |Gaussian noise|
     rounding: float = 2.0**-48  # of half the range
     octaves: float = 52.0  # the search for the height spans these
+    faint: float = 0.005  # ripples under this share of the relief count as noise
     halvings: int = 12
+    broad_levels: int = 2  # the last ones, which show the relief and not the ripples
 
 
 RULE = Tuning()
@@ -71,6 +77,9 @@ def measure(y: Array, weights: Array) -> Peaks:
     noise = xp.zeros_like(bends[0])
     for bend in reversed(bends):  # gaps may leave the finest levels no four points in a row
         noise = xp.where(bend >= 0, bend, noise)
+    faint = RULE.faint * _relief(levels[-1][0])
+    for bend in bends[: -RULE.broad_levels]:
+        noise = xp.maximum(noise, xp.minimum(bend, faint))
     noise = at_least(noise, RULE.rounding)
     scales = [(*levels[0], 1), *((*level, 2) for level in levels)]
     found = [(_responses(values, spread, lag, noise), lag) for values, spread, lag in scales]
@@ -122,6 +131,12 @@ def _bend(values: Array, spread: Array) -> Array:
     mean = xp.sum(xp.log(xp.where(moving, squares, 1.0)), axis=1) / at_least(moved, 1.0)
     bend = xp.sqrt(xp.exp(mean) * moved / at_least(whole, 1.0)) / RULE.geometric
     return xp.where(whole >= 4, bend, -1.0)
+
+
+def _relief(values: Array) -> Array:
+    xp, (a, b, c) = namespace(values), _taps(values, 3, 1)
+    bends = xp.concat([xp.abs((a - b) + (c - b)), xp.zeros_like(values[:, :1])], axis=1)
+    return xp.max(at_least(bends, 0.0), axis=1)
 
 
 def _responses(values: Array, spread: Array, lag: int, noise: Array) -> Array:

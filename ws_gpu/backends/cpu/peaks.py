@@ -46,6 +46,15 @@ def _bend(rule: Tuning, scratch: Scratch, length: int) -> float:
 
 
 @inlined
+def _relief(values: Floats, length: int) -> float:
+    most = 0.0
+    for at in range(length - 2):
+        bend = abs((values[at] - values[at + 1]) + (values[at + 2] - values[at + 1]))
+        most = bend if bend > most else most
+    return most
+
+
+@inlined
 def _respond(scratch: Scratch, length: int, lag: int, first: int) -> int:
     """Store p over the root of its variance, from `first` on. Return where that ends."""
     wide, values, spread = zeros(_WIDTH), scratch.values, scratch.spread
@@ -140,16 +149,20 @@ def measure(
             seen = (value - value == 0) & (weight > 0)
             scratch.values[at] = value if seen else math.nan
             scratch.spread[at] = unit / weight if seen else math.inf
-        edges[0], noise = 0, -1.0
+        edges[0], noise, ripple, relief = 0, -1.0, 0.0, 0.0
         for level in range(bends.size):
             _close(scratch, length)
             bends[level] = _bend(rule, scratch, length)
             noise = noise if noise >= 0 else bends[level]
+            if level < bends.size - rule.broad_levels:
+                ripple = max(ripple, bends[level])
+            if level == bends.size - 1:
+                relief = _relief(scratch.values, length)
             for index in range(level + min(level, 1), level + 2):
                 edges[index + 1] = _respond(scratch, length, min(index + 1, 2), edges[index])
             _halve(scratch, length)
             length //= 2
-        noise = max(noise, rule.rounding)
+        noise = max(noise, min(ripple, rule.faint * relief), rule.rounding)
         height = _height(rule, scratch, edges, noise)
         width, crowding = _width(rule, scratch.responses, edges, height), 0.0
         middle = min(max(math.log2(2 * width), 0.0), bends.size - 1.0)

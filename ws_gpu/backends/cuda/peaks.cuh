@@ -15,7 +15,9 @@ struct Tuning {
     double geometric;
     double rounding;
     double octaves;
+    double faint;
     Index halvings;
+    Index broad_levels;
 };
 
 constexpr int MOST_LEVELS = 16;  // for LONGEST points
@@ -41,6 +43,15 @@ struct Level {
         }
         reduce(sums);
         return sums[0] < 4 ? -1.0f : sqrtf(exp2f(sums[2] / fmaxf(sums[1], 1.0f)) * (sums[1] / sums[0])) / geometric;
+    }
+
+    // For the last level, which is so short that each thread reads all of it.
+    __device__ float relief() const {
+        float most = 0.0f;
+        for (int at = 0; at < length - 2; ++at)
+            if (is_finite(spread[at] + spread[at + 1] + spread[at + 2]))
+                most = fmaxf(most, fabsf(step(at + 1, at) + step(at + 1, at + 2)));
+        return most;
     }
 
     // Stores p over the root of its variance, and returns how many there are.
@@ -100,17 +111,19 @@ extern "C" __global__ void measure_peaks(Weighted rows, const double* scale, Tun
         level.spread[at] = weight > 0.0f ? 1.0f / weight : __int_as_float(0x7f800000);
     }
     __syncthreads();
-    float noise = -1.0f;
+    float noise = -1.0f, ripple = 0.0f, relief = 0.0f;
     int end = level.respond(1, responses);
     if (threadIdx.x == 0) edges[0] = 0, edges[1] = end;
     for (int k = 0; k < levels; ++k) {
         const float bend = level.bend(rule.geometric);
         if (noise < 0.0f) noise = bend;
+        if (k < levels - rule.broad_levels) ripple = fmaxf(ripple, bend);
+        if (k == levels - 1) relief = level.relief();
         end += level.respond(2, responses + end);
         if (threadIdx.x == 0) bends[k] = bend, edges[k + 2] = end;
         level.halve();
     }
-    noise = fmaxf(noise, 1.0f);
+    noise = fmaxf(fmaxf(noise, fminf(ripple, (float)rule.faint * relief)), 1.0f);
     const float threshold = rule.threshold, strong = rule.strong, trough = rule.trough, per_noise = 1.0f / noise;
     for (int at = threadIdx.x; at < end; at += THREADS) {
         const float p = responses[at] * per_noise;
