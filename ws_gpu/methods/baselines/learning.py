@@ -28,6 +28,7 @@ from .recipe import BaselineRecipe
 from .scoring import LEAST_REACH, resolution
 from .seasons import beside_seasons
 
+_LOUDER = 3.0  # than the usual noise, from which a series is scaled down
 _LEAST_SPREAD = 0.2  # arPLS's s over one series' noise; the mean's own would leave too few points
 _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no say
 # Bending costs this many times as much as in one spectrum, since it also lets more noise into each
@@ -38,6 +39,7 @@ _POINTS = 1 << 19  # in the trials that run at once
 # What varies in a way that is neither band nor glow, as fringes do, is left on the bare ground. It
 # matters from this share of a height, and is no noise from this many times the jitter.
 _MOST_MISSED, _NO_NOISE = 0.2, 2.0
+_WITH_BANDS = 0.02  # the height is that of the best series, as most may be bare substrate
 _COMMON_LINE = 0.05  # the share of series from which a spike is a narrow line
 _CLIPPED = 0.2  # the share of steps that lead to or from the lowest value, in clipped noise
 
@@ -82,8 +84,11 @@ def _warn_of_clipping(y: Floats) -> None:
 
 def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | None) -> Filter:
     penalty, peaks = stack.penalty, backend.peaks(stack)
-    size = np.asarray(resolution(peaks) * stack.survey.scale)
-    size = np.maximum(size, np.median(size))  # a bright series counts as an ordinary one
+    # A bright series counts as an ordinary one. Its noise shows that, as its peaks would not: the
+    # few pixels that have any must not lose their say.
+    loudness = np.asarray(peaks.noise * stack.survey.scale)
+    loudness = np.maximum(loudness / (_LOUDER * np.median(loudness)), 1.0)
+    size = loudness * np.median(resolution(peaks) * stack.survey.scale)
     rows, weights = _completed(backend, stack, size)
     noise = float(np.median(peaks.noise * stack.survey.scale / size))
     noise = min(noise, 1.2 * noise_between(rows))  # crowded, narrow bands pass for noise in one
@@ -172,7 +177,7 @@ def _tried_on(backend: Backend, found: Filter, stack: Stack) -> Filter:
     # Few series give each block's own spread poorly, and a block under a band has none.
     usual = max(float(np.quantile(spread, 0.75)), float(spread.max()) / 10) or 1.0
     heights = backend.peaks(stack).height * stack.survey.scale
-    missed = usual * float(np.median(pooled.jitter / heights))
+    missed = usual * float(np.quantile(pooled.jitter / heights, _WITH_BANDS))
     is_doubtful = missed > _MOST_MISSED and usual > _NO_NOISE
     status = int(Status.DOUBTFUL) if is_doubtful else found.status
     return replace(found, spread=np.maximum(spread, usual), status=status)
