@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter1d
 
 import reference
 import ws_gpu as ws
@@ -326,14 +327,15 @@ def test_the_zeros_that_a_threshold_leaves_are_the_baseline(count):
 
 
 @pytest.mark.parametrize("where", [0.6, 1.0])
-def test_a_baseline_does_not_sink_under_a_far_noisier_stretch(every, where):
-    truth, y = spectra(4, turns=0.25)
-    t = np.linspace(0, 1, 400)
-    loud = np.random.default_rng(1).normal(size=y.shape) * np.exp(-30 * np.abs(t - where))
+def test_a_baseline_does_not_sink_under_a_far_noisier_stretch(tuned, where):
+    truth, y = spectra(40, turns=0.25)
+    size = np.exp(-30 * np.abs(np.linspace(0, 1, 400) - where))
+    y += np.random.default_rng(1).normal(size=y.shape) * size
     y[0, 100:104] = np.nan
-    plain = ws.baseline(y + loud, 1e6).baseline
-    errors = (np.mean((z - truth) ** 2) for z in (every.baseline(y + loud).baseline, plain))
-    assert np.divide(*errors) < 0.1
+    found, plain = ws.baseline(y).baseline, ws.baseline(y, 1e6).baseline
+    sinking = [np.mean((truth - z)[:, size > 0.2]) for z in (found, plain)]
+    assert abs(sinking[0]) < sinking[1] / 3
+    assert_allclose(tuned.baseline(y[:3]).baseline, found[:3], atol=1e-3)
 
 
 def test_crowded_lines_are_not_taken_for_loud_noise():
@@ -341,3 +343,32 @@ def test_crowded_lines_are_not_taken_for_loud_noise():
     rng = np.random.default_rng(1)
     y[:, 240:340] += (rng.random((20, 100)) < 0.4) * rng.random((20, 100))
     assert np.abs(ws.baseline(y).baseline - truth)[:, 240:340].mean() < 0.02
+
+
+def test_the_ripples_that_denoising_leaves_are_not_taken_for_the_peaks():
+    rng = np.random.default_rng(3)
+    truth = np.linspace(5, 7, 500) + np.zeros((30, 1))
+    ripples = gaussian_filter1d(rng.normal(0, 0.08, truth.shape), 3)
+    fit = ws.baseline(truth + bands(500, (30, 250, 30)) + ripples)
+    assert np.abs(fit.baseline - truth).max() < 0.5
+    assert not np.any(fit.status == ws.Status.DOUBTFUL)
+
+
+def test_a_broad_band_between_bare_stretches_is_kept_and_not_doubted():
+    rng = np.random.default_rng(0)
+    lines = zip(rng.uniform(20, 60, 10), rng.uniform(100, 700, 10), [5] * 10, strict=True)
+    truth = np.linspace(5, 9, 1800)
+    fit = ws.baseline(truth + bands(1800, (60, 1450, 70), *lines) + rng.normal(0, 0.1, (9, 1800)))
+    assert np.abs(fit.baseline - truth).max() < 1
+    assert not np.any(fit.status == ws.Status.DOUBTFUL)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_denoised_map_keeps_the_bands_of_a_small_particle(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.uniform(10, 40, (16, 16, 1)) * (0.6 + bands(600, (0.4, 250, 200)))
+    counts = truth.copy()
+    counts[7:10, 6:9] += bands(600, (60, 150, 5), (80, 300, 6), (100, 450, 4))
+    fit = ws.baseline(ws.denoise(rng.poisson(counts)).smoothed, method="collaborative")
+    assert np.abs(fit.baseline - truth).max() < 5
+    assert not fit.status.any()

@@ -10,15 +10,21 @@ import math
 from ...backends.misfit import CLIFF, Gauge
 from ...backends.peaks import RULE, Peaks
 from ...backends.protocol import Backend, Stack
+from ...base.abscissa import observed
 from ...base.array_types import Array
-from ...base.arrays import as_float64, at_least, clamp, namespace, take_along
-from ...base.fusion import elementwise
+from ...base.arrays import as_float64, at_least, clamp, namespace, replace_rows, take_along
+from ...base.fusion import elementwise, running_max
 
 # In heights. A height is about half of a peak's own, since it is taken from its curvature.
 _MOST_ABOVE, _MOST_BELOW = 2.0, 3.0
 _TALLEST_CLIFF = 1.3  # no smooth baseline can follow one, so there is a false peak beside it
 # A steep start is too bent to be a bare stretch. A peak that the end cuts off is soon over.
 _MOST_AT_AN_END, _END_STEPS = 5.0, (0, 2, 4)
+_AT_REST, _OF_A_HEIGHT = (
+    3.0,
+    0.02,
+)  # a point is on the baseline within their sum; the first is in noise
+_LEAST_RESTING, _WIDEST_BAND = 0.4, 0.35  # shares of the series
 _FEW_PEAKS = 0.01  # the height over half the range, for a series with too few peaks to have one
 
 
@@ -29,14 +35,40 @@ def step_for(width: Array) -> Array:
 
 
 def is_astray(backend: Backend, stack: Stack, peaks: Peaks, z: Array) -> Array:
+    xp = namespace(z)
     gain, step = _gain(peaks.height, peaks.noise, stack.survey.scale), step_for(peaks.width)
     found = backend.straying(stack, Gauge(gain, step, peaks.height), z)
-    astray = (found.above > _MOST_ABOVE) | (found.below > _MOST_BELOW)
+    astray = found.above > _MOST_ABOVE
+    if (rows := backend.positions(astray)).shape[0]:
+        own = peaks.rows(rows), *(xp.take(each, rows, axis=0) for each in (z, gain))
+        astray = replace_rows(astray, rows, ~_spans_bands(stack.rows(rows), *own))
+    astray = astray | (found.below > _MOST_BELOW)
     steps = stack.penalty.steps
     if steps is None or steps[:, 0].max() < CLIFF:  # a hole in x is no cliff
         astray = astray | (found.cliff > _TALLEST_CLIFF)
-    xp, misses = namespace(z), rise_at_ends(stack, peaks, z, _END_STEPS) > _MOST_AT_AN_END
+    misses = rise_at_ends(stack, peaks, z, _END_STEPS) > _MOST_AT_AN_END
     return astray | xp.any(xp.all(misses, axis=2), axis=1)
+
+
+def _spans_bands(stack: Stack, peaks: Peaks, z: Array, gain: Array) -> Array:
+    """Mark where the series leaves its baseline only briefly, and rests on it on both sides.
+
+    That is a broad band, such as water's. A background that is missed touches it at few points.
+    """
+    xp, n = namespace(z), z.shape[1]
+    y, weights = observed(stack.y, stack.weights)
+    near = _AT_REST * peaks.noise * stack.survey.scale * gain + _OF_A_HEIGHT
+    seen, rests = weights > 0, xp.abs(y - z) * gain[:, None] < near[:, None]
+    counted = xp.cumulative_sum(as_float64(seen), axis=1)
+    away = counted - running_max(xp.where(seen & rests, counted, 0.0))
+    first = xp.sum(as_float64(seen & (away == counted)), axis=1)
+    count, step = counted[:, n - 1], step_for(peaks.width)
+    marks: Array = (
+        (xp.sum(as_float64(seen & rests), axis=1) > _LEAST_RESTING * count)
+        & (xp.max(away, axis=1) < _WIDEST_BAND * count)
+        & (xp.maximum(first, away[:, n - 1]) < _END_STEPS[-1] * step)
+    )
+    return marks
 
 
 def rise_at_ends(stack: Stack, peaks: Peaks, z: Array, steps: tuple[int, ...]) -> Array:
