@@ -40,8 +40,8 @@ def is_astray(backend: Backend, stack: Stack, peaks: Peaks, z: Array) -> Array:
     found = backend.straying(stack, Gauge(gain, step, peaks.height), z)
     astray = found.above > _MOST_ABOVE
     if (rows := backend.positions(astray)).shape[0]:
-        own = peaks.rows(rows), *(xp.take(each, rows, axis=0) for each in (z, gain))
-        astray = replace_rows(astray, rows, ~_spans_bands(stack.rows(rows), *own))
+        own = (xp.take(each, rows, axis=0) for each in (z, gain))
+        astray = replace_rows(astray, rows, ~_spans_bands(stack.rows(rows), peaks.rows(rows), *own))
     astray = astray | (found.below > _MOST_BELOW)
     steps = stack.penalty.steps
     if steps is None or steps[:, 0].max() < CLIFF:  # a hole in x is no cliff
