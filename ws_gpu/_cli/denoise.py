@@ -13,7 +13,12 @@ _EXAMPLES = """examples:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    route.configure(parser, _EXAMPLES, "denoising")
+    route.configure(parser, _EXAMPLES, "denoising")(
+        "--spatial",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="on a map, use the neighbouring pixels as far as they help",
+    )
 
 
 def run(options: argparse.Namespace) -> int:

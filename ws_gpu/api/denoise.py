@@ -4,17 +4,26 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ..base.array_types import AnyArray, Floats
+from ..base.arrays import is_lazy
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
+from ..engine.job import Job
+from ..methods.denoising.neighbours import steps
+from ..methods.denoising.neighbours.learning import Patches, learn_neighbours
+from ..methods.denoising.neighbours.record import MOST_COMPONENTS
 from ..methods.denoising.step import denoising
-from ..methods.denoising.verdict import learn_common
+from ..methods.denoising.verdict import learn_common, smoother_for
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed
 from ..methods.step import Drawn, Learnt
 from .call import Call, on_host, opened
+from .patches import patches_of
 from .results import Fit
 from .sampling import drawn
 
@@ -32,6 +41,7 @@ def denoise(
     weights: AnyArray | None = None,
     x: AnyArray | None = None,
     robust: bool = False,
+    spatial: bool = True,
     backend: str | None = None,
     devices: str | Sequence[int] | None = None,
     out: AnyArray | None = None,
@@ -48,6 +58,12 @@ def denoise(
     The arguments are those of `smooth`. Weights are not needed for noise that differs from channel
     to channel, or from series to series.
 
+    Parameters
+    ----------
+    spatial
+        Where y has two axes beside `axis`, take them for a picture, and use the neighbouring pixels
+        as far as they help. Their errors then become correlated.
+
     Returns
     -------
     Fit
@@ -62,7 +78,7 @@ def denoise(
         result is then that of `smooth(y, adaptive=True)`.
     """
     with opened(locals() | FIXED) as call:
-        return call.fit(call.main(denoising(call.recipe), learning(call)), out)
+        return call.fit(_run(call, learning(call)), out)
 
 
 def learn_from(y: AnyArray, **options: AnyArray) -> Learnt:
@@ -78,12 +94,53 @@ def denoise_with(learnt: Learnt, y: AnyArray, **options: AnyArray) -> Fit:
 
 def learning(call: Call) -> Later[Learnt]:
     sample = drawn(call, _SAMPLE_SERIES, max(_SAMPLE_POINTS, _LEAST_SERIES * call.job.length))
-    return call.engine.reduce(partial(_learn, call.recipe), sample)
+    learnt = call.engine.reduce(partial(_learn, call.recipe), sample)
+    if not _is_map(call):
+        return learnt
+    return call.engine.reduce(
+        partial(_with_neighbours, call.recipe), learnt, patches_of(call, sample)
+    )
 
 
 def run(call: Call, learnt: Learnt) -> Smoothed:
     """Denoise with what has been learnt already, perhaps from other series."""
-    return call.main(denoising(call.recipe), call.knowing(learnt))
+    if learnt.neighbours is None or not _is_map(call):
+        return call.main(denoising(call.recipe), call.knowing(learnt))
+    return _in_three_passes(call, call.knowing(learnt), learnt.neighbours.components)
+
+
+def _run(call: Call, learnt: Later[Learnt]) -> Smoothed:
+    if not _is_map(call):
+        return call.main(denoising(call.recipe), learnt)
+    if is_lazy(call.job.y):  # the graph is built before the components are counted
+        return _in_three_passes(call, learnt, MOST_COMPONENTS)
+    return run(call, learnt.get())
+
+
+def _is_map(call: Call) -> bool:
+    sides = call.job.series_shape
+    return call.recipe.spatial and len(sides) == 2 and min(sides) > 1 and call.job.length > 0
+
+
+def _in_three_passes(call: Call, learnt: Later[Learnt], components: int) -> Smoothed:
+    """The first only reads y, and the last has no margins, so that `out` may be y."""
+    job, engine = replace(call.job, out=None), call.engine
+    notes = engine.map(job, steps.noting(call.recipe, components), learnt).notes
+    job = Job(notes, job.axis, means=replace(job.means, progress=False), allocate=job.allocate)
+    notes = engine.map(job, steps.filtering(components), learnt).notes
+    del job
+    return replace(call, job=replace(call.job, extra=notes)).main(
+        steps.lending(call.recipe), learnt
+    )
+
+
+def _with_neighbours(recipe: Recipe, learnt: Learnt, patches: Patches) -> Learnt:
+    if learnt.common is None:
+        return learnt
+    learn = partial(
+        learn_neighbours, recipe, learnt.common, patches, smoother_for(recipe, _on_rows)
+    )
+    return replace(learnt, neighbours=interruptibly(np.errstate(all="ignore")(learn)))
 
 
 def _learn(recipe: Recipe, found: Drawn) -> Learnt:

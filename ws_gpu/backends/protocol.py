@@ -112,6 +112,7 @@ class Rows(NamedTuple):
     weights: Array | None
     lam: Array | None
     target: Array | None  # host memory that a smooth may be written into
+    extra: Array | None = None
 
 
 Task: TypeAlias = Callable[[Rows], list[Array]]
@@ -143,6 +144,10 @@ class Backend(ABC):
         """Return the budget in bytes."""
         return asked or 1 << 30
 
+    def hold(self, shape: tuple[int, ...], dtype: str, asked: int | None) -> Array | None:
+        """Return an array in its own memory for an interim field, or None to have it beside y."""
+        return None
+
     def make_room(self, series: int, error: MemoryError) -> None:
         """Ask for less, after a batch of this many series ran out of memory; or raise."""
         raise error
@@ -169,7 +174,8 @@ class Backend(ABC):
         """Turn a portion into rows, run the task on them, and hand the results over as blocks."""
         y = as_rows(portion.y, portion.axis, portion.dtype, math.nan)
         weights = portion.rows_beside_y(portion.weights, portion.length)
-        batch = Rows(y, weights, portion.rows_beside_y(portion.lam, 1), portion.direct_target(y))
+        lam, target = portion.rows_beside_y(portion.lam, 1), portion.direct_target(y)
+        batch = Rows(y, weights, lam, target, portion.extra_rows())
         found = self.run(task, batch)
         keep([None if rows is batch.target else portion.as_block(rows) for rows in found])
 

@@ -17,6 +17,7 @@ from .job import Job
 # set lower for the banded sweep, which does ten times the work for each point.
 _THREAD_POINTS = 1 << 14
 _STORE_POINTS = 1 << 22  # the least in a batch from HDF5 or Zarr, which pay for each read
+_TILE = 24  # reaches on a side, from which a tile's margin costs little
 _FEW_ROUNDS = 4  # under this many batches for each thread, they are evened out
 
 
@@ -53,6 +54,10 @@ def plan(job: Job, step: Step[Any], backend: Backend, cards: int = 1) -> Shares:
     affordable = int((share - least) * backend.batch_share) // per_series
     suitable = max(backend.batch_points, _STORE_POINTS * is_store(job.y)) // job.length
     series = max(1, min(affordable, suitable))
+    if step.reach:  # `tiles` evens them out, and keeps them from being all margin
+        series = min(affordable, max(suitable, (_TILE * step.reach) ** 2))
+        scratch = share - series * per_series
+        return Shares(workers, max(series, 1), scratch, at_hand >= smallest_share)
     rounds = math.ceil(count / (series * workers))
     if rounds < _FEW_ROUNDS and not is_store(job.y):
         series = math.ceil(count / (rounds * workers))

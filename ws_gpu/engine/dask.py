@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 from ..base.array_types import AnyArray, Array, Indices
 from ..base.arrays import beside, namespace, to_host, within_reach
 from ..methods.step import Learnt, Record, Sample, Step
-from .dask_blocks import aligned, on_own_device
+from .dask_blocks import aligned, on_own_device, with_margins
 from .interface import Engine, Later, Value
 from .job import Job
 from .sample import read_rows
@@ -37,21 +37,28 @@ class DaskEngine(Engine):
 
     def map(self, job: Job, step: Step[Record], learnt: Later[Learnt] | None = None) -> Record:
         """All fields come from one task for each block, so that a block is swept once."""
-        job = aligned(job)
+        job, own = with_margins(aligned(job), step.reach) if step.reach else (aligned(job), None)
         y: AnyArray = job.y
         index = tuple(range(y.ndim))
-        operands = [(y, index), (job.weights, index), (job.lam, index), (_node(learnt), None)]
+        operands = [(each, index) for each in (y, job.weights, job.lam, job.extra)]
         flat = [
-            item for array, dims in operands for item in (array, None if array is None else dims)
+            item
+            for array, dims in (*operands, (_node(learnt), None))
+            for item in (array, None if array is None else dims)
         ]
         task = partial(on_own_device, partial(_map_block, _without_arrays(job), step))
         packed = da.blockwise(
             task, index, *flat, meta=y._meta, align_arrays=False, token="whittaker"
         )
+        chunks = y.chunks if own is None else [[s.stop - s.start for s in each] for each in own]
         fields = {
             name: packed.map_blocks(
-                operator.itemgetter(position),
-                chunks=(*y.chunks[: job.axis], (job.width_of(field),), *y.chunks[job.axis + 1 :]),
+                operator.itemgetter(position) if own is None else _Trimmed(position, own, job.axis),
+                chunks=(
+                    *map(tuple, chunks[: job.axis]),
+                    (job.width_of(field),),
+                    *map(tuple, chunks[job.axis + 1 :]),
+                ),
                 meta=namespace(y._meta).empty(y._meta.shape, dtype=job.dtype_of(field)),
             )
             for position, (name, field) in enumerate(step.fields.items())
@@ -88,6 +95,19 @@ class DaskEngine(Engine):
         return Deferred(_call(function, *map(_node, inputs)))
 
 
+@dataclass(frozen=True)
+class _Trimmed:
+    """Takes one field of a block, without its margins."""
+
+    position: int
+    own: list[list[slice]]
+    axis: int
+
+    def __call__(self, fields: list[Array], block_id: tuple[int, ...] = ()) -> Array:
+        parts = [each[k] for each, k in zip(self.own, block_id, strict=True)]
+        return fields[self.position][(*parts[: self.axis], slice(None), *parts[self.axis + 1 :])]
+
+
 def _call(function: Callable[..., Any], *nodes: Any) -> Any:
     return dask.delayed(function, traverse=False)(*nodes)
 
@@ -111,12 +131,16 @@ def _map_block(
     y: Array,
     weights: Array | None,
     lam: Array | None,
+    extra: Array | None,
     learnt: Learnt | None,
 ) -> list[Array]:
     if job.means.backend == "numpy" and compat.is_cupy_array(y):  # results return to y's device
-        on_host = _map_block(job, step, to_host(y), weights, lam, learnt)
+        on_host = _map_block(job, step, to_host(y), weights, lam, extra, learnt)
         return [beside(values, y) for values in on_host]
-    job = replace(job, y=y, weights=within_reach(weights, y), lam=lam)
+    job = replace(job, y=y, weights=within_reach(weights, y), lam=lam, extra=within_reach(extra, y))
+    # Dask moves a block about, so it must be where y is.
+    fields = {name: field._replace(is_interim=False) for name, field in step.fields.items()}
+    step = replace(step, fields=fields)
     found = ThreadEngine().map(job, step, Ready(learnt or Learnt()))
     return [getattr(found, name) for name in step.fields]
 

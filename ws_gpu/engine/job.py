@@ -38,6 +38,7 @@ class Job:
     allocate: Callable[[tuple[int, ...], str], Array] | None = None
     # Checks the values of a job once they exist: before any work, or else in each lazy block.
     vet: Callable[[Job], Job] | None = None
+    extra: Array | None = None  # an interim field of an earlier step on the same series
 
     def vetted(self) -> Job:
         return self if self.vet is None else self.vet(self)

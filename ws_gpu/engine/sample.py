@@ -21,13 +21,13 @@ _MARKS = 1 << 14  # at a time, as the indices of all might not fit the budget
 def sample_positions(job: Job, most: int = SERIES, points: int = POINTS) -> Indices:
     """Return the sample's indices into y, as (series, dimensions), with 0 along the axis."""
     shape = [1 if dim == job.axis else size for dim, size in enumerate(job.y.shape)]
-    ranks = _spread(math.prod(shape), min(most, max(1, points // job.length)))
+    ranks = spread(math.prod(shape), min(most, max(1, points // job.length)))
     return np.array(np.unravel_index(ranks, shape), np.intp).T
 
 
 def positions_among(marks: NDArray[Any], most: int) -> Indices:
     """Return the positions that `sample_positions` would, if only the marked series were there."""
-    ranks, flat = _spread(int(np.count_nonzero(marks)), most), []
+    ranks, flat = spread(int(np.count_nonzero(marks)), most), []
     for start in range(0, marks.size, _MARKS):
         marked = np.flatnonzero(marks.flat[start : start + _MARKS])
         flat.append(start + marked[ranks[ranks < marked.size]])
@@ -35,7 +35,7 @@ def positions_among(marks: NDArray[Any], most: int) -> Indices:
     return np.array(np.unravel_index(np.concatenate(flat), marks.shape), np.intp).T
 
 
-def _spread(count: int, most: int) -> Indices:
+def spread(count: int, most: int) -> Indices:
     """Take one from each stratum, at an offset that never falls in step with the rows of a map."""
     taken = min(count, most)
     edges = np.arange(taken + 1) * count // max(taken, 1)

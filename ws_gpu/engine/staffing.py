@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from typing import Any
 
@@ -25,6 +26,8 @@ def staff(job: Job, step: Step[Any], backends: list[Backend]) -> tuple[list[Back
         return staff(job, step, [backend for backend in backends if backend not in full])
     for backend, shares in plans.items():
         backend.scratch, backend.most_series = shares.scratch, shares.series
+        if step.reach:  # a tile is only halved once it has run out of memory
+            backend.most_series = math.prod(job.series_shape)
     # Cards that are much alike share one size. One with far less room halves the blocks it takes.
     sizes = [shares.series for shares in plans.values()]
     series = min(size for size in sizes if 2 * size > max(sizes))

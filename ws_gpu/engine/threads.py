@@ -8,19 +8,19 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..backends import open_backends
 from ..backends.portion import Portion
 from ..backends.protocol import Backend, Rows
 from ..base.array_types import Array, Indices
-from ..base.arrays import device_of, is_store, namespace, to_host
+from ..base.arrays import finish, is_store, to_host
 from ..base.blocks import Block, blocks, cut
 from ..base.overlap import may_share_files
+from ..base.tiles import Picture, tiles, with_margin
 from ..base.waiting import Lock, checkpoint
-from ..methods.step import Batch, Field, Learnt, Record, Sample, Step
+from ..methods.step import Batch, Learnt, Record, Sample, Step
 from .interface import Engine, Later, Value
 from .job import Job
+from .results import allocated
 from .sample import read_rows
 from .staffing import staff
 from .workers import distribute
@@ -61,7 +61,7 @@ def _run(job: Job, step: Step[Any], learnt: Learnt) -> list[Array]:
     """Return the step's fields, in their order. The first goes into `job.out`."""
     backends = open_backends(job.means.backend, step.recipe.solver, job.y, job.means.devices)
     results = [
-        job.out if position == 0 and job.out is not None else _allocate(job, field)
+        job.out if position == 0 and job.out is not None else allocated(job, field, backends)
         for position, field in enumerate(step.fields.values())
     ]
     workers, series = staff(job, step, backends)  # from the memory that the results leave
@@ -78,35 +78,39 @@ def _run(job: Job, step: Step[Any], learnt: Learnt) -> list[Array]:
                     result[block] = part
 
     def work(backend: Backend, block: Block) -> None:
+        read, picture = with_margin(block, shape, step.reach) if step.reach else (block, None)
         with reading:
-            values = job.y[block]
-        weights, lam = (None if a is None else cut(a, block) for a in (job.weights, job.lam))
-        portion = Portion(values, weights, lam, job.axis, job.dtype, results, block)
-        backend.process(partial(_compute, step, backend, learnt), portion, partial(keep, block))
+            values = job.y[read]
+        weights, lam, extra = (
+            None if each is None else cut(each, read) for each in (job.weights, job.lam, job.extra)
+        )
+        portion = Portion(values, weights, lam, job.axis, job.dtype, results, block, extra)
+        task = partial(_compute, step, backend, learnt, picture)
+        backend.process(task, portion, partial(keep, block))
         advance(portion.series)
 
     layout = job.out if job.out is not None and is_store(job.out) and not is_store(job.y) else job.y
+    shape = tuple(job.y.shape)
+    if step.reach:
+        parts = tiles(shape, job.axis, step.reach, series, len(workers))
+    else:
+        parts = blocks(layout, job.axis, series)
     with _progress(job) as advance, ExitStack() as stack:
         for backend in backends:
             stack.enter_context(backend.in_use())
         is_brief = math.prod(job.y.shape) <= _BRIEF
-        distribute(work, blocks(layout, job.axis, series), workers, is_brief)
+        distribute(work, parts, workers, is_brief)
+    if any(field.is_interim for field in step.fields.values()):
+        finish(results[0])  # the next step may read it on other streams
     return results
 
 
-def _compute(step: Step[Any], backend: Backend, learnt: Learnt, rows: Rows) -> list[Array]:
-    found = step.compute(step.recipe, Batch(backend=backend, learnt=learnt, **rows._asdict()))
+def _compute(
+    step: Step[Any], backend: Backend, learnt: Learnt, picture: Picture | None, rows: Rows
+) -> list[Array]:
+    batch = Batch(backend=backend, learnt=learnt, picture=picture, **rows._asdict())
+    found = step.compute(step.recipe, batch)
     return [getattr(found, name) for name in step.fields]
-
-
-def _allocate(job: Job, field: Field) -> Array:
-    xp, shape, dtype = namespace(job.y), list(job.y.shape), job.dtype_of(field)
-    shape[job.axis] = job.width_of(field)
-    if job.allocate is not None:
-        return job.allocate(tuple(shape), dtype)
-    if isinstance(job.y, np.ndarray):
-        return np.empty_like(job.y, dtype, subok=False, shape=shape)
-    return xp.empty(tuple(shape), dtype=getattr(xp, dtype), device=device_of(job.y))
 
 
 @contextmanager

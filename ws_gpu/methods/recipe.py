@@ -48,6 +48,7 @@ class Recipe:
     shared: bool = option(False, flag)
     robust: bool = option(False, flag)
     adaptive: bool = option(False, flag)
+    spatial: bool = option(False, flag)
     solver: str = option("auto", one_of(SOLVERS))
 
     @property

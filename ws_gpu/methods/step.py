@@ -9,8 +9,11 @@ from typing import Generic, NamedTuple, TypeVar
 from ..backends.adaptation import numbers_per_point
 from ..backends.protocol import Backend
 from ..base.array_types import Array, Floats, Indices
+from ..base.arrays import namespace
+from ..base.tiles import Picture
 from .baselines.filter import Filter
 from .denoising.common import Common
+from .denoising.neighbours.record import Neighbours
 from .recipe import Recipe
 
 Record = TypeVar("Record")
@@ -41,6 +44,7 @@ class Learnt:
     usual_agreement: float | None = None  # see `doubting`
     common: Common | None = None  # for denoising
     declined: str = ""  # why there is no `common`
+    neighbours: Neighbours | None = None  # for denoising a map
     filter: Filter | None = None  # for a collaborative baseline
 
 
@@ -53,6 +57,20 @@ class Batch(NamedTuple):
     lam: Array | None  # (series or 1, 1), if the user gave it
     target: Array | None  # where the step's first field is bound for, if it may be written directly
     learnt: Learnt
+    extra: Array | None = None  # (series, width): an earlier step's interim field
+    picture: Picture | None = None  # for a step that has a reach
+
+    def rows(self, chosen: slice | Array) -> Batch:
+        """Return y and the weights of the series in a slice, or at an array of indices."""
+
+        def select(array: Array) -> Array:
+            if isinstance(chosen, slice):
+                return array[chosen, ...]
+            return namespace(array).take(array, chosen, axis=0)
+
+        weights = self.weights
+        weights = weights if weights is None or weights.shape[0] == 1 else select(weights)
+        return Batch(self.backend, select(self.y), weights, None, None, self.learnt)
 
 
 class Field(NamedTuple):
@@ -60,6 +78,7 @@ class Field(NamedTuple):
 
     dtype: str | None  # None is that of the smooth
     width: int | None = 1  # its size for each series; None is y's length
+    is_interim: bool = False  # only a later step reads it, so it may stay on a GPU or go to disk
 
 
 LIKE_Y, NUMBER, STATUS = Field(None, None), Field("float64"), Field("uint8")
@@ -81,6 +100,9 @@ class Step(Generic[Record]):
     closed_form: bool = False  # it does so with no solve for each λ, whatever the weights
     temporaries: int = 0  # float64 arrays of the batch's size, beyond input and output
     kept_per_point: int = 0  # the float64 that a kernel of its own keeps for each point
+    # On a map, the pixels on each side that a result depends on. A batch is then a tile with that
+    # margin, and `compute` returns the rows of `Picture.inner`.
+    reach: int = 0
 
     def kernel_numbers(self, length: int) -> int:
         """Return the float64 that its kernels keep for one series, beyond a plain solve's."""

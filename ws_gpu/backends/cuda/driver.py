@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, cast
@@ -23,6 +24,7 @@ from .workspace import Sent, Workspace
 # These and the shares below are reasoned, not measured: they have not been tried on a GPU.
 _STREAMS, _BANDED_STREAMS = 4, 2
 _DEFAULT_SHARE, _MOST_SHARE = 0.6, 0.8  # of the free memory; the pool fragments
+_HELD_SHARE = 0.25  # of the budget, for an interim field of a cube on the host
 _LEAST_SCRATCH = 1 << 16
 _CUFFT_ALLOC_FAILED = 2
 
@@ -58,6 +60,18 @@ class CudaDriver(Backend):
                 free = min(free, limit - pool.used_bytes())
         return min(asked, int(_MOST_SHARE * free)) if asked else int(_DEFAULT_SHARE * free)
 
+    def hold(self, shape: tuple[int, ...], dtype: str, asked: int | None) -> Array | None:
+        """It bypasses the pool, which would keep the memory after the call."""
+        cupy, size = self.cupy, math.prod(shape) * np.dtype(dtype).itemsize
+        if not self.resident and size > _HELD_SHARE * self.memory(asked):
+            return None
+        with cupy.cuda.Device(self.device):
+            try:
+                memory = cupy.cuda.MemoryPointer(cupy.cuda.Memory(size), 0)
+            except cupy.cuda.runtime.CUDARuntimeError:  # the pool may hold all that is free
+                return None
+            return cast(Array, cupy.ndarray(shape, dtype, memory))
+
     @contextmanager
     def in_use(self) -> Iterator[None]:
         with self._card.in_call():
@@ -74,7 +88,7 @@ class CudaDriver(Backend):
         cupy = self.cupy
         with cupy.cuda.Device(self.device), self._in_turn(cupy.cuda.get_current_stream()):
             y, weights, lam = (None if each is None else cupy.asarray(each) for each in batch[:3])
-            found = task(Rows(cast(Array, y), weights, lam, target=None))
+            found = task(Rows(cast(Array, y), weights, lam, None, batch.extra))
         return found if self.resident else list(map(to_host, found))
 
     def process(self, task: Task, portion: Portion, keep: Keep) -> None:

@@ -33,8 +33,14 @@ class Transfer:
         self._y = _Input(portion.y, shape, axis, np.dtype(portion.dtype), math.nan)
         self._weights = _companion(portion, portion.weights, portion.length)
         self._lam = _companion(portion, portion.lam, 1)
-        self._outputs = [_Output(portion, result) for result in portion.results]
-        inputs = [each for each in (self._y, self._weights, self._lam) if each is not None]
+        self._outputs = [
+            (_Held if isinstance(result, link.cupy.ndarray) else _Output)(portion, result)
+            for result in portion.results
+        ]
+        self._portion, self._extra, extra = portion, None, portion.extra
+        if isinstance(extra, np.ndarray):
+            self._extra = _Input(extra, extra.shape, axis, extra.dtype, 0.0)
+        inputs = [each for each in (self._y, self._weights, self._lam, self._extra) if each]
         up, self._down = link.slots(
             [layout.nbytes for each in inputs for _, layout in each.pieces],
             [each.most_bytes for each in self._outputs],
@@ -49,6 +55,7 @@ class Transfer:
             weights=None if self._weights is None else self._weights.rows(cupy),
             lam=None if self._lam is None else self._lam.rows(cupy),
             target=None,
+            extra=self._extra.rows(cupy) if self._extra else self._portion.extra_rows(),
         )
 
     def pack(self, found: list[Array]) -> None:
@@ -118,7 +125,7 @@ class _Output:
 
     def __init__(self, portion: Portion, result: AnyArray) -> None:
         self.portion, self.width = portion, int(result.shape[portion.axis])
-        self.layout = Layout.like(result, with_length(portion.y.shape, portion.axis, self.width))
+        self.layout = Layout.like(result, with_length(portion.shape, portion.axis, self.width))
         # Single values come back as they are, in whatever dtype the step gave them.
         self.most_bytes = self.layout.nbytes if self.width > 1 else 8 * portion.series
         self._packed: AnyArray = None
@@ -134,9 +141,22 @@ class _Output:
         starts = to_gpu(layout.starts(layout.shape, axis))
         layouts.from_rows(Stored.of(layout, axis, self.width, self._packed, starts), rows)
 
-    def fetch(self, link: Link, slot: NDArray[np.uint8]) -> Array:
+    def fetch(self, link: Link, slot: NDArray[np.uint8]) -> Array | None:
         packed, self._packed = self._packed, None
         link.fetch(packed, slot := slot[: packed.nbytes])
         if self.width > 1:
             return self.layout.view(slot)
         return self.portion.as_block(slot.view(packed.dtype))
+
+
+class _Held(_Output):
+    """A result that stays on the device."""
+
+    def __init__(self, portion: Portion, result: AnyArray) -> None:
+        self.portion, self.result, self.most_bytes = portion, result, 0
+
+    def pack(self, cupy: Any, rows: AnyArray) -> None:
+        self.result[self.portion.block] = self.portion.as_block(rows)
+
+    def fetch(self, link: Link, slot: NDArray[np.uint8]) -> None:
+        return None

@@ -43,6 +43,7 @@ class Common:
     quantum: float = 0.0  # about one count if the values are few counts, whose noise has long tails
     thinned_spectrum: Floats | None = None  # that of the modelled channels, if they are every k-th
     rare_basis: Floats | None = None  # like `basis`, for what shows only where most series lack it
+    unshrinking: Floats | None = None  # the factors that make the scores unbiased
 
     @property
     def components(self) -> int:

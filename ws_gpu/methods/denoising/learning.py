@@ -176,10 +176,13 @@ def _is_unique(split: _Split, kept: Marks) -> Marks:
 
 
 def _spikes_of(split: _Split) -> tuple[Floats, Floats]:
-    """Return each component's true variance ℓ, and its c²."""
     count, n = split.rest.shape
-    ratio = n / count
-    middle = (split.values[: len(split.vectors)] * (1 + np.sqrt(ratio))) ** 2 - 1 - ratio
+    return spikes_of(split.values[: len(split.vectors)], n / count)
+
+
+def spikes_of(values: Floats, ratio: float) -> tuple[Floats, Floats]:
+    """Return each component's true variance ℓ and its c², from its value over the edge and γ."""
+    middle = (values * (1 + np.sqrt(ratio))) ** 2 - 1 - ratio
     variance = (middle + np.sqrt(middle**2 - 4 * ratio)) / 2
     return variance, (1 - ratio / variance**2) / (1 + ratio / variance)
 
@@ -203,4 +206,5 @@ def _assembled(split: _Split, noise: Noise, share: float) -> Common:
         modelled=ones,
         strengths=split.values[: 2 * len(shapes) + 20],
         series=len(split.rest),
+        unshrinking=1 / (shrink * (1 + share * split.rest.shape[1] / len(split.rest) / variance)),
     )

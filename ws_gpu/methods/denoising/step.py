@@ -6,6 +6,7 @@ import math
 import operator
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 from ...backends.protocol import Backend, Stack
 from ...base.abscissa import observed
@@ -17,7 +18,7 @@ from ..recipe import Recipe
 from ..smoothing import Smoothed, smoothing
 from ..step import Batch, Step
 from .common import Common, Deviations, completed, explained, is_irregular, trust_of, weighted_fit
-from .rest import evidence_in, rays_in, still_far_out, towers_in
+from .rest import Evidence, evidence_in, rays_in, still_far_out, towers_in
 
 OWN_LAM = 1.0  # from which the rest is smoothed; from a higher one, lines pass for coloured noise
 _FARTHEST = 1e100  # in units of the noise; the square of a wild value must be finite
@@ -25,14 +26,29 @@ _NEAR = 4  # points from an observed one, within which a line may go on into a g
 _TOWER_ROUNDS = 6  # each sets aside the tallest points, and those of half their height
 
 
+class Examined(NamedTuple):
+    """A batch at the distinct, sorted points, taken apart."""
+
+    y: Array
+    rows: Deviations  # without the towers and any spikes
+    shared: Array  # the part of them that the components explain
+    towers: Array
+    highest: Array
+    dead: Array
+    solvable: Array
+    evidence: Evidence
+
+    @property
+    def is_live(self) -> Array:
+        return self.solvable & ~self.dead
+
+
 def denoising(recipe: Recipe) -> Step[Smoothed]:
     """The recipe is that of the adaptive smooth, which serves if nothing was learnt."""
-    return replace(smoothing(recipe, lam_given=False), compute=_denoise, temporaries=14)
+    return replace(smoothing(recipe, lam_given=False), compute=denoised, temporaries=14)
 
 
-def _denoise(recipe: Recipe, batch: Batch) -> Smoothed:
-    if (common := batch.learnt.common) is None:
-        return smoothing(recipe, lam_given=False).compute(recipe, batch)
+def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
     xp, backend = namespace(batch.y), batch.backend
     y, weights = observed(*recipe.abscissa.merge(batch.y, batch.weights))
     trust = trust_of(weights, common.usual_weight, common.modelled)
@@ -52,6 +68,16 @@ def _denoise(recipe: Recipe, batch: Batch) -> Smoothed:
     dead = highest == xp.min(xp.where(present, y, math.inf), axis=1)
     solvable = xp.sum(as_float64(present), axis=1) >= recipe.order
     evidence = evidence_in(common, rows.values - shared, rows.trust)
+    return Examined(y, rows, shared, towers, highest, dead, solvable, evidence)
+
+
+def denoised(recipe: Recipe, batch: Batch, lent: Array | None = None) -> Smoothed:
+    """`lent` is what the neighbouring pixels add to the part that the components explain."""
+    if (common := batch.learnt.common) is None:
+        return smoothing(recipe, lam_given=False).compute(recipe, batch)
+    xp, backend = namespace(batch.y), batch.backend
+    y, rows, shared, towers, highest, dead, solvable, evidence = examined(recipe, batch, common)
+    shared = shared if lent is None else shared + lent
     own = evidence.found & solvable & ~dead
     if (chosen := backend.positions(own)).shape[0]:
         values, trust, known, power = (
@@ -67,7 +93,7 @@ def _denoise(recipe: Recipe, batch: Batch) -> Smoothed:
     status = as_float64(dead) * float(Status.NOTHING_TO_CHOOSE)
     status = xp.where(solvable, status, float(Status.TOO_FEW_POINTS))
     z = xp.where((status > 0)[:, None], xp.where(solvable, highest, math.nan)[:, None], z)
-    doubtful = _is_doubtful(backend, recipe, common, Deviations(rows.values - shared, rows.trust))
+    doubtful = is_doubtful(backend, recipe, common, Deviations(rows.values - shared, rows.trust))
     status = xp.where(doubtful & (status == 0), float(Status.DOUBTFUL), status)
     z = xp.where(towers, y, z)
     return Smoothed(
@@ -97,7 +123,7 @@ def _without_towers(backend: Backend, common: Common, rows: Deviations) -> tuple
     return rows, shared
 
 
-def _is_doubtful(backend: Backend, recipe: Recipe, common: Common, removed: Deviations) -> Array:
+def is_doubtful(backend: Backend, recipe: Recipe, common: Common, removed: Deviations) -> Array:
     """Lone events are no sign here, as the cube tells what a few counts cannot."""
     xp, white = namespace(removed.trust), removed.values / beside(common.level, removed.trust)
     survey = backend.survey(white, removed.trust)

@@ -24,6 +24,7 @@ from ..selectors.noise import running_mean
 from ..smoothing import Smoothed
 from ..step import Learnt, Sample
 from .common import CLEARLY, MUCH_IN_COMMON, Common, common_share, seems_signal
+from .extending import Smoother
 from .learning import drawn_noise, learn
 from .rest import correlation
 from .screening import FEWEST, Marks, Rows, independent, live_rows, lone_towers
@@ -43,7 +44,7 @@ _MANY, _RED = 0.3, 0.3
 
 def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample) -> Learnt:
     """`total` counts the cube's series."""
-    plain = replace(recipe, abscissa=Abscissa(recipe.abscissa.penalty), robust=False)
+    plain = _plain(recipe)
     with np.errstate(all="ignore"):
         y, weights = map(np.asarray, recipe.abscissa.merge(sample.y, sample.weights))
         rows = live_rows(y, weights)
@@ -53,15 +54,25 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
             return Learnt(declined=f"{channels} channels vary, and learning takes {FEWEST}")
         rows = _without_strays(rows, _spikes_in(rows) if recipe.robust else lone_towers(rows))
         rows = independent(rows)
-
-        def smoother(curves: Floats, weights: Floats) -> Floats:
-            start = np.full((1, 1), OWN_LAM * weights.mean())
-            return np.asarray(denoiser(plain, Learnt(), start, curves, weights[None, :]).smoothed)
-
+        smoother = smoother_for(recipe, denoiser)
         learnt = Learnt(common=(common := learn(rows, len(y) / total, smoother)))
         alone, together = (partial(denoiser, plain, given, None) for given in (Learnt(), learnt))
         helps = _is_better(together, alone, rows, common)
     return learnt if helps else Learnt(declined="the series have too little in common")
+
+
+def _plain(recipe: Recipe) -> Recipe:
+    """Return the recipe for rows that are sorted and clean."""
+    return replace(recipe, abscissa=Abscissa(recipe.abscissa.penalty), robust=False)
+
+
+def smoother_for(recipe: Recipe, denoiser: Denoiser) -> Smoother:
+    def smoother(curves: Floats, weights: Floats) -> Floats:
+        start = np.full((1, 1), OWN_LAM * weights.mean())
+        found = denoiser(_plain(recipe), Learnt(), start, curves, weights[None, :])
+        return np.asarray(found.smoothed)
+
+    return smoother
 
 
 def _spikes_in(rows: Rows) -> Marks:

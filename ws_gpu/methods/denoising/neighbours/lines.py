@@ -1,0 +1,157 @@
+"""Find lines that stand out only when a few neighbouring pixels are summed.
+
+The rest is pooled over about 25 pixels, and over five scales along the spectrum. Where that is far
+out, the pixels around keep the projection of their lightly pooled rest on three Hermite functions:
+a line's height, shift and width. Images are (height, width, channels) and float32.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from ....backends.protocol import Backend
+from ....base.array_types import Array, Floats
+from ....base.arrays import at_least, beside, namespace, replace_rows
+from ....base.fusion import elementwise
+from ...selectors.noise import running_mean
+from ..common import Common
+from .record import LINES, PER_LINE
+
+_BOXES, _AROUND = 3, 2  # of 3 x 3 pixels, that are pooled in turn; pixels around a find
+REACH = _BOXES + _AROUND
+_SCALES = 5
+_FAR_OUT = 5.5
+_OWN = 4.0  # a pixel's weight over its neighbour's, each way; with less, a star's line would fade
+_APART = 2.0  # times the sum of their widths, within which two finds are one line
+
+
+def usual_level(common: Common) -> Floats:
+    """Return the level by which lines are measured. Unlike the noise's, it has no jumps."""
+    return np.asarray(running_mean(common.level**-2.0, min(4, common.level.size)) ** -0.5)
+
+
+def _shifts(image: Array, dim: int, span: int) -> list[Array]:
+    """Beyond its edges, the image is 0."""
+    xp, size = namespace(image), image.shape[dim]
+
+    def part(whole: Array, start: int, count: int) -> Array:
+        return whole[(*(slice(None),) * dim, slice(start, start + count), ...)]
+
+    margin = [xp.zeros_like(part(image, 0, 1))] * span
+    wide = xp.concat([*margin, image, *margin], axis=dim)
+    return [part(wide, start, size) for start in range(2 * span + 1)]
+
+
+def _blurred(image: Array, dim: int, middle: float = 1.0) -> Array:
+    total = image * middle
+    first, second = ((*(slice(None),) * dim, part, ...) for part in (slice(-1), slice(1, None)))
+    if image.shape[dim] > 1:
+        total[first] += image[second]
+        total[second] += image[first]
+    return total
+
+
+def pooled(rest: Array, weights: Array) -> Iterator[Array]:
+    """Yield the sums at each scale; they have every 2^scale-th channel. `rest` is weighted."""
+    xp, squares = namespace(rest), _pooled_variance(weights)
+    for dim in (0, 1) * _BOXES:
+        rest = _blurred(rest, dim)
+    rest = rest / xp.sqrt(at_least(squares, 1e-30))
+    for _ in range(_SCALES):
+        yield (rest := _blurred(rest, 2, 2.0))
+        rest = rest[:, :, ::2]
+
+
+def _pooled_variance(weights: Array) -> Array:
+    taps = reduce(np.convolve, [np.ones(3)] * _BOXES) ** 2
+    for dim in (0, 1):
+        parts = zip(_shifts(weights, dim, _BOXES), taps.tolist(), strict=True)
+        weights = reduce(namespace(weights).add, (part * tap for part, tap in parts))
+    return weights
+
+
+def found_in(
+    backend: Backend, common: Common, spreads: Floats, rest: Array, weights: Array
+) -> Array:
+    """Return the `LINE_NOTES` of all pixels, as rows."""
+    xp, (height, width, n) = namespace(rest), rest.shape
+    notes = beside(np.zeros(LINES * PER_LINE, np.float32), rest) + 0 * weights
+    notes = xp.reshape(notes, (height * width, -1))
+    strengths, centres, widths = [], [], []
+    for scale, sums in enumerate(pooled(rest, weights)):
+        limit = _limit(common, float(spreads[scale]), scale)
+        flat = xp.reshape(sums, (height * width, -1))
+        tallest = xp.maximum(xp.max(flat, axis=0), -xp.min(flat, axis=0))
+        if (columns := backend.positions(tallest > limit)).shape[0]:
+            size = xp.abs(xp.take(sums, columns, axis=2))
+            strengths.append(xp.where(size > limit, size / float(spreads[scale]), 0.0))
+            centres.append(xp.astype(columns, xp.float32) * 2.0**scale)
+            widths.append(xp.full_like(centres[-1], math.sqrt((4 ** (scale + 1) - 1) / 6)))
+    if not strengths:
+        return notes
+    strength = xp.concat(strengths, axis=2)
+    for dim in (0, 1):
+        strength = reduce(xp.maximum, _shifts(strength, dim, _AROUND))
+    strength = xp.reshape(strength, (height * width, -1))
+    rows = backend.positions(xp.max(strength, axis=1) > 0)
+    light, weights = (_blurred(_blurred(each, 0, _OWN), 1, _OWN) for each in (rest, weights))
+    light = xp.reshape(light / at_least(weights, 1e-30), (-1, n))
+    light, strength = (xp.take(each, rows, axis=0) for each in (light, strength))
+    found = _strongest(light, strength, xp.concat(centres, axis=0), xp.concat(widths, axis=0))
+    whole: Array = replace_rows(notes, rows, found)
+    return whole
+
+
+def _limit(common: Common, spread: float, scale: int) -> float:
+    """Counts have a longer tail, as in `rest`. The last factor is about what one count gives."""
+    quantum = common.quantum / float(np.percentile(common.level, 10))
+    return _FAR_OUT * spread + quantum * _FAR_OUT**2 / 6 * 0.2 * 2.0 ** (scale + 1)
+
+
+def _strongest(rest: Array, strength: Array, centres: Array, widths: Array) -> Array:
+    xp, notes = namespace(rest), []
+    for _ in range(LINES):
+        best, is_found = xp.argmax(strength, axis=1), xp.max(strength, axis=1, keepdims=True) > 0
+        centre, width = (xp.take(each, best, axis=0)[:, None] for each in (centres, widths))
+        strength = xp.where(xp.abs(centres - centre) < _APART * (widths + width), 0.0, strength)
+        notes += [centre, xp.where(is_found, width, 0.0)]
+        for shape in _shapes(_points(rest), centre, width):
+            product, norm = (xp.sum(shape * each, axis=1, keepdims=True) for each in (rest, shape))
+            notes.append(xp.where(is_found, product / at_least(norm, 1e-6), 0.0))
+            rest = rest - notes[-1] * shape
+    return xp.concat(notes, axis=1)
+
+
+def _points(rows: Array) -> Array:
+    return beside(np.arange(rows.shape[1], dtype=np.float32)[None, :], rows)
+
+
+@elementwise
+def _shapes(points: Array, centre: Array, width: Array) -> tuple[Array, Array, Array]:
+    xp, offset = namespace(points), (points - centre) / width
+    square = offset * offset
+    bell = xp.where(square < 40, xp.exp(xp.where(square < 40, square, 0.0) * -0.5), 0.0)
+    return bell, bell * offset, bell * (square - 0.5)
+
+
+def with_lines(backend: Backend, common: Common, z: Array, notes: Array) -> Array:
+    """Add the lines of `LINE_NOTES` to rows."""
+    xp = namespace(z)
+    if not (rows := backend.positions(notes[:, 1] > 0)).shape[0]:
+        return z
+    notes, found, level = (
+        xp.take(notes, rows, axis=0),
+        xp.take(z, rows, axis=0),
+        usual_level(common),
+    )
+    for first in range(0, LINES * PER_LINE, PER_LINE):
+        centre, width, *sizes = (notes[:, k : k + 1] for k in range(first, first + PER_LINE))
+        shapes = _shapes(_points(z), centre, at_least(width, 0.1))
+        line = reduce(xp.add, (size * shape for size, shape in zip(sizes, shapes, strict=True)))
+        found = found + xp.astype(line, z.dtype) * beside(level, z)
+    whole: Array = replace_rows(z, rows, found)
+    return whole
