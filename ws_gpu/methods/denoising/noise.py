@@ -23,6 +23,7 @@ _WINDOW = 24  # channels in a regression, of which the middle half are kept
 _SERIES_PER_TERM, _AMPLE = 3, 1024
 _SHARES = np.linspace(0.03, 0.97, 48)  # whose quantiles give a shape, which rays must not bend
 _LOUD = 3.0  # a level over the least one nearby, from which a channel may be mostly line
+_OVER_MISFIT = 5.0  # a line over the quiet channels, against how well those predict each other
 _MISFIT = 2.0  # over the root of their number, what Gaussian values seldom reach
 
 
@@ -97,6 +98,11 @@ def _shows_in_mean(mean: Floats, level: Floats, deviations: Floats) -> NDArray[n
     quiet = np.flatnonzero(level <= _LOUD * _windows(level, 2 * NEIGHBOURS).min(axis=1))
     height = np.abs(mean - np.interp(np.arange(mean.size), quiet, mean[quiet]))
     over_quiet = height > level * max(0.5, 3 / np.sqrt(len(deviations)))
+    if quiet.size > 2:  # in a spectrum that is rough itself, they are no base
+        a, b, c = (mean[quiet[k : quiet.size - 2 + k]] for k in range(3))
+        share = np.diff(quiet)[:-1] / (quiet[2:] - quiet[:-2])
+        misfit = _running_median(np.abs(a + share * (c - a) - b), 1)
+        over_quiet &= height > _OVER_MISFIT * np.interp(np.arange(mean.size), quiet[1:-1], misfit)
     # What its neighbours mostly predict is part of a wider line, whose counts make it louder.
     over_quiet &= _LOUD * level > deviations.std(axis=0)
     return np.asarray(over_quiet | (np.abs(mean - _running_median(mean, 2)) > level))

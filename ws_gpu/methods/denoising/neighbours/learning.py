@@ -88,7 +88,7 @@ def learn_neighbours(
     )
     bands, shares, gains = _tried(*images, kept)
     best = np.sort(np.argsort(-gains)[: min(MOST_COMPONENTS, int((gains > _LEAST_GAIN).sum()))])
-    spreads = _spreads(patches, *left) if common.level.size <= LONGEST_WITH_LINES else None
+    spreads = _spreads(common, patches, *left) if common.level.size <= LONGEST_WITH_LINES else None
     return Neighbours(
         analysis[:, best], loadings[best], kept[best], shares[best], loudness, bands, spreads
     )
@@ -198,17 +198,23 @@ def _tried(
     return bands, shares, gains
 
 
-def _spreads(patches: Patches, rest: Floats, weights: Floats) -> Floats:
+def _spreads(common: Common, patches: Patches, rest: Floats, weights: Floats) -> list[Floats]:
     """Take the root mean square, which suits counts too, without what is far out."""
-    images = (each.reshape(*patches.shape, -1) for each in (rest, weights))
+    images, profiles = (
+        (each.reshape(*patches.shape, -1) for each in (rest, weights)),
+        list(lines.profiles(common)),
+    )
     found = [
-        [np.asarray(sums)[weight[:, :, 0] > 0].ravel()[::7] for sums in lines.pooled(image, weight)]
+        [
+            (np.asarray(sums)[weight[:, :, 0] > 0][::3] / profile).ravel()
+            for sums, profile in zip(lines.pooled(image, weight), profiles, strict=True)
+        ]
         for image, weight in zip(*images, strict=True)
     ]
     spreads = []
-    for sums in map(np.concatenate, zip(*found, strict=True)):
-        squares, spread = sums.astype(float) ** 2, math.inf
+    for profile, *parts in zip(profiles, *found, strict=True):
+        squares, spread = np.concatenate(parts) ** 2, math.inf
         for _ in range(3):
-            spread = math.sqrt(np.mean(np.minimum(squares, (4 * spread) ** 2))) if sums.size else 0
-        spreads.append(spread or math.inf)
-    return np.array(spreads)
+            spread = math.sqrt(np.minimum(squares, (4 * spread) ** 2).sum() / max(squares.size, 1))
+        spreads.append(profile * (spread or math.inf))
+    return spreads

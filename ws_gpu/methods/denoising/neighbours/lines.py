@@ -66,6 +66,16 @@ def pooled(rest: Array, weights: Array) -> Iterator[Array]:
         rest = rest[:, :, ::2]
 
 
+def profiles(common: Common) -> Iterator[Floats]:
+    """Yield how the noise in `pooled` varies along the spectrum, from the jumps in its level."""
+    squares, taps = (usual_level(common) / common.level) ** 2, np.ones(1)
+    for scale in range(_SCALES):
+        gap = np.zeros(2**scale - 1)
+        taps = np.convolve(taps, np.concatenate([[1], gap, [2], gap, [1]]))
+        sums = np.convolve(squares, taps**2)[taps.size // 2 :][: squares.size]
+        yield np.sqrt(sums[:: 2**scale])
+
+
 def _pooled_variance(weights: Array) -> Array:
     taps = reduce(np.convolve, [np.ones(3)] * _BOXES) ** 2
     for dim in (0, 1):
@@ -75,7 +85,7 @@ def _pooled_variance(weights: Array) -> Array:
 
 
 def found_in(
-    backend: Backend, common: Common, spreads: Floats, rest: Array, weights: Array
+    backend: Backend, common: Common, spreads: list[Floats], rest: Array, weights: Array
 ) -> Array:
     """Return the `LINE_NOTES` of all pixels, as rows."""
     xp, (height, width, n) = namespace(rest), rest.shape
@@ -83,12 +93,16 @@ def found_in(
     notes = xp.reshape(notes, (height * width, -1))
     strengths, centres, widths = [], [], []
     for scale, sums in enumerate(pooled(rest, weights)):
-        limit = _limit(common, float(spreads[scale]), scale)
+        limit, spread = (
+            beside(each.astype(np.float32), rest)
+            for each in (_limit(common, spreads[scale], scale), spreads[scale])
+        )
         flat = xp.reshape(sums, (height * width, -1))
         tallest = xp.maximum(xp.max(flat, axis=0), -xp.min(flat, axis=0))
         if (columns := backend.positions(tallest > limit)).shape[0]:
             size = xp.abs(xp.take(sums, columns, axis=2))
-            strengths.append(xp.where(size > limit, size / float(spreads[scale]), 0.0))
+            limit, spread = (xp.take(each, columns, axis=0) for each in (limit, spread))
+            strengths.append(xp.where(size > limit, size / spread, 0.0))
             centres.append(xp.astype(columns, xp.float32) * 2.0**scale)
             widths.append(xp.full_like(centres[-1], math.sqrt((4 ** (scale + 1) - 1) / 6)))
     if not strengths:
@@ -106,7 +120,7 @@ def found_in(
     return whole
 
 
-def _limit(common: Common, spread: float, scale: int) -> float:
+def _limit(common: Common, spread: Floats, scale: int) -> Floats:
     """Counts have a longer tail, as in `rest`. The last factor is about what one count gives."""
     quantum = common.quantum / float(np.percentile(common.level, 10))
     return _FAR_OUT * spread + quantum * _FAR_OUT**2 / 6 * 0.2 * 2.0 ** (scale + 1)

@@ -26,7 +26,7 @@ class Neighbours:
     shares: Floats  # the part of the filter's change that each takes
     loudness: float  # the variance of a score's noise, over `Evidence.power`
     bands: Floats  # the same in each band of the frame, over that of independent pixels
-    spreads: Floats | None  # that of `lines.pooled` noise at each scale, if lines are sought
+    spreads: list[Floats] | None  # that of `lines.pooled` noise at each scale, if lines are sought
 
     @property
     def components(self) -> int:
