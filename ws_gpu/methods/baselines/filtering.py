@@ -20,7 +20,7 @@ from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows, to_host
 from ...base.fusion import elementwise
 from ..stacking import smooth_of, stacked
-from .checking import is_astray
+from .checking import is_astray, rise_at_ends
 from .dropouts import without_dropouts
 from .filter import Filter
 
@@ -28,6 +28,8 @@ from .filter import Filter
 # half of its weight.
 _UNUSUAL, _HALF_WEIGHT = 5.0, 3.0
 _MOSTLY = 0.6  # of the filter's points, that a baseline must rest on
+_RIPPLES = 0.25  # of a height; a denoised series may leave its baseline by that much everywhere
+_MOST_AT_AN_END, _END_STEPS = 2.0, (0, 2, 4, 6)  # in heights, so many steps in
 _ROUNDS, _SETTLED = 12, 0.05  # the most that a share may still change
 
 
@@ -44,7 +46,15 @@ def apply(backend: Backend, filter: Filter, stack: Stack) -> tuple[Array, Array]
         return z, ~shared.solvable
     part = without_dropouts(backend, stack.rows(rows))
     own, kept = _with_own_bands(backend, filter, part)
-    astray = is_astray(backend, part, backend.peaks(part), own) | (kept < _MOSTLY)
+    peaks = backend.peaks(part)
+    # A band has two flanks, so what rises to an end is a background that the filter does not know.
+    misses = xp.any(
+        xp.all(rise_at_ends(part, peaks, own, _END_STEPS) > _MOST_AT_AN_END, axis=2), axis=1
+    )
+    y, weights = observed(part.y, part.weights)
+    left = xp.where(weights > 0, xp.abs(y - own), 0.0) * beside(filter.shares, y)
+    left = xp.sum(left, axis=1) / (float(filter.shares.sum()) * peaks.height * part.survey.scale)
+    astray = is_astray(backend, part, peaks, own) | (kept < _MOSTLY) & (left > _RIPPLES) | misses
     return replace_rows(z, rows, own), replace_rows(~shared.solvable, rows, astray)
 
 

@@ -19,7 +19,7 @@ from ...base.status import Status
 from ..stacking import prepare, smooth_of, stacked
 from ..step import Learnt, Sample
 from . import filtering
-from .checking import is_astray, step_for
+from .checking import cuts_a_corner, is_astray, step_for
 from .choosing import best_of
 from .dropouts import without_dropouts
 from .filter import Filter
@@ -34,6 +34,7 @@ _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no sa
 # Bending costs this many times as much as in one spectrum, since it also lets more noise into each
 # band's area. With 1, that area's spread on uniform simulated maps is up to twice as large.
 _STIFFER = 3.0
+_FINER = 0.25  # an error that all pixels share matters from this much of their resolution
 _FROM_BELOW = 5  # rounds of AsLS first, or arPLS may settle half way up crowded bands
 _POINTS = 1 << 19  # in the trials that run at once
 # What varies in a way that is neither band nor glow, as fringes do, is left on the bare ground. It
@@ -106,11 +107,13 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     fitted = [_reweighted(backend, recipe, mean, glows, part, noise) for part in parts]
     fits, shares = (np.concatenate(each) for each in zip(*fitted, strict=True))
     wider = own._replace(width=own.width * _STIFFER)
-    best = best_of(backend, mean, wider, fits, lams) if lams.size > 1 else 0
+    finer = wider._replace(noise=own.noise * _FINER, crowding=own.crowding * _FINER)
+    best = best_of(backend, mean, finer, fits, lams) if lams.size > 1 else 0
     # With no noise, a band's flank may look bare at one scale, and a crowd's top at the other.
     is_doubtful = all(
         is_astray(backend, mean, each, fits[best : best + 1])[0] for each in (own, wider)
     )
+    is_doubtful = is_doubtful or cuts_a_corner(mean, own, fits[best : best + 1])[0]
     block, status = int(step_for(own.width)[0]), Status.DOUBTFUL if is_doubtful else Status.OK
     return Filter(shares[best], float(lams[best]), glows, block, np.ones(1), int(status))
 
