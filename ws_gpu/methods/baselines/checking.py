@@ -6,6 +6,7 @@ Far is judged by the height of the series' typical peaks, which is at least six 
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 from ...backends.misfit import CLIFF, Gauge
 from ...backends.peaks import RULE, Peaks
@@ -25,6 +26,8 @@ _AT_REST, _OF_A_HEIGHT = (
     0.02,
 )  # a point is on the baseline within their sum; the first is in noise
 _LEAST_RESTING, _WIDEST_BAND = 0.4, 0.35  # shares of the series
+_BLOCKS, _BESIDE, _STEP = 40, 8, 5.0  # a step is so many times those of so many blocks on each side
+_OF_THE_STEP = 0.2
 _FEW_PEAKS = 0.01  # the height over half the range, for a series with too few peaks to have one
 
 
@@ -69,6 +72,30 @@ def _spans_bands(stack: Stack, peaks: Peaks, z: Array, gain: Array) -> Array:
         & (xp.maximum(first, away[:, n - 1]) < _END_STEPS[-1] * step)
     )
     return marks
+
+
+def cuts_a_corner(stack: Stack, peaks: Peaks, z: Array) -> Array:
+    """Mark where the background steps, as at a filter's edge, and that leaves a false band.
+
+    The lowest point of each block shows the background, and a step may span two of them.
+    """
+    xp, n = namespace(z), z.shape[1]
+    if (size := n // _BLOCKS) < 2:
+        return xp.zeros_like(stack.solvable)
+    y = stack.y if stack.weights is None else xp.where(stack.weights > 0, stack.y, math.nan)
+    gain = _gain(peaks.height, peaks.noise, stack.survey.scale)[:, None]
+    low, floor = (
+        xp.min(xp.reshape(each[:, : n // size * size], (-1, n // size, size)), axis=2) * gain
+        for each in (y, z)
+    )
+    left = low - floor
+    step, count = xp.abs(low[:, 2:] - low[:, :-2]), n // size - 2
+    margin = xp.zeros_like(low[:, :_BESIDE])
+    rises = xp.concat([margin, at_least(xp.abs(low[:, 1:] - low[:, :-1]), 0.0), margin], axis=1)
+    others = (k for k in range(2 * _BESIDE + 2) if k not in (_BESIDE, _BESIDE + 1))
+    beside = reduce(xp.maximum, (rises[:, k : k + count] for k in others))
+    is_left = xp.maximum(left[:, 2:], left[:, :-2]) > at_least(_OF_THE_STEP * step, 1.0)
+    return xp.any(is_left & (step > _STEP * beside), axis=1)
 
 
 def rise_at_ends(stack: Stack, peaks: Peaks, z: Array, steps: tuple[int, ...]) -> Array:

@@ -17,7 +17,7 @@ from ..smoothing import Smoothed
 from ..stacking import blank_failures, given_lam, relative, stack_of
 from ..step import LIKE_Y, NUMBER, STATUS, Batch, Step
 from . import filtering
-from .checking import has_peaks, is_astray
+from .checking import cuts_a_corner, has_peaks, is_astray
 from .choosing import Choice, choose, score_of, trial_score
 from .dropouts import without_dropouts
 from .ends import with_steep_ends
@@ -128,6 +128,7 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
         z = with_steep_ends(backend, recipe.scheme, stack, peaks, z)
         is_supple = own < (_SUPPLE * peaks.width) ** 4
         astray = astray | (is_supple & has_peaks(peaks.height, peaks.noise))
+        astray = astray | cuts_a_corner(stack, peaks, z)
     astray = astray | is_astray(backend, screened, peaks, z)
     if stack is not screened:  # a dropout below the rest drags the baseline down
         low, lower = (each.survey.centre - each.survey.scale for each in (screened, given))
