@@ -372,3 +372,25 @@ def test_a_denoised_map_keeps_the_bands_of_a_small_particle(seed):
     fit = ws.baseline(ws.denoise(rng.poisson(counts)).smoothed, method="collaborative")
     assert np.abs(fit.baseline - truth).max() < 5
     assert not fit.status.any()
+
+
+@pytest.mark.parametrize("height", [2e3, 2e4])
+def test_the_shot_noise_on_a_broad_band_is_not_taken_for_the_peaks(height):
+    y = np.random.default_rng(1).poisson(110 + bands(1024, (height, 370, 70)), (60, 1024))
+    assert np.abs(ws.baseline(y).baseline - 110).max() < 0.05 * height
+
+
+def test_a_baseline_that_cuts_the_corner_of_a_filter_edge_is_doubtful(tuned):
+    truth = 100 + 1400 / (1 + np.exp((90 - np.arange(1200)) / 3))
+    y = np.random.default_rng(0).poisson(truth + bands(1200, (1200, 720, 4)), (6, 1200))
+    fit = tuned.baseline(y.astype(float))
+    is_wrong = np.abs(fit.baseline - truth).max(axis=1) > 500
+    assert is_wrong.any()
+    assert fit.status[is_wrong].all()
+
+
+def test_a_map_follows_a_gently_curved_glow_that_never_varies():
+    share, truth = np.linspace(0, 1, 300)[:, None], 100 + bands(700, (400, 400, 340))
+    peaks = share * bands(700, (800, 150, 28)) + (1 - share) * bands(700, (3000, 190, 2))
+    y = np.random.default_rng(0).poisson(truth + peaks)
+    assert np.abs(ws.baseline(y, method="collaborative").baseline - truth).max() < 25

@@ -35,6 +35,9 @@ class Tuning(NamedTuple):
     rank: float = 4.0
     rank_share: float = 1 / 50
     trough: float = 0.85  # what a strong trough cancels; crowded peaks have nearly as many
+    # At the first scales, a trough this deep is the shot noise on a broad band, and cancels more.
+    loud: float = 1.5
+    fine_trough: float = 1.6
     tilt: float = 1.2  # the favour for each doubling of the width, as wide peaks have more to lose
     doubt: float = 0.01  # the fourth power of the evidence for `usual_level`
     usual_level: float = 3.0
@@ -44,6 +47,7 @@ class Tuning(NamedTuple):
     octaves: float = 52.0  # the search for the height spans these
     faint: float = 0.005  # ripples under this share of the relief count as noise
     halvings: int = 12
+    fine_scales: int = 3
     broad_levels: int = 2  # the last ones, which show the relief and not the ripples
 
 
@@ -95,7 +99,9 @@ def measure(y: Array, weights: Array) -> Peaks:
 
     mass, moment = RULE.doubt + 0 * noise, RULE.doubt * RULE.usual_level + 0 * noise
     for index, (p, lag) in enumerate(found):
-        sign = xp.where(p < -RULE.strong, -RULE.trough, xp.sign(p))
+        is_fine = index < RULE.fine_scales
+        deep, trough = (RULE.loud, RULE.fine_trough) if is_fine else (RULE.strong, RULE.trough)
+        sign = xp.where(p < -deep, -trough, xp.sign(p))
         evidence = xp.sum(sign * clamp(p / height[:, None], -1.0, 1.0) ** 2, axis=1)
         vote = (at_least(evidence, 0.0) * (RULE.tilt**index / lag)) ** 4
         mass, moment = mass + vote, moment + index * vote

@@ -122,10 +122,12 @@ def _width(rule: Tuning, responses: Any, edges: Any, height: float) -> float:
     zero = zeros_as(responses, zeros(_WIDTH))
     for index in range(edges.size - 1):
         evidence = zeros(_WIDTH)
+        is_fine = index < rule.fine_scales
+        deep, trough = (rule.loud, rule.fine_trough) if is_fine else (rule.strong, rule.trough)
         for at in range(edges[index], edges[index + 1], LANES):
             p = load(responses, at, zero)
             share = smaller(larger(p * (1 / height), -1.0), 1.0)
-            sign = if_less(p, -rule.strong, -rule.trough, if_less(p, 0.0, -1.0, 1.0))
+            sign = if_less(p, -deep, -trough, if_less(p, 0.0, -1.0, 1.0))
             evidence = evidence + sign * share * share
         vote = (max(total(evidence), 0.0) * rule.tilt**index / min(index + 1, 2)) ** 4
         mass, moment = mass + vote, moment + index * vote

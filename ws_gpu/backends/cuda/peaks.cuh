@@ -8,6 +8,8 @@ struct Tuning {
     double rank;
     double rank_share;
     double trough;
+    double loud;
+    double fine_trough;
     double tilt;
     double doubt;
     double usual_level;
@@ -17,6 +19,7 @@ struct Tuning {
     double octaves;
     double faint;
     Index halvings;
+    Index fine_scales;
     Index broad_levels;
 };
 
@@ -124,7 +127,7 @@ extern "C" __global__ void measure_peaks(Weighted rows, const double* scale, Tun
         level.halve();
     }
     noise = fmaxf(fmaxf(noise, fminf(ripple, (float)rule.faint * relief)), 1.0f);
-    const float threshold = rule.threshold, strong = rule.strong, trough = rule.trough, per_noise = 1.0f / noise;
+    const float threshold = rule.threshold, strong = rule.strong, per_noise = 1.0f / noise;
     for (int at = threadIdx.x; at < end; at += THREADS) {
         const float p = responses[at] * per_noise;
         responses[at] = fmaxf(p - threshold, 0.0f) + fminf(p + threshold, 0.0f);
@@ -138,10 +141,12 @@ extern "C" __global__ void measure_peaks(Weighted rows, const double* scale, Tun
     float mass = rule.doubt, moment = rule.doubt * rule.usual_level, favour = 1.0f;
     const float per_height = 1.0f / height, tilt = rule.tilt;
     for (int index = 0; index < scales; ++index, favour *= tilt) {
+        const bool is_fine = index < rule.fine_scales;
+        const float deep = is_fine ? rule.loud : rule.strong, trough = is_fine ? rule.fine_trough : rule.trough;
         float evidence[1] = {};
         for (int at = edges[index] + threadIdx.x; at < edges[index + 1]; at += THREADS) {
             const float p = responses[at], share = fminf(fabsf(p) * per_height, 1.0f);
-            evidence[0] += (p < -strong ? -trough : p < 0.0f ? -1.0f : 1.0f) * share * share;
+            evidence[0] += (p < -deep ? -trough : p < 0.0f ? -1.0f : 1.0f) * share * share;
         }
         reduce(evidence);
         const float net = fmaxf(evidence[0], 0.0f) * favour * (index ? 0.5f : 1.0f), vote = net * net * net * net;

@@ -21,6 +21,7 @@ _LEAST_SHARE, _MOST_HARMONIC, _LEAST_NOISE = 0.3, 0.3, 0.04
 _STEADY = 0.45  # the weakest quarter's power over the strongest's; a band's lines fade out
 # Where the dips are single points, as clouds are, they hold much of the power themselves.
 _CLOUD_WIDTH, _LEAST_CLOUDED_SHARE = 0.45, 0.12
+_CLOUD_SKEW = 0.3  # of the second differences; under many clouds, no width stands out
 # These are shares of the period.
 _WIDTH = 1 / 70  # of what is left to be a dip, such as a cloud
 _MOST_REACH = 1 / 12  # λ^¼ for a baseline that follows the seasons
@@ -47,10 +48,14 @@ def beside_seasons(stack: Stack, peaks: Peaks, side: str) -> Seasoned:
     is_steady = xp.min(quarters, axis=1) > _STEADY * xp.max(quarters, axis=1)
     is_plain = xp.sum(take_along(power, double), axis=1) < _MOST_HARMONIC * strongest
     is_noisy = peaks.noise**2 * count > _LEAST_NOISE**2 * xp.sum(y * y, axis=1)
-    is_clouded = (peaks.width < _CLOUD_WIDTH) & (share > _LEAST_CLOUDED_SHARE)
+    bends = 2 * y[:, 1:-1] - y[:, :-2] - y[:, 2:]
+    is_skewed = xp.mean(bends**3, axis=1) > _CLOUD_SKEW * xp.mean(bends**2, axis=1) ** 1.5
+    is_spiky = is_skewed & (xp.mean(bends**2, axis=1) > xp.mean(y * y, axis=1))
+    is_clouded = ((peaks.width < _CLOUD_WIDTH) | is_spiky) & (share > _LEAST_CLOUDED_SHARE)
     is_wave = is_noisy & (is_clouded | (share > _LEAST_SHARE) & is_steady & is_plain)
     period = n / (as_float64(best) + (first + 0.5))
     narrow = xp.minimum(peaks.width, at_least(_WIDTH * period, RULE.width))
+    narrow = xp.where(is_spiky, xp.minimum(narrow, 0 * narrow + _CLOUD_WIDTH), narrow)
     found = peaks._replace(
         width=xp.where(is_wave, narrow, peaks.width),
         crowding=xp.where(is_wave, peaks.noise, peaks.crowding),
