@@ -110,7 +110,7 @@ def _join_blocks(cuts: list[list[slice]], *blocks: Array) -> Array:
 
 
 def with_margins(job: Job, reach: int) -> tuple[Job, list[list[slice]]]:
-    """Return an aligned job whose blocks overlap, and each block's own part along each dimension."""
+    """Return an aligned job whose blocks overlap, and their own parts along each dimension."""
     y: AnyArray = job.y
     spans, own = [], []
     for dim, sizes in enumerate(y.chunks):

@@ -8,13 +8,14 @@ empirical Wiener filter, as in Ghael, Sayeed and Baraniuk (1997).
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from functools import reduce
 
 import numpy as np
 
 from ....base.array_types import Array, Floats
-from ....base.arrays import at_least, beside, namespace
+from ....base.arrays import at_least, beside, clamp, namespace
 from ....base.fusion import elementwise
 
 BANDS = 17
@@ -23,7 +24,10 @@ _FIRST_BOX, _SECOND_BOX = 3, 1  # likewise, for the local power
 _FILLS = 4
 _LOUD = 9.0  # a variance over that of the pixels around, from which it would only spoil theirs
 REACH = 1 + _FILLS + 4 * _SPAN + _FIRST_BOX + _SECOND_BOX + 1
-_FAR_OUT = 3.0  # standard deviations beyond all of its neighbours, from which a pixel is left alone
+_FAR_OUT = 3.0  # standard deviations of `loneliness`, from which a pixel is left alone
+_CLEAR = (
+    4.0  # a power over the noise's, from which the gain nears 1 sooner than Wiener's; for edges
+)
 _MIDDLE, _SLOPE, _BEND = 1 / 3, math.sqrt(1 / 6), math.sqrt(1 / 18)
 _TINY = 1e-30
 
@@ -125,7 +129,8 @@ def _by_excess(band: Array, power: Array, variance: Array) -> Array:
 
 @elementwise
 def _by_wiener(band: Array, power: Array, variance: Array) -> Array:
-    return band * (power / (power + variance * (2 * _SECOND_BOX + 1) ** 2))
+    ratio = clamp(power / (variance * (2 * _SECOND_BOX + 1) ** 2), 0.0, 1e9)
+    return band * (1 - 1 / (1 + ratio * (1 + ratio / _CLEAR)))
 
 
 def filtered(image: Array, variance: Array, factors: Floats) -> Array:
@@ -137,25 +142,24 @@ def filtered(image: Array, variance: Array, factors: Floats) -> Array:
     bands_within = [_cropped(band, _FIRST_BOX) for band in bands]
     pilot = _shrunk(_by_excess, bands_within, powers, variances)
     powers = (_box(band * band, _SECOND_BOX) for band in analysed(pilot, _SECOND_BOX))
-    smooth = _shrunk(_by_wiener, bands_within, powers, variances)
+    return _shrunk(_by_wiener, bands_within, powers, variances)
 
-    xp, lines = namespace(image), _taps(padded(smooth, 1, repeats_edge=False), 1, True)
+
+def loneliness(image: Array, smooth: Array, variance: Array) -> Array:
+    """Return how far each pixel is from the eight around it, squared. Noise gives about 1."""
+    lines = _taps(padded(smooth, 1, repeats_edge=False), 1, True)
     ring = [tap for line in lines for tap in _taps(line, 1, False)]
-    del ring[4]
-    return _sparing_lone(
-        image, smooth, reduce(xp.minimum, ring), reduce(xp.maximum, ring), variance
-    )
+    # Opposite neighbours predict the middle whatever the slope. In a rough image they disagree.
+    guesses = [(ring[k] + ring[8 - k]) / 2 for k in range(4)]
+    mean = reduce(operator.add, guesses) / 4
+    spread = reduce(operator.add, ((each - mean) ** 2 for each in guesses)) * (3 / 4)
+    far: Array = (image - mean) ** 2 / namespace(image).maximum(variance, spread)
+    return far
 
 
-@elementwise
-def _sparing_lone(image: Array, smooth: Array, low: Array, high: Array, variance: Array) -> Array:
-    beyond = at_least(namespace(image).maximum(low - image, image - high), 0.0)
-    return image + (smooth - image) * fading(beyond * beyond / (variance * _FAR_OUT**2))
-
-
-def fading(ratio: Array) -> Array:
-    """Return 1 up to a ratio of 1, and soon nothing beyond."""
-    share = 1 / at_least(ratio, 1.0)
+def fading(loneliness: Array, images: int) -> Array:
+    """Return 1 up to what noise gives as the sum over so many images, and soon nothing beyond."""
+    share = 1 / at_least(loneliness / (images + _FAR_OUT * (math.sqrt(2 * images) + 1)), 1.0)
     return (share * share) * (share * share)
 
 

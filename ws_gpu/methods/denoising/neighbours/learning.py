@@ -127,39 +127,69 @@ def _weak(
 ) -> Iterator[_Components]:
     """Find components in the slow waves across the patches, where noise is scarcer than signal.
 
-    Waves have independent noise even if pixels have not, and each is scaled to the same size.
+    Waves have independent noise even if pixels have not, and each is scaled by its noise.
     """
     from scipy.fft import dctn
 
     (_, height, width), used, colour = patches.shape, common.modelled > 0, _colour(common)
     white, rest = (
-        dctn(each.reshape(*patches.shape, -1), axes=(1, 2), norm="ortho") for each in (white, rest)
+        dctn(each.reshape(*patches.shape, -1), axes=(1, 2), norm="ortho")[
+            :, : height // 2, : width // 2
+        ]
+        for each in (white, rest)
     )
+    taken, sizes = _axes(common, common.analysis), _noise_of_waves(white)
     for size in _BINS:
         checkpoint()
-        white, rest = (each[:, : height // size, : width // size] for each in (white, rest))
-        rows, whole = (each.reshape(-1, each.shape[3]).astype(float) for each in (white, rest))
+        slow = (each[:, : height // size, : width // size] for each in (white, rest))
+        rows, whole = (each.reshape(-1, each.shape[3]).astype(float) for each in slow)
         if len(rows) < _FEWEST:
-            return
-        norms = np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
+            continue
+        norms = sizes[:, : height // size, : width // size].reshape(-1, 1)
         values, leading = principal_components(rows := rows / norms)
         values = values / noise_edge(values, *rows.shape)
         if not (count := min(int((values > _MARGIN).sum()), len(rows) // 4)):
             continue
-        vectors, ratio = leading(count), rows.shape[1] / len(rows)
-        (variance, cosine), scores = spikes_of(values[:count], ratio), rows @ vectors.T
-        shapes = (scores / np.sum(scores**2, axis=0)).T @ (whole / norms)
-        found = white @ vectors.T
-        white, rest = white - found @ vectors, rest - found @ shapes
-        loadings = smoother(shapes * common.level, (common.level.min() / common.level) ** 2)
-        # As in `extending`, a loading that has lost its noise needs less shrinking.
-        squares = np.sum((cosines(loadings[:, used] / common.level[used]) / colour) ** 2, axis=1)
-        loadings = loadings * np.clip(1 / (squares + 1e-300), 1, 1 / cosine)[:, None]
+        ratio, whole = rows.shape[1] / len(rows), whole / norms
+        variance, cosine = spikes_of(values[:count], ratio)
+        # An eigenvector has sought out the waves' own noise, which the filter would take for
+        # signal. Once smoothed it has far less of that, and so gives the scores.
+        rough = _whitened(common, _loadings(common, rows @ leading(count).T, whole, smoother))
+        left = np.clip((np.sum(rough**2, axis=1) - cosine) / (1 - cosine), 0, 1)
+        vectors = np.linalg.qr(np.vstack([taken, rough]).T)[0].T[len(taken) :]
+        if len(vectors) < count:  # the channels have no more directions
+            return
+        loadings = _loadings(common, rows @ vectors.T, whole, smoother)
+        found, taken = white @ vectors.T, np.vstack([taken, vectors])
+        white, rest = white - found @ vectors, rest - found @ (loadings / common.level)
         analysis = np.zeros((used.size, count))
         analysis[used] = (channels(vectors / colour) / common.level[used]).T
         yield _Components(
-            analysis / (1 + patches.share * ratio / variance), loadings, np.zeros(count)
+            analysis / (1 + patches.share * left * ratio / variance), loadings, np.zeros(count)
         )
+
+
+def _noise_of_waves(white: Floats) -> Floats:
+    """A wave's own size would hide a component that it alone holds, so it takes its neighbours'.
+
+    It is louder only if its fine detail is, as when whole lines of the map share their noise.
+    """
+    from scipy.ndimage import median_filter
+
+    fine = white[..., white.shape[3] // 2 :]
+    usual = median_filter(np.mean(white**2, axis=3), (1, 5, 5), mode="mirror")
+    own = np.mean(fine**2, axis=3) / (1 + 2 * math.sqrt(2 / fine.shape[3]))
+    return np.sqrt(np.maximum(usual, own), dtype=float) + 1e-300
+
+
+def _loadings(common: Common, scores: Floats, rest: Floats, smoother: Smoother) -> Floats:
+    shapes = np.linalg.lstsq(scores, rest)[0] * common.level
+    return smoother(shapes, (common.level.min() / common.level) ** 2)
+
+
+def _whitened(common: Common, rows: Floats) -> Floats:
+    used = common.modelled > 0
+    return cosines(rows[:, used] / common.level[used]) / _colour(common)
 
 
 def _images(patches: Patches, rows: Floats) -> Floats:
@@ -185,7 +215,9 @@ def _tried(
     for index, (image, probe) in enumerate(zip(scores, noise, strict=False)):
         checkpoint()
         both = frame.filled(np.stack([image, image + _NUDGE * probe]), known)
-        steps = frame.filtered(both, variance, bands) - float(kept[index]) * both
+        smooth = frame.filtered(both, variance, bands)
+        steps = (smooth - both) * frame.fading(frame.loneliness(both, smooth, variance), 1)
+        steps = steps + float(1 - kept[index]) * both
         step, nudged, x, e, v = (
             np.asarray(each, float)[inside] for each in (*steps, image, probe, variance)
         )

@@ -109,20 +109,21 @@ def _changes(neighbours: Neighbours, scores: Array, variance: Array) -> Array:
     """Return what to add to the scores that each pixel keeps alone."""
     xp, count, known = namespace(scores), scores.shape[0], frame.usable(variance)
     variance = frame.filled(variance, known, far=1.0)
-    size, parts = max(1, _CACHED // math.prod(variance.shape)), []
+    size, steps, together = max(1, _CACHED // math.prod(variance.shape)), [], 0 * variance
     for first in range(0, count, size):
         checkpoint()
         some = frame.filled(scores[first : min(first + size, count), ...], known)
-        parts.append(frame.filtered(some, variance, neighbours.bands))
-    smooth = xp.concat(parts, axis=0)
+        smooth = frame.filtered(some, variance, neighbours.bands)
+        far = frame.loneliness(some, smooth, variance)
+        steps.append((smooth - some) * frame.fading(far, 1))
+        together = together + xp.sum(far, axis=0)
     # A lone pixel may stand out in no one image, and clearly in all of them together.
-    misfit = xp.sum((smooth - scores) ** 2, axis=0) / variance
-    taken = known * frame.fading(misfit / (count + 4 * math.sqrt(2 * count) + 6))
+    step = xp.concat(steps, axis=0) * frame.fading(together, count)
     shares, kept = (
         beside(each.astype(np.float32)[:, None, None], scores)
         for each in (neighbours.shares, 1 - neighbours.kept)
     )
-    return ((smooth - scores) * taken + scores * kept * known) * shares
+    return (step + scores * kept) * known * shares
 
 
 def _lend(recipe: Recipe, batch: Batch) -> Smoothed:
