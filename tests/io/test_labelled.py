@@ -270,7 +270,7 @@ def test_a_file_that_the_input_depends_on_is_never_replaced_nor_missed(how):
             else:
                 file.create_dataset("data", (40, 6), "f8", external=[("frames.h5", 0, 1920)])
     with pytest.raises(ValueError, match="would change the input"):
-        ws.smooth_file("in.nxs", "frames.h5", overwrite=True)
+        ws.smooth_file("in.nxs", "frames.h5", overwrite=True, axis=0)
     Path("frames.h5").unlink()
     with pytest.raises(ValueError, match="missing"):
         ws.read("in.nxs")

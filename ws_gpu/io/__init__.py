@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -13,9 +14,10 @@ from ..base.array_types import AnyArray
 from ..base.arrays import is_store
 from .disk import check_whole, size_of
 from .formats import format_of, module
-from .model import Source
+from .model import Caution, Source
 from .options import Column, Options, UnreadableError
 from .ragged import Ragged
+from .safeguard import checked
 from .spectra import Spectra
 
 __all__ = ["Options", "Source", "Spectra", "opened", "read"]
@@ -67,6 +69,8 @@ def read(
         x = None if source.x is None else source.x.data
         with _explained(Path(path), source.format):
             y, x, weights = (_in_memory(array) for array in (source.y.data, x, source.weights))
+        for note in (note for note in source.notes if isinstance(note, Caution)):
+            warnings.warn(f"{path}: {note}", RuntimeWarning, stacklevel=2)
         return Spectra(y, x, weights, source.axis, source.x_label, source.y_label)
 
 
@@ -79,11 +83,19 @@ def opened(path: Path, options: Options) -> Iterator[Source]:
         raise ValueError(f"{path}: the file is empty")
     known = format_of(path)
     with ExitStack() as keep:
+
+        def read_along(axis: int | None) -> Source:
+            found: Source = module(known.reader).read(path, replace(options, axis=axis), keep)
+            return found
+
         with _explained(path, known.name):
-            source: Source = module(known.reader).read(path, options, keep)
+            source = read_along(options.axis)
         y = source.y.data
         if not source.y.is_numeric or not y.shape or 0 in y.shape:
             raise ValueError(f"{path} holds {y.dtype} of shape {y.shape}, not real spectra")
+        if options.axis is None:
+            with _explained(path, known.name):
+                source = checked(source, read_along)
         yield replace(source, format=known.name, files=(path, *source.files))
 
 

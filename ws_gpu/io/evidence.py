@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,12 @@ from ..base.array_types import AnyArray
 from ..base.blocks import along
 
 _LINES, _POINTS = 32, 2048  # how much is looked at along each axis
+_WINDOW = 1 << 19  # points of a chunked store
 _SHORTEST = 5  # points, below which a line may be smooth by chance
 # White noise has a roughness of 1, and a peak across 12 points about 0.2. An axis wins if the
 # others are nearer to noise than to a curve, and it is clearly smoother than they are.
-_NOISELIKE, _CLEARLY = 0.5, 0.4
+NOISELIKE, _CLEARLY = 0.5, 0.4
+_LARGEST = 1e300  # beyond which sums overflow
 
 
 def is_ordered(values: NDArray[Any], share: float = 1.0) -> bool:
@@ -55,12 +57,63 @@ def roughness(array: AnyArray, axis: int) -> float:
     That is the mean squared step over twice the variance, so it ignores offsets and scales. A
     straight line is taken out first, since spectra are often stacked with growing offsets.
     """
+    return _median_ratio(_lines(array, axis))
+
+
+class Look(NamedTuple):
+    """What the lines along one axis look like."""
+
+    roughness: float  # of the lines or of their mean, in which faint spectra show
+    # The median correlation between lines that lie apart. A map's spectra resemble each other,
+    # and its rows do not, however smooth they are.
+    likeness: float
+
+
+def look_along(array: AnyArray, axis: int) -> Look:
+    lines = _lines(_window(array, axis), axis)
+    present = np.abs(lines) < _LARGEST
+    with np.errstate(all="ignore"):
+        mean = np.where(present, lines, 0).sum(axis=0) / present.sum(axis=0)
+    usual = present.mean(axis=0) > 0.5
+    whole = lines[present[:, usual].all(axis=1)][:, usual]
+    return Look(min(_median_ratio(lines), _median_ratio(mean[None])), _likeness(whole))
+
+
+def _likeness(lines: NDArray[np.float64]) -> float:
+    lines = lines[(lines != lines[:, :1]).any(axis=1)]
+    if min(lines.shape) < 3:
+        return 0.0
+    pairs = np.corrcoef(lines / np.abs(lines).max(axis=1, keepdims=True))
+    return float(np.median(pairs[np.triu_indices(len(lines), 1)]))
+
+
+def _window(array: AnyArray, axis: int) -> AnyArray:
+    """Cut one block from a chunked store, where scattered lines would each cost chunks."""
+    if not getattr(array, "chunks", None):
+        return array
+    room, sides = _WINDOW // min(array.shape[axis], _POINTS), {}
+    dims = sorted(set(range(len(array.shape))) - {axis}, key=array.shape.__getitem__)
+    for done, dim in enumerate(dims):
+        sides[dim] = min(array.shape[dim], round(room ** (1 / (len(dims) - done))))
+        room = max(1, room // sides[dim])
+    window = [slice(_POINTS)] * len(array.shape)
+    for dim, side in sides.items():
+        window[dim] = slice(start := (array.shape[dim] - side) // 2, start + side)
+    return np.asarray(array[tuple(window)])
+
+
+def _lines(array: AnyArray, axis: int) -> NDArray[np.float64]:
     others = [size for dim, size in enumerate(array.shape) if dim != axis]
-    count, ratios = math.prod(others), []
-    for position in np.unique(np.linspace(0, count - 1, _LINES).astype(int)):
-        index = [int(k) for k in np.unravel_index(position, others)] if others else []
-        line = np.asarray(array[along(index, axis, _POINTS)], float)
-        line = line[np.isfinite(line)]
+    positions = np.unique(np.linspace(0, math.prod(others) - 1, _LINES).astype(int))
+    indices = ([int(k) for k in np.unravel_index(p, others)] if others else [] for p in positions)
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        return np.array([array[along(index, axis, _POINTS)] for index in indices], float)
+
+
+def _median_ratio(lines: NDArray[np.float64]) -> float:
+    ratios = []
+    for whole in lines:
+        line = whole[np.abs(whole) < _LARGEST]
         if line.size < 4 or not (span := np.ptp(line)):
             continue
         places = np.linspace(-1, 1, line.size)
@@ -74,7 +127,7 @@ def roughness(array: AnyArray, axis: int) -> float:
 def smoothest(array: AnyArray, axes: Sequence[int]) -> int | None:
     """Return the one of `axes` along which the values form curves, or None for a tie."""
     (least, best), (second, _), *_ = sorted((roughness(array, axis), axis) for axis in axes)
-    clear = second > _NOISELIKE and least < _CLEARLY * min(second, 1.0)
+    clear = second > NOISELIKE and least < _CLEARLY * min(second, 1.0)
     return best if clear and array.shape[best] >= _SHORTEST else None
 
 

@@ -20,6 +20,12 @@ from .names import label, safe_name, split_label
 X, UNITS, ATTRIBUTES = "x", "units", "attributes"
 
 
+class Caution(str):
+    """A note about values that were left out. `read`, which shows no notes, warns of it."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     name: str  # a path, if it lies in a group
@@ -63,6 +69,8 @@ class Source:
     unread: tuple[str, ...] = ()  # names what no writer gives back
     is_table: bool = False  # its x is used by default
     notes: tuple[str, ...] = ()  # how it was understood
+    # Where the axis is only a default: y's other axes, each with the --axis that would choose it.
+    open_axes: Mapping[int, int] = field(default_factory=dict)
     format: str = ""
     files: tuple[Path, ...] = ()  # all that it depends on
     # For a writer, where `derived` has changed y. What is `native` then describes the input only.
@@ -163,6 +171,11 @@ def spectra(
     return Source(
         values, axis, Variable(x_name, x_dims, x, described(x_label, x_units), True), **rest
     )
+
+
+def other_axes(shape: Sequence[int], axis: int) -> dict[int, int]:
+    """Return the `open_axes` of an array that is read as it is stored."""
+    return {dim: dim for dim, size in enumerate(shape) if dim != axis and size > 1}
 
 
 def described(text: str, units: str = "") -> dict[str, Any]:

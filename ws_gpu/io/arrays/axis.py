@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...base.array_types import AnyArray
 from .. import geo
+from ..disk import OnDemand
 from ..evidence import is_ordered, last_long_axis, smoothest
 from ..model import Variable
 from ..names import is_spectral_name, is_spectral_unit, is_time_name, words
@@ -26,12 +28,12 @@ _COLLECTION = re.compile(
 def find_axis(
     catalog: Catalog, main: Variable, values: AnyArray, options: Options
 ) -> tuple[int, Variable | None]:
-    ndim, near = len(main.shape), catalog.near(main)
+    ndim, near = len(main.shape), [_as_vector(variable) for variable in catalog.near(main)]
     axis = _recorded(main) if options.axis is None else options.axis_or(0, ndim)
     allowed = [k for k in range(ndim) if main.shape[k] > 1] or [ndim - 1]
     allowed = allowed if axis is None else [axis]
     if options.x_column is not None:
-        x = catalog.named(options.x_column, "--x-column")
+        x = _as_vector(catalog.named(options.x_column, "--x-column"))
         if x.shape == main.shape and ndim > 1:
             return axis if axis is not None else _by_names(main, near, values, allowed), x
         if not (fitting := _lies_along(x, main, allowed)):
@@ -50,6 +52,23 @@ def find_axis(
             return axis, catalog.variables.get("x", x) if is_ours else x
     axis = allowed[0] if len(allowed) == 1 else _by_names(main, near, values, allowed)
     return axis, _plain_x(catalog, main, axis)
+
+
+def _as_vector(variable: Variable) -> Variable:
+    """Return an array of shape (1, n) or (n, 1), as USID and MATLAB store an x, as one of (n,)."""
+    long = [k for k, size in enumerate(variable.shape) if size > 1]
+    if len(variable.shape) < 2 or len(long) != 1:
+        return variable
+    stored = variable.data
+    data = OnDemand((variable.shape[long[0]],), stored.dtype, lambda: np.ravel(stored[...]))
+    return replace(variable, dims=(variable.dims[long[0]],), data=data)
+
+
+def is_default(main: Variable, axis: int) -> bool:
+    """Tell whether nothing in the file spoke for this axis but its place."""
+    dim = main.dims[axis]
+    is_named = is_spectral_name(dim) or is_time_name(dim) or _BANDS.search(words(dim))
+    return _recorded(main) is None and not is_named
 
 
 def _recorded(main: Variable) -> int | None:

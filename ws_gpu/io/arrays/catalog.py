@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import cf, uncertainty
 from ..disk import masked
-from ..model import Source, Variable, as_text
+from ..model import Source, Variable, as_text, other_axes
 from ..names import is_spectral_name, is_time_name, safe_name
 from ..options import Options, SeveralError, UnreadableError, listing
-from .axis import find_axis
+from .axis import find_axis, is_default
 
 _BY_PRODUCTS = re.compile(r"(.*_)?(mask|dq|qa|quality|flags?|bnds|bounds|fwhm)|lam|status|axis")
 _POINTERS = ("bounds", "climatology", "ancillary_variables", "grid_mapping", "coordinates")
@@ -59,7 +59,8 @@ def assemble(catalog: Catalog, options: Options, **rest: Any) -> Source:
         raise UnreadableError(f"{y.name} holds {y.data.dtype}, not real spectra")
     axis, stored_x = find_axis(catalog, stored, y.data, options)
     notes = [f"dataset {y.name}" + (f", x from {stored_x.name}" if stored_x else "")]
-    alike = [v for v in catalog.near(stored) if v.shape == y.shape and v is not stored_x]
+    alike = [v for v in catalog.near(stored) if v.shape == y.shape]
+    alike = [v for v in alike if stored_x is None or v.name != stored_x.name]
     alike = [v for v in alike if v.group == y.group and (not all(v.dims) or v.dims == y.dims)]
     weights = None
     if error := _uncertainty(catalog, stored, alike, options):
@@ -91,6 +92,7 @@ def assemble(catalog: Catalog, options: Options, **rest: Any) -> Source:
         x = replace(x, name=x.leaf, dims=dims if x.shape[1:] else (dims[axis],), data=values)
     y = replace(y, dims=dims, attrs=_not_ours(y.attrs))
     groups = {path: _not_ours(about) for path, about in catalog.groups.items()}
+    rest["open_axes"] = other_axes(y.shape, axis) if is_default(stored, axis) else {}
     return Source(y, axis, x, weights, variables, groups, notes=tuple(notes), **rest)
 
 

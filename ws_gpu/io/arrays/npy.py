@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -13,7 +13,7 @@ from numpy.lib import format as layout
 from ...base.array_types import AnyArray
 from ..disk import map_input, map_output, sibling
 from ..evidence import last_long_axis
-from ..model import Sink, Source, spectra
+from ..model import Sink, Source, other_axes, spectra
 from ..options import Options, UnreadableError
 
 
@@ -31,7 +31,18 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
             "it holds pickled objects, which are never loaded; save plain numbers"
         )
     y = map_input(path, dtype, shape, offset, "F" if fortran else "C")
-    return spectra(y, options.axis_or(last_long_axis(shape), max(1, len(shape))))
+    ours = _smoothed_along(path, shape)
+    axis = options.axis_or(last_long_axis(shape) if ours is None else ours, max(1, len(shape)))
+    return spectra(y, axis, open_axes=other_axes(shape, axis) if ours is None else {})
+
+
+def _smoothed_along(path: Path, shape: tuple[int, ...]) -> int | None:
+    """Return the axis of an output of ours: the last that its map of λ can lack."""
+    with suppress(OSError, ValueError, UnreadableError), sibling(path, "lam").open("rb") as file:
+        series = read_header(file)[0]
+        fitting = (k for k in range(len(shape)) if (*shape[:k], *shape[k + 1 :]) == series)
+        return max(fitting, default=None)
+    return None
 
 
 def outputs(path: Path) -> list[Path]:

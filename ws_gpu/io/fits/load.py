@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import uncertainty
 from ..disk import OnDemand, masked
-from ..model import Source, Variable, spectra, unused
+from ..model import Source, Variable, other_axes, spectra, unused
 from ..names import is_spectral_name, safe_name, split_label
 from ..options import Options, UnreadableError
 from . import iraf, tables, wcs
@@ -102,7 +102,11 @@ def _image(native: Native, others: list[Any], options: Options) -> tuple[Source,
     source = spectra(y, axis, x, x_label=name, x_units=units, y_label=y_label, y_units=y_units)
     sky = wcs.sky_coordinates(header, hdus, source)
     source = replace(source, weights=weights, variables=sky, notes=(", ".join(notes),))
-    return replace(source, native=native), scale
+    is_declared = "DISPAXIS" in hdus[0].header or any(
+        key in header for key in ("WSAXIS", "DISPAXIS", "CTYPE1", f"CTYPE{ndim - axis}")
+    )
+    open_axes = {} if is_declared else other_axes(hdu.shape, axis)
+    return replace(source, native=native, open_axes=open_axes), scale
 
 
 def _label_of(header: Any, default: str) -> tuple[str, str]:

@@ -7,6 +7,7 @@ a header of ordered numbers x across it. Last comes which way the values are smo
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -51,8 +52,17 @@ def arrange(table: Table, options: Options) -> Source:
         table = table.with_first_row_as_header()
     across, run = _x_across(table)
     if (_orientation(across, run, across is not table) if axis is None else axis) == ACROSS:
-        return from_rows(across, run)
-    return from_columns(table, options)
+        source, other = from_rows(across, run), DOWN
+    else:
+        source, other = from_columns(table, options), ACROSS
+    is_open = len(source.y.shape) == 2 and not by_column and not _is_our_matrix(table)
+    is_open = is_open and table.labels is None and source.is_table
+    return replace(source, open_axes={0: other}) if is_open else source
+
+
+def _is_our_matrix(table: Table) -> bool:
+    """Tell the names that an output of ours gives to columns that had none."""
+    return all(table.name(k) == f"column {k}" for k in range(table.width))
 
 
 def _first_row_names_columns(table: Table) -> bool:
@@ -134,7 +144,7 @@ def _ordered_column(table: Table, run: Numbered | None) -> int | None:
 
 
 def _orientation(table: Table, run: Numbered | None, x_was_a_row: bool) -> int:
-    if table.width == 1:
+    if table.width == 1 or _is_our_matrix(table):
         return DOWN
     if table.height == 1:
         return DOWN if table.headers and run is None and table.width < _SHORTEST_ROW else ACROSS
