@@ -441,3 +441,12 @@ def test_times_agree_with_pandas(pd, form):
     )
     found = read(spelt(["time", "y"], *zip(when.strftime(form), range(400), strict=True)))
     assert_array_equal(found.x, when.tz_convert(None) if when.tz else when)
+
+
+@pytest.mark.parametrize(("form", "unit"), [("%Y%m%d", "D"), ("NDVI_%Y%m%d", "D"), ("m%Y%m", "M")])
+def test_dates_in_the_names_of_columns_are_dates(form, unit):
+    days = np.datetime64("2020-09-01", unit) + (16 if unit == "D" else 1) * np.arange(30)
+    rows = ([f"site {k}", *row] for k, row in enumerate(Y))
+    found = read(spelt(["name", *(f"{day.item():{form}}" for day in days)], *rows))
+    assert_array_equal(found.x, days)
+    assert_array_equal(found.y, Y)

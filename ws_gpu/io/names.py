@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .evidence import is_count, is_ordered
+from .stamps import dates_in
 
 # These match whole words, so that a redshift is no shift and a waveform no wavelength.
 _SPECTRAL = re.compile(
@@ -60,6 +61,10 @@ def split_label(text: str) -> tuple[str, str]:
     return (match[1], match[2].strip()) if match else (text.strip(), "")
 
 
+def band_axis_name(x: NDArray[Any] | None) -> str:
+    return "channel" if x is None else "time" if x.dtype.kind == "M" else "wavelength"
+
+
 def safe_name(text: str) -> str:
     """Return a name that netCDF, HDF5 and Zarr all accept."""
     return re.sub(r"^[\W_]+", "", re.sub(r"[/\\\x00-\x1f]", "_", text)).strip()[:200]
@@ -100,6 +105,8 @@ def numbered(names: Sequence[str | None]) -> Numbered | None:
 
 
 def _axis_in(names: list[str]) -> NDArray[Any] | None:
+    if (days := dates_in(names)) is not None and (days != days[0]).any():
+        return days if is_ordered(days) else None
     found = [_NUMBER.findall(name) for name in names]
     if len(set(map(len, found))) > 1:
         return None
@@ -110,7 +117,7 @@ def _axis_in(names: list[str]) -> NDArray[Any] | None:
 
 def _joined(first: Numbered, second: Numbered) -> Numbered | None:
     """Join neighbours whose numbers carry on, such as VIS700 and NIR702."""
-    if first.places.stop != second.places.start:
+    if first.places.stop != second.places.start or "M" in (first.x.dtype.kind, second.x.dtype.kind):
         return None
     # R spells -5 as X.5.
     before = -first.x if first.pattern == second.pattern.replace("#", ".#") else first.x

@@ -13,7 +13,7 @@ from ...base.optional import require
 from .. import geo
 from ..disk import map_input, unpacked
 from ..model import Source, Variable, spectra
-from ..names import numbered
+from ..names import band_axis_name, numbered
 from ..options import Options, UnreadableError
 from .header import ON_DISK, PER_BAND, PROJECTION, SIZES, place_in, read_header
 from .pairs import data_files, header_of
@@ -66,14 +66,14 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     x, units = per_band("wavelength"), header.get("wavelength units", "")
     run = numbered(header.get("band names", [])) if x is None else None
     if run and run.x.size == cube.shape[spectral] and run.is_physical:
-        x, units = run.x, run.units or units
+        x, units = run.x, "" if run.x.dtype.kind == "M" else run.units or units
         notes.append("x from the band names")
     axis = options.axis_or(spectral, 3)
     is_spectral, names = axis == spectral, [*geo.DIMS, "band"]
     variables: tuple[Variable, ...] = ()
     if "map info" in header and not is_library:
         variables = geo.as_variables(*place_in(header)[:2], *cube.shape[:2])
-    along = "wavelength" if x is not None else "channel"
+    along = band_axis_name(x)
     for name in PER_BAND if is_spectral else ():
         listed = np.array([item for item in np.ravel(header.get(name, [])) if item])
         if listed.size == cube.shape[axis]:
@@ -84,7 +84,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
         values,
         axis,
         x if is_spectral else None,
-        x_label="wavelength",
+        x_label=along,
         x_units="" if units.lower() == "unknown" else units,
         y_units=str(header.get("data units", "")),
         dims=names[:axis] + names[axis + 1 :] if variables and not is_library else (),

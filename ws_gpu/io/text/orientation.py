@@ -16,6 +16,7 @@ from ..evidence import is_count, is_ordered, is_regular, smoothest
 from ..model import Source
 from ..names import Numbered, is_spectral_name, is_time_name, numbered
 from ..options import Options, UnreadableError
+from ..stamps import dates_in
 from . import dates
 from .across import from_rows
 from .cells import Kind, kind_of
@@ -107,6 +108,7 @@ def _numbers_in(table: Table, row: list[str]) -> Numbered | None:
         if is_dated
         else table.numbers(cells, places.start)
     )
+    x = x if is_dated or (days := dates_in(cells)) is None else days
     is_axis = is_ordered(x) or (
         x.size > 20 and is_ordered(x, 0.9) and np.unique(x).size > 0.9 * x.size
     )
