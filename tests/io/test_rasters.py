@@ -136,3 +136,40 @@ def test_no_output_joins_another_files_envi_pair(there, target):
     with pytest.raises(ValueError, match="would be taken for"):
         ws.smooth_file("in.npy", target, overwrite=True)
     assert sorted(map(str, Path().iterdir())) == sorted(["in.npy", there])
+
+
+DAYS = np.datetime64("2020-09-11") + 16 * np.arange(40)
+
+
+@pytest.mark.parametrize("name", ["in.tif", "in.img"])
+@pytest.mark.parametrize(
+    "form", ["%Y%m%d", "NDVI_%Y-%m-%d", "%Y_%m_%d_B4", "MOD13.A%Y%j", "S2A_%Y%m%dT000000"]
+)
+def test_dates_in_band_names_are_dates(gdal, name, form):
+    with create(gdal, name, CUBE) as file:
+        file.descriptions = names = tuple(f"{day.item():{form}}" for day in DAYS)
+    found = ws.read(name)
+    assert_array_equal(found.x, DAYS)
+    assert found.x_label == "time"
+    for suffix in ("tif", "hdr", "nc"):
+        ws.smooth_file(name, f"out.{suffix}", lam=3, use_x=True)
+    assert_array_equal(ws.read("out.tif").x, DAYS)
+    assert_array_equal(need("xarray").load_dataset("out.nc")["time"], DAYS)
+    with gdal.open("out.img") as file:
+        assert [text.split()[0] for text in file.descriptions] == list(names)
+
+
+def test_dates_that_repeat_in_band_names_are_no_x(gdal):
+    with create(gdal, "in.tif", CUBE) as file:
+        file.descriptions = [f"{DAYS[k // 2].item():%Y%m%d}_B{k % 2}" for k in range(40)]
+    assert ws.read("in.tif").x is None
+
+
+def test_tags_of_any_namespace_come_back_or_are_named(gdal):
+    with create(gdal, "in.tif", CUBE) as file:
+        for band, day in enumerate(DAYS, 1):
+            file.update_tags(band, ns="FORCE", Date=str(day))
+    ws.smooth_file("in.tif", "out.tif", lam=3)
+    with gdal.open("out.tif") as file:
+        assert file.tags(2, ns="FORCE") == {"Date": str(DAYS[1])}
+    assert "FORCE tags" in str(ws.smooth_file("in.tif", "out.npy", lam=3))

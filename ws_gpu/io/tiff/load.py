@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,13 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.array_types import AnyArray
-from ...base.optional import require
 from ...base.waiting import Lock
 from .. import geo
 from ..disk import check_whole, map_input, unpacked
 from ..model import Source, Variable, spectra
-from ..names import numbered
+from ..names import band_axis_name, numbered
 from ..options import Options, UnreadableError, choose, others
+from .whole import open_whole
+
+# GDAL's namespaces for how the file is stored, and for whole documents.
+_NOT_TAGS = re.compile(r"(IMAGE_STRUCTURE|(DERIVED_)?SUBDATASETS|RPC|COLOR_PROFILE)$|xml:|json:")
 
 
 class Bands(NamedTuple):
@@ -61,7 +65,7 @@ class _Windows:
 
 def read(path: Path, options: Options, keep: ExitStack) -> Source:
     options.only("key")
-    file = keep.enter_context(require("tifffile", "io").TiffFile(path))
+    file = open_whole(path, keep)
     titles = [f"{series.name or 'image'} {series.shape}" for series in file.series]
     deep = [k for k, series in enumerate(file.series) if series.ndim > 2]
     chosen = choose(titles, options.key, deep or None)
@@ -109,14 +113,14 @@ def _raster(
     dims = list(geo.DIMS if variables else ("dim_0", "dim_1"))
     dims.insert(bands, "band")
     if any(raster.descriptions):
-        along = "band" if axis != bands else "channel" if x is None else "wavelength"
+        along = "band" if axis != bands else band_axis_name(x)
         names = np.array([text or "" for text in raster.descriptions])
         variables += (Variable("band_names", (along,), names, {}, True),)
     return spectra(
         unpacked(y, raster.nodata, scale, offset),
         axis,
         x,
-        x_label="wavelength",
+        x_label=band_axis_name(x),
         x_units=units,
         y_units=raster.units[0] or "",
         dims=dims[:axis] + dims[axis + 1 :],
@@ -124,18 +128,17 @@ def _raster(
         variables=variables,
         groups={"": {k: v for k, v in tags[0][""].items() if k != "AREA_OR_POINT"}},
         native=Bands(tags, raster.gcps, raster.rpcs) if axis == bands else None,
-        native_only=("control points",) * bool(raster.gcps[0] or raster.rpcs),
-        unread=unread,
+        native_only=("control points",) * bool(raster.gcps[0] or raster.rpcs)
+        + tuple(f"{space} tags" for space in sorted(set().union(*tags)) if space),
+        unread=unread + tuple(space for space in raster.tag_namespaces() if ":" in space),
         files=tuple(map(Path, raster.files)),
     )
 
 
 def _tags(raster: Any, band: int) -> dict[str, dict[str, str]]:
     """Return tags by namespace, without those that smoothing outdates. Band 0 is the whole file."""
-    outdated, spaces = (
-        ("STATISTICS_", "ws_gpu"),
-        {"ENVI", "IMAGERY"} & set(raster.tag_namespaces(band)),
-    )
+    outdated = ("STATISTICS_", "ws_gpu")
+    spaces = [space for space in raster.tag_namespaces(band) if not _NOT_TAGS.match(space)]
     plain = {
         name: text for name, text in raster.tags(band).items() if not name.startswith(outdated)
     }
@@ -148,13 +151,15 @@ def _wavelengths(tags: list[dict[str, dict[str, str]]], names: tuple[str, ...]) 
         {k.lower(): v for space in band.values() for k, v in space.items()} for band in tags
     )
     units = bands[0].get("wavelength_units", whole.get("wavelength_units", ""))
+    units = units or bands[0].get("wavelength_unit", "")
+    run = numbered(names)
+    run = run if run and run.is_physical and run.x.size == len(bands) else None
+    if run and run.x.dtype.kind == "M":  # such a stack's wavelength tags hold times, or one band's
+        return run.x, ""
     for key, unit in (("wavelength", units), ("central_wavelength_um", "µm")):
-        if all(key in band for band in bands):
+        if all(re.match(r"\s*[-+]?\.?\d", band.get(key, "")) for band in bands):
             return np.array([float(band[key].split()[0]) for band in bands]), unit
     listed = whole.get("wavelength", "").strip("{}[] ").split(",")
     if len(listed) == len(bands):
         return np.array(listed, float), units
-    run = numbered(names)
-    return (
-        (run.x, run.units) if run and run.is_physical and run.x.size == len(bands) else (None, "")
-    )
+    return (run.x, run.units) if run else (None, "")
