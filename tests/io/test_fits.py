@@ -261,3 +261,41 @@ def test_a_packed_file_past_the_limit_is_refused_by_its_header(fits):
     Path("in.fits.gz").write_bytes(gzip.compress(fits.Header(sizes).tostring().encode()))
     with pytest.raises(ValueError, match="read whole"):
         ws.read("in.fits.gz")
+
+
+@pytest.mark.parametrize("kind", ["cube", "table"])
+def test_ebounds_give_the_energies(tmp_path, kind):
+    fits, edges = need("astropy.io.fits"), np.geomspace(1e2, 1e5, 31)
+    ends = {"E_MIN": edges[:-1], "E_MAX": edges[1:]}
+    columns = [fits.Column(name, "D", "keV", array=values) for name, values in ends.items()]
+    hdus = [fits.PrimaryHDU(), fits.BinTableHDU.from_columns(columns, name="EBOUNDS")]
+    if kind == "cube":
+        first_bin = {"CTYPE3": "Energy", "CRPIX3": 1, "CRVAL3": 100, "CDELT3": edges[1] - 100}
+        hdus[0] = fits.PrimaryHDU(noisy(30, 20).T.reshape(30, 4, 5), fits.Header(first_bin))
+    else:
+        counts = need("astropy.table").Table({"CHANNEL": np.arange(30), "COUNTS": noisy(30)})
+        hdus.append(fits.table_to_hdu(counts))
+    fits.HDUList(hdus).writeto(tmp_path / "in.fits")
+    for suffix in ("fits", "nc"):
+        ws.smooth_file(tmp_path / "in.fits", tmp_path / f"out.{suffix}", lam=1)
+    for name in ("in.fits", "out.fits", "out.nc"):
+        found = ws.read(tmp_path / name)
+        assert_allclose(found.x, np.sqrt(edges[:-1] * edges[1:]))
+        assert found.x_label == "energy (keV)"
+
+
+@pytest.mark.parametrize(
+    ("names", "is_used"),
+    [
+        (["F_OBS", "F_VAR"], True),
+        (["F_OBS", "F_VAR", "F_MODEL"], True),
+        (["RED_NET", "RED_VAR", "RED_DQ"], True),
+        (["RED_NET", "RED_VAR", "RED_SKY"], False),
+        (["RED_NET", "BLUE_VAR"], False),
+    ],
+)
+def test_a_variance_may_share_only_a_prefix_with_its_values(tmp_path, names, is_used):
+    fits = need("astropy.io.fits")
+    images = [fits.ImageHDU(np.full(50, 4.0) if "VAR" in n else noisy(50), name=n) for n in names]
+    fits.HDUList([fits.PrimaryHDU(), *images]).writeto(tmp_path / "in.fits")
+    assert_array_equal(ws.read(tmp_path / "in.fits", key=1).weights, 0.25 if is_used else None)

@@ -25,7 +25,9 @@ _KINDS = {
     ),
 }
 _JOINED = {"yerr": "y", "dy": "y", "di": "i", "ferr": "flux", "eflux": "flux"}
-_VALUES = ("flux", "data", "sci")  # which an uncertainty's name may leave out, as in B_IVAR
+# What an uncertainty's name may leave out, as in B_IVAR.
+_VALUES = ("flux", "data", "sci", "obs", "observed")
+_FLAGS = re.compile(r"\b(mask|dq|qual(ity)?|flags?)$")
 
 
 def _parsed(name: str) -> tuple[int, str] | None:
@@ -67,8 +69,18 @@ def belongs_to(name: str, values: str) -> bool:
 def match(values: str, names: Sequence[str], bare: bool = True) -> int | None:
     """Return the position of the uncertainty of `values`. If `bare`, a plain ERR will do."""
     found = [k for k, name in enumerate(names) if belongs_to(name, values)]
+    found += [k for k, name in enumerate(names) if _shares_prefix(name, values, names)]
     found += [k for k, name in enumerate(names) if bare and is_bare(name)]
     return found[0] if found else None
+
+
+def _shares_prefix(name: str, values: str, names: Sequence[str]) -> bool:
+    """Tell F_VAR for that of F_OBS, where no other values begin with F."""
+    parsed = _parsed(name)
+    if parsed is None or not parsed[1]:
+        return False
+    kin = [n for n in (values, *names) if f"{words(n)} ".startswith(f"{parsed[1]} ")]
+    return [n for n in kin if not _parsed(n) and not _FLAGS.search(words(n))] == [values]
 
 
 def as_weights(values: AnyArray, power: int | None) -> AnyArray:

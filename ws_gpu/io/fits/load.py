@@ -14,7 +14,7 @@ from ..disk import OnDemand, masked
 from ..model import Source, Variable, other_axes, spectra, unused
 from ..names import is_spectral_name, safe_name, split_label
 from ..options import Options, UnreadableError
-from . import iraf, tables, wcs
+from . import bins, iraf, tables, wcs
 from .hdus import Native, find, is_image, leniently, main, open_hdus, title, values
 
 # The kinds of uncertainty that ESO's HDUCLAS3 and astropy's UTYPE declare.
@@ -72,7 +72,9 @@ def _image(native: Native, others: list[Any], options: Options) -> tuple[Source,
     scales = _wavelength_extensions(hdu, others)
     if options.x_column is not None:
         scales = [find(hdus, options.x_column)]
-    number = wcs.spectral_axis(header, hdus[0].header, hdu.shape, [s.shape for s in scales])
+    listed = bins.energies(hdus, hdu)
+    x_shapes = [scale.shape for scale in scales] + ([listed.x.shape] if listed else [])
+    number = wcs.spectral_axis(header, hdus[0].header, hdu.shape, x_shapes)
     axis = options.axis_or(ndim - number, ndim)
     if header.get("WSAXIS", ndim - axis) != ndim - axis:
         scales = [scale for scale in scales if scale.name != "X"]
@@ -85,6 +87,9 @@ def _image(native: Native, others: list[Any], options: Options) -> tuple[Source,
         notes.append(f"x from {title(scale)}")
     elif options.x_column is not None:
         raise UnreadableError(f"--x-column {options.x_column} does not match the axis")
+    elif listed and axis == ndim - number and listed.x.size == hdu.shape[axis]:
+        x, name, units = listed.x, "energy", listed.units
+        notes.append(f"x from {listed.table}")
     elif iraf.is_multispec(header) and axis == ndim - 1:
         x, name, units = iraf.wavelengths(header, hdu.shape), *iraf.label(header, 1)
     else:

@@ -14,6 +14,7 @@ from ..model import Source, Variable, described, spectra
 from ..names import is_spectral_name, is_time_name, safe_name
 from ..options import Options, UnreadableError
 from ..ragged import Ragged
+from .bins import energies
 from .hdus import Native, flux_columns, title
 
 
@@ -66,6 +67,11 @@ def read(native: Native, options: Options) -> Source:
             x, x_label, x_units = 10**x, "wavelength", "Angstrom"
         if x.ndim == 2 and "NELEM" in names:  # rows are padded to one length
             x[np.arange(x.shape[1]) >= hdu.data["NELEM"][:, None]] = np.nan
+    by_channel = options.x_column is None and x_label.upper() in ("", "CHANNEL")
+    listed = energies(native.hdus, hdu) if by_channel else None
+    if listed and listed.x.size == y.shape[options.axis_or(-1, y.ndim)]:
+        x, x_label, x_units = listed.x, "energy", listed.units
+        note += f", x from {listed.table}"
     source = spectra(
         y,
         options.axis_or(-1, y.ndim),
