@@ -194,3 +194,10 @@ def test_a_truncated_instrument_file_is_refused(data, tmp_path, name):
     (tmp_path / name).write_bytes(whole[: len(whole) // 9])
     with pytest.raises(ValueError, match="truncated"):
         ws.read(tmp_path / name)
+
+
+def test_another_vendors_file_with_a_known_suffix_is_not_a_known_format():
+    need("rsciio")
+    Path("a.map").write_bytes(b"Spectral Exte File\r\n".ljust(512, b"\0") + CUBE.tobytes())
+    with pytest.raises(ValueError, match="not a known format"):
+        ws.read("a.map")

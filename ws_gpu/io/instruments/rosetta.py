@@ -97,15 +97,20 @@ def _load(path: Path) -> list[dict[str, Any]]:
     plugins = [plugin for plugin in plugins_for(path) if plugin["name"] not in _PICKLING]
     if not plugins:
         raise UnreadableError("this format is stored with pickle, which is never loaded")
-    readers = (require(plugin["api"], "io").file_reader for plugin in plugins)
-    for position, reader in enumerate(readers, 1):
+    for position, plugin in enumerate(plugins, 1):
         try:
             with quiet("rsciio"):  # it warns about HyperSpy's plugins
-                return list(reader(str(path)))
+                signals = list(require(plugin["api"], "io").file_reader(str(path)))
         except Exception:  # several vendors share some suffixes
             if position == len(plugins):
                 raise
-    raise AssertionError("the last plugin returns or raises")
+        else:
+            if signals:  # for another vendor's file, a plugin may find nothing
+                return signals
+    vendors = " or ".join(plugin["name"] for plugin in plugins)
+    raise UnreadableError(
+        f"it holds no data of {vendors}, and is not a known format; export it as text or ENVI"
+    )
 
 
 def _about(signal: dict[str, Any], topic: str) -> dict[str, Any]:
