@@ -13,25 +13,22 @@ import numpy as np
 
 from ...base.array_types import AnyArray
 from ...base.optional import require
-from ..disk import copy, map_output, size_of
+from ..disk import copy, map_output
 from ..model import Sink, Source, Variable, as_text
-from ..options import Options, UnreadableError
+from ..options import Options
 from . import hdf5
 from .catalog import Catalog, assemble
+from .classic import check_length
 from .labelled import catalog_of
 from .layout import Layout, arrange, as_attribute, converted, room_needed
 
 
 def read(path: Path, options: Options, keep: ExitStack) -> Source:
+    check_length(path)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size changed")  # harmless, says NumPy
         require("netCDF4", "io")
     catalog = replace(catalog_of(path, keep, engine="netcdf4"), is_netcdf=True)
-    with path.open("rb") as file:
-        is_classic = file.read(3) == b"CDF"
-    needed = sum(size_of(v.data) for v in catalog.variables.values() if v.is_numeric)
-    if is_classic and needed > path.stat().st_size:  # the library would fill the rest with zeros
-        raise UnreadableError(f"truncated: the header describes over {needed} bytes")
     odd = [name for name, v in catalog.variables.items() if not _can_be_carried(v)]
     catalog.variables = {k: v for k, v in catalog.variables.items() if k not in odd}
     _add_retention_time(catalog)

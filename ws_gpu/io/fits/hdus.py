@@ -47,7 +47,7 @@ def open_hdus(path: Path, keep: ExitStack) -> Any:
     settings = {"memmap": False, "do_not_scale_image_data": True, "lazy_load_hdus": False}
     hdus = keep.enter_context(fits.open(path, **settings))
     if is_plain(path):
-        _check_length(path, hdus[-1].fileinfo())
+        _check_length(path, hdus[-1])
     return hdus
 
 
@@ -69,12 +69,14 @@ def _check_unpacked_size(path: Path) -> None:
             file.seek(header.data_size_padded, 1)
 
 
-def _check_length(path: Path, last: dict[str, Any]) -> None:
-    end, size = last["datLoc"] + last["datSpan"], path.stat().st_size
+def _check_length(path: Path, last: Any) -> None:
+    place, size = last.fileinfo(), path.stat().st_size
+    end = place["datLoc"] + place["datSpan"]
     with path.open("rb") as file:
         file.seek(min(end, size))
-        cut_header = file.read(8) == b"XTENSION"
-    if size <= end - BLOCK or cut_header:  # the last block's padding may be left off
+        is_in_header = (rest := file.read(8)) and b"XTENSION".startswith(rest)
+    # Some programs leave off the last block's padding, but none leaves off a part of it.
+    if is_in_header or (size < end and size != place["datLoc"] + last.size):
         raise UnreadableError(f"truncated: it ends after {size} bytes, within an extension")
 
 
