@@ -23,6 +23,7 @@ from . import dates
 from .cells import Kind
 from .dialect import SPACE, WHOLE, Dialect
 from .lines import Lines
+from .quoted import with_breaks
 
 _FIELDS = {Kind.NUMBER: "f8", Kind.MISSING: "f8", Kind.DATE: f"S{dates.LONGEST}", Kind.TEXT: "U1"}
 # Make the decimal mark a point, and make any other mark fail. A lone 1.234 or 1,234 proves nothing,
@@ -60,9 +61,9 @@ def column(lines: Lines, dialect: Dialect, position: int) -> tuple[NDArray[Any],
             lines.joined(), dialect, usecols=[position], dtype=object, na_filter=False
         )
         codes, cells = found[position].factorize()
-        return codes, list(map(str.strip, cells.tolist()))
+        return codes, list(map(with_breaks, cells.tolist()))
     cells = _loadtxt(lines.text(), dialect.separator, object, usecols=position)
-    return np.arange(len(cells)), list(map(str.strip, cells.tolist()))
+    return np.arange(len(cells)), list(map(with_breaks, cells.tolist()))
 
 
 def date_column(lines: Lines, dialect: Dialect, position: int) -> NDArray[np.bytes_]:

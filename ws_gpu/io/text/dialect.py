@@ -13,6 +13,7 @@ from ..names import numbered, words
 from ..options import UnreadableError
 from .cells import Kind, kind_of, proven_decimals
 from .lines import Lines, is_blank, is_comment
+from .quoted import with_breaks
 
 SPACE, WHOLE = " ", ""  # runs of white space; one cell to a line
 _SEPARATORS = ("\t", ";", "|", ",", SPACE, WHOLE)
@@ -80,12 +81,12 @@ def _thinned(texts: list[str]) -> list[str]:
 
 def split(line: str, separator: str) -> list[str]:
     if separator == WHOLE:
-        return [line.strip().strip('"').strip()]
+        return [with_breaks(line.strip().strip('"'))]
     if '"' in line:
         line = re.sub(r"[ \t]+", " ", line.strip()) if separator == SPACE else line
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = re.split(r"[ \t]+", line.strip()) if separator == SPACE else line.split(separator)
+        return list(map(with_breaks, cells))
+    cells = re.split(r"[ \t]+", line.strip()) if separator == SPACE else line.split(separator)
     return [cell.strip() for cell in cells]
 
 
