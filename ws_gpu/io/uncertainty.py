@@ -21,7 +21,7 @@ _KINDS = {
     DEVIATION: (
         *("standard deviation", "standard error", "std dev", "std err", "stddev", "stdev"),
         *("stderr", "std", "sd", "esd", "sigma", "σ", "errors", "error", "errs", "err"),
-        *("uncertainties", "uncertainty", "uncert", "unc"),
+        *("uncertainties", "uncertainty", "uncert", "unc", "su", "s u", "e s d", "s d"),
     ),
 }
 _JOINED = {"yerr": "y", "dy": "y", "di": "i", "ferr": "flux", "eflux": "flux"}
@@ -37,7 +37,7 @@ def _parsed(name: str) -> tuple[int, str] | None:
         return DEVIATION, _JOINED[text]
     if joined := re.fullmatch(r"(\w{3,})err(or)?", text.replace("stderr", "")):  # such as magerr
         return DEVIATION, joined[1]
-    if text.startswith("e ") and text[2:3].isalpha():  # as in catalogues: e_flux
+    if re.match(r"e (?!s d\b)[^\W\d]", text):  # as in catalogues: e_flux
         return DEVIATION, text[2:]
     for power, kinds in _KINDS.items():
         for kind in kinds:

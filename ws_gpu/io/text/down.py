@@ -96,6 +96,8 @@ def _weights(table: Table, roles: Roles, notes: list[str]) -> NDArray[Any] | Non
     for column in dict.fromkeys(k for k in roles.errors if k is not None):
         name, values = table.name(column) or f"column {column}", table.values(column)
         power = uncertainty.power_of(name)
+        if power is None and table.options.weights_column is None:  # known by its values
+            power = uncertainty.DEVIATION
         if table.options.weights_column is not None and power in (None, uncertainty.WEIGHT):
             converted[column] = np.nan_to_num(values, nan=0.0)  # a negative one is an error later
         elif (values > 0).any():

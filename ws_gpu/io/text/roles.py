@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ from .table import Table
 _ROW_NUMBERS = ("", "index", "unnamed 0", "no", "pixel", "pixels", "px", "point", "row")
 _LABEL = re.compile(r"(\w+ )?id|name|label|(flag|mask|dq|quality)s?")
 _STEP = re.compile(r"(time )?(step|interval|increment|delta|dt|dx|δ)\b")
+_RECIPROCALS = (1e7, 1e4, 1239.842, 12398.42)  # nm and µm with 1/cm; nm and Å with eV
+_COMPARED = 200  # rows
 _SHORTEST_ORDERED = 10  # rows from which any ordered column suggests x
 
 
@@ -192,6 +194,8 @@ def _only_describes(table: Table, column: int, x: int | None) -> bool:
         return True
     if _STEP.match(words(name)) and _is_steady(table.values(column)):
         return True
+    if x is not None and _rescales(table, column, x):
+        return True
     if x is None or not table.headers:
         return False
     if _counts_rows(table, column):
@@ -203,6 +207,20 @@ def _only_describes(table: Table, column: int, x: int | None) -> bool:
         return False
     with np.errstate(all="ignore"):
         return _is_steady(table.values(column)[1:] / np.diff(table.values(x)))
+
+
+def _rescales(table: Table, column: int, x: int) -> bool:
+    """Tell x in another unit or from another origin, as a binding energy is of a kinetic one."""
+    if table.kinds[x] is not Kind.NUMBER or table.height < _SHORTEST_ORDERED:
+        return False
+    step = table.height // _COMPARED + 1
+    own, other = table.values(x)[::step], table.values(column)[::step]
+    known = np.isfinite(own) & np.isfinite(other)
+    if known.sum() < _SHORTEST_ORDERED or not is_ordered(other := other[known]):
+        return False
+    with np.errstate(all="ignore"):
+        scales = [own[known], *(constant / own[known] for constant in _RECIPROCALS)]
+        return any(np.ptp(other + way * s) < 2e-3 * np.ptp(s) for s in scales for way in (1, -1))
 
 
 def _is_steady(values: NDArray[Any]) -> bool:
@@ -226,4 +244,18 @@ def _errors(table: Table, free: list[int], chosen: list[int]) -> dict[int, int]:
         owners = owners or (values if is_bare else [])
         if before := [k for k in owners if k < error] or owners[:1]:
             pairs.setdefault(before[-1], error)
+    for counts, error in pairwise(values):
+        if error not in chosen and _is_root(table, error, counts):
+            pairs.setdefault(counts, error)
     return pairs
+
+
+def _is_root(table: Table, column: int, counts: int) -> bool:
+    """Tell the standard deviation of counts by its values, which are their square roots."""
+    step = table.height // _COMPARED + 1
+    roots, squares = table.values(column)[::step], table.values(counts)[::step]
+    large = squares > 4
+    if np.unique(squares[large]).size < _SHORTEST_ORDERED or np.ptp(squares[large]) < 5:
+        return False
+    exact = np.sqrt(squares[large])
+    return bool((np.abs(roots[large] - exact) <= np.minimum(0.051, 0.05 * np.ptp(exact))).all())

@@ -20,6 +20,7 @@ _UNIT = re.compile(
     r"^-?$|^[\[(]|[/%°]|\b([nµumck]?(m|s|hz|ev|v)|min|a\.? ?u|arb|counts?|cts|cps|ppm|deg|cm-1)\b",
     re.IGNORECASE,
 )
+_SECTION = re.compile(r"\[[^\[\]\t,;]*\]|<+[^<>\t,;]*>+")  # a title, such as [Data 1]
 _STRAY = 3  # the most rows of numbers that a header or a footer may hold
 
 
@@ -160,6 +161,8 @@ def header_rows(texts: list[str], separator: str, width: int) -> list[list[str]]
     for text in reversed(texts):
         if not text.strip("-=_+|,; \t"):  # an underline
             continue
+        if width > 1 and _SECTION.fullmatch(text.strip(" \t,;")):
+            break
         row = _header_cells(text, separator, width, leniently=not found)
         if row is not None and width > 2 and not found and not any(row[1:]):  # a subtitle
             continue
