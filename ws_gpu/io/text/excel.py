@@ -14,6 +14,7 @@ from ..options import Options, UnreadableError, choose, others
 from . import check_spelling
 from .declared import tables_of_cells
 from .decode import TEXT_LIMIT
+from .leftovers import passed_over, without_summaries
 from .orientation import arrange
 from .table import Table
 
@@ -37,7 +38,10 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
             notes += [f"sheet {name}"] * bool(rows)
             continue
         try:
-            tables: list[Table | UnreadableError] = [*tables_of_cells(rows, options)]
+            own = tables_of_cells(rows, options)
+            tables: list[Table | UnreadableError] = [
+                replace(table, notes=table.notes + passed_over(table, own)) for table in own
+            ]
         except UnreadableError as error:  # which matters only if this sheet is chosen
             tables = [error]
         titles += [f"{name} {k}" if tables[1:] else name for k in range(len(tables))]
@@ -47,5 +51,6 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     chosen = choose(titles, options.key)
     if isinstance(table := found[chosen], UnreadableError):
         raise UnreadableError(f"sheet {titles[chosen]}: {table}")
-    source = arrange(replace(table, notes=(f"sheet {titles[chosen]}", *table.notes)), options)
+    table = replace(table, notes=(f"sheet {titles[chosen]}", *table.notes))
+    source = arrange(without_summaries(table), options)
     return replace(source, unread=(*source.unread, *others(titles, chosen), *notes))
