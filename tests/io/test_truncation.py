@@ -147,6 +147,21 @@ def test_compressed_text(pack):
     assert_cuts_are_refused("in.csv")
 
 
+def test_text_that_counts_its_values():
+    counts = [f"{value:.4f}" for value in 100 + 10 * CUBE[0].ravel()]
+    column = "\n".join(counts) + "\n"
+    rows = "".join(" ".join(counts[k : k + 8]) + "\n" for k in range(0, 360, 8))
+    for name, text in {
+        "in.asp": f"360\n4000\n650\n1\n2\n4\n{column}",
+        "in.spe": f"$DATA:\n0 359\n{column}",
+        "amptek.mca": f"<<PMCA SPECTRUM>>\n<<DATA>>\n{column}<<END>>\n",
+        "epics.mca": f"ELEMENTS: 8\nCHANNELS: 45\nDATA:\n{rows}",
+        "in.dat": f"powder\n10.0 0.1 45.9\n{rows}",
+    }.items():
+        Path(name).write_text(text)
+        assert_cuts_are_refused(name)
+
+
 def test_excel():
     need("openpyxl")
     need("pandas").DataFrame({"x": X, "y": CUBE[0, 0]}).to_excel("in.xlsx", index=False)

@@ -49,6 +49,11 @@ class Options:
             else [wanted]
         )
 
+    @property
+    def names_columns(self) -> bool:
+        named = (self.x_column, self.y_column, self.weights_column, self.group_column)
+        return any(name is not None for name in named)
+
     def axis_or(self, default: int, ndim: int) -> int:
         axis = default if self.axis is None else self.axis
         if not -ndim <= axis < ndim:

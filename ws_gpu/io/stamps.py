@@ -38,6 +38,7 @@ def _moment(match: re.Match[str] | None) -> datetime:
         raise ValueError("no date")
     fields: dict[str, Any] = {k: int(v) for k, v in match.groupdict().items() if v and k != "gap"}
     days = timedelta(fields.pop("ordinal", 1) - 1)
-    if (moment := datetime(**{"month": 1, "day": 1} | fields) + days).year != fields["year"]:
+    fields = {"month": 1, "day": 1} | fields
+    if (moment := datetime(**fields) + days).year != fields["year"]:
         raise ValueError("no day of that year")
     return moment

@@ -8,12 +8,18 @@ from pathlib import Path
 
 from ..model import Source
 from ..options import Options, UnreadableError
+from .analysers import from_analyser
 from .declared import declared_tables, from_asp
 from .decode import read_utf8
 from .dialect import find_dialect
 from .find import find_tables, pick
+from .foreign import refuse_foreign
+from .leftovers import check_last_row, passed_over, without_summaries
 from .lines import Lines
 from .orientation import arrange
+from .quoted import with_rows_joined
+from .scales import with_header_x
+from .wrapped import from_wrapped
 from .write import create, outputs
 
 __all__ = ["create", "outputs", "read"]
@@ -21,22 +27,32 @@ __all__ = ["create", "outputs", "read"]
 
 def read(path: Path, options: Options, keep: ExitStack) -> Source:
     check_spelling(options)
-    lines = Lines.of(read_utf8(path))
+    raw = read_utf8(path)
+    refuse_foreign(raw)
+    lines = Lines.of(raw := with_rows_joined(raw))
     if not len(lines):
         raise UnreadableError("found no table of numbers")
-    tables = declared_tables(lines, options) or find_tables(
-        lines, options, find_dialect(lines, options.decimal)
-    )
+    # An axis or a column that is asked for says that the text is a table.
+    is_open = options.axis is None and not options.names_columns
+    if is_open and options.key is None and (source := from_analyser(lines, options)):
+        return source
+    if (tables := declared_tables(lines, options)) is None:
+        dialect = find_dialect(lines, options.decimal)
+        if is_open and (source := from_wrapped(lines, dialect, options)):
+            return source
+        tables = find_tables(lines, options, dialect)
     table, unread = pick(tables, options)
+    check_last_row(table)
     if path.suffix.lower() == ".asp" and table.width == 1:
         return from_asp(table, options)
     if path.suffix.lower() == ".xye" and table.width == 3 and not table.headers:
         table = replace(table, above=[["x", "y", "sigma"]])
-    source = arrange(table, options)
+    source = (is_open and with_header_x(table)) or arrange(without_summaries(table), options)
     if table.scan.lines.raw is lines.raw:
         rest = len(lines) - sum(other.height + len(other.above) for other in tables)
         unread += (f"{rest} line(s) of titles and notes",) * (rest > 0)
-    return replace(source, unread=source.unread + unread)
+    notes = source.notes + passed_over(table, tables)
+    return replace(source, unread=source.unread + unread, notes=notes)
 
 
 def check_spelling(options: Options) -> None:

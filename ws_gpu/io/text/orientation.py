@@ -42,8 +42,7 @@ class Claim(IntEnum):
 
 
 def arrange(table: Table, options: Options) -> Source:
-    named = (options.x_column, options.y_column, options.weights_column, options.group_column)
-    by_column = any(name is not None for name in named)
+    by_column = options.names_columns
     axis = (DOWN if by_column else None) if options.axis is None else options.axis_or(0, 2)
     if axis == ACROSS and by_column:
         raise UnreadableError(
