@@ -149,6 +149,10 @@ PUBLIC = {
     "andi_varian.cdf": ({}, (1302,), (0, 1301 * 0.36863), (None, None)),
     "eigenvector_dso.mat": ({}, (20, 426), (2210.06, 1800.25), (None, None)),
     "eels_SI.dm4": ({}, (2, 2, 2048), (300, 2347), (None, None)),
+    "msi_continuous.imzML": ({}, (3, 3, 8399), (100.083, 799.917), (None, None)),
+    "witec_stitch.wip": ({"key": 0}, (1600,), (381.864, 517.002), (736.667, None)),
+    "eds_velox_si.emd": ({}, (16, 16, 4096), (-1, 39.95), (None, None)),
+    "agilent_mosaic/5_mosaic_agg1024.dmt": ({}, (8, 4, 9), (1990.18, 2113.6), (1.1818, None)),
 }
 
 

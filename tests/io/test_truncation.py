@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 
 import ws_gpu as ws
 from conftest import need
+from cutting import assert_cuts_are_refused
 from reference import noisy
 
 pytestmark = pytest.mark.filterwarnings(
@@ -28,31 +29,6 @@ TABLE = "".join(f"{x},{y}\n" for x, y in zip(X, CUBE[0, 0], strict=True)).encode
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def places(size):
-    """Return twenty lengths: spread over the file, and close to its end."""
-    return [*np.linspace(0, size, 18, dtype=int)[1:-1], *(size - n for n in (1, 5, 17, 90))]
-
-
-def assert_cuts_are_refused(path, holder=None, **options):
-    """A cut may pass only if it took nothing but padding or notes, and so changes no result."""
-    holder = Path(holder or path)
-    whole, raw = ws.read(path, **options), holder.read_bytes()
-    expected, refused = [np.array(part) for part in (whole.y, whole.x, whole.weights)], 0
-    del whole
-    for length in places(len(raw)):
-        holder.write_bytes(raw[:length])
-        try:
-            found = ws.read(path, **options)
-        except ValueError:
-            refused += 1
-            continue
-        for part, wanted in zip((found.y, found.x, found.weights), expected, strict=True):
-            assert_array_equal(part, wanted, f"cut to {length} of {len(raw)} bytes")
-        del found
-    holder.write_bytes(raw)
-    assert refused
 
 
 @pytest.mark.parametrize(
@@ -184,6 +160,7 @@ def test_jcamp():
             "formats/eigenvector_dso.mat",
         ),
         *("formats/jcamp_ntuples.dx", "cubes/renishaw_streamline.wdf"),
+        "formats/eds_velox_si.emd",
     ],
 )
 def test_public_files(data, name):

@@ -74,8 +74,8 @@ def listed(named: Iterable[Path]) -> tuple[list[Path], list[Path]]:
             passed_over += sorted(skipped)
             entries = [entry for entry in entries if entry not in skipped]
         for entry in entries:  # an ENVI cube is two files, but one input
-            header = formats.module("envi.pairs").header_of(entry) if entry.is_file() else None
-            sources.setdefault(Path(os.path.abspath(header or entry)), header or entry)
+            main = formats.main_file(entry) if entry.is_file() else entry
+            sources.setdefault(Path(os.path.abspath(main)), main)
     return list(sources.values()), passed_over
 
 

@@ -56,6 +56,9 @@ FORMATS = (
     _instrument("Bruker OPUS", "opus", (), rb"\n\n\xfe\xfe"),
     _instrument("OMNIC", "omnic", (".spa", ".spg", ".srs"), None),
     _instrument("PerkinElmer", "perkinelmer", (), rb"PEPE(2D|DataSet)"),
+    Format("imzML", "instruments.imzml", (".imzml",)),
+    Format("Agilent FTIR", "instruments.agilent", (".bsp", ".dmt")),
+    Format("WITec", "instruments.witec", (), rb"WIT_(PRCT|DATA|PR06|DA06)"),
     _instrument("ASD", "asd", (), rb"(ASD|as[d2-8])[^\0]{0,156}\0"),
 )
 _GALACTIC = _instrument("Galactic SPC", "spc", (), None)
@@ -72,12 +75,21 @@ def plain_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() in _COMPRESSED else path
 
 
+def main_file(path: Path) -> Path:
+    """Return the file that describes this one, where a format is several files."""
+    header = module("envi.pairs").header_of(path)
+    main: Path = header or module("instruments.companions").described_by(path) or path
+    return main
+
+
 def format_of(path: Path) -> Format:
     if path.is_dir():
         return ZARR
     suffix = plain_name(path).suffix.lower()
     if module("envi.pairs").header_of(path):  # raw data may begin with anything
         return ENVI
+    if (main := main_file(path)) != path:
+        return format_of(main)
     with path.open("rb") as file:
         start = file.read(512)
     for known in FORMATS:

@@ -60,6 +60,10 @@ class Options:
             raise UnreadableError(f"--axis is {axis}, but the data have {ndim} dimension(s)")
         return axis % ndim
 
+    def only_last_axis(self, ndim: int) -> None:
+        if self.axis_or(-1, ndim) != ndim - 1:
+            raise UnreadableError("its spectra run along the last axis; leave out --axis")
+
     def only(self, *names: str) -> None:
         """Refuse the options that mean nothing for a format, rather than ignore them."""
         for name, value in vars(self).items():

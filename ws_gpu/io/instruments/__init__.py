@@ -1,1 +1,1 @@
-"""Instruments' own formats, each through its library. They are read whole."""
+"""Instruments' own formats, each through its library. Most are read whole."""

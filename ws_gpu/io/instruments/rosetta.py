@@ -16,7 +16,8 @@ from .. import uncertainty
 from ..disk import check_whole
 from ..model import Source, Variable, described, spectra, unused
 from ..names import is_spectral_name, is_spectral_unit, safe_name
-from ..options import Options, UnreadableError, choose, others
+from ..options import Options, UnreadableError, choose, listing, others
+from . import velox
 from .quiet import quiet
 
 _PICKLING = ("PantaRhei", "ZSPY")
@@ -34,14 +35,25 @@ def plugins_for(path: Path) -> list[dict[str, Any]]:
 def read(path: Path, options: Options, keep: ExitStack) -> Source:
     options.only("key")
     check_whole(_unpacked_size(path))
-    signals = _load(path)
+    has_map = velox.has_map(path)
+    signals = _load(path, **{"lazy": True} if has_map else {})
     found = [_spectral_axis(signal) for signal in signals]
     # Spectra come first, and then camera images and the like.
     order = sorted(range(len(signals)), key=lambda k: found[k] is None)
     titles = [str(_about(signals[k], "General").get("title", "")) or "image" for k in order]
-    chosen = choose(titles, options.key, range(sum(k is not None for k in found)) or None)
+    rivals = [*range(sum(k is not None for k in found))]
+    if has_map:  # it outranks the sums of its spectra
+        maps = [k for k in rivals if signals[order[k]]["data"].ndim > 1]
+        if not maps and options.key is None:
+            sums = listing(f"{k}: {titles[k]!r}" for k in rivals)
+            raise UnreadableError(
+                "its map was pruned in Velox, and cannot be read; save it with its stream of "
+                f"counts, or choose with --key from {sums}"
+            )
+        rivals = maps
+    chosen = choose(titles, options.key, rivals or None)
     signal, spectral = signals[order[chosen]], found[order[chosen]]
-    y, axes = np.asarray(signal["data"]), _axes(signal)
+    y, axes = velox.values_of(signal["data"]), _axes(signal)
     if spectral is None and options.axis is None:
         raise UnreadableError(f"its data of shape {y.shape} have no one spectral axis; pass --axis")
     axis = options.axis_or(spectral or 0, y.ndim)
@@ -55,7 +67,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     x, along = _positions(axes[axis], y.shape[axis]), axes[axis]
     weights = _weights(signal, y.shape)
     if options.axis is None and along.get("navigate"):  # a stack of images, which HyperSpy turns
-        y, axis = np.moveaxis(y, axis, -1), y.ndim - 1
+        y, axis = np.moveaxis(y[...], axis, -1), y.ndim - 1
         weights = None if weights is None else np.moveaxis(weights, spectral or 0, -1)
     source = spectra(
         y,
@@ -67,7 +79,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
         dims=dims,
         weights=weights,
         variables=tuple(variables),
-        native=signal,
+        native={name: part for name, part in signal.items() if name != "data"},
         native_only=("the instrument's metadata",),
         unread=others(titles, chosen),
         notes=("weights from the variance in the metadata",) * (weights is not None),
@@ -93,14 +105,17 @@ def _unpacked_size(path: Path) -> int:
     return max(sum(sizes), path.stat().st_size)
 
 
-def _load(path: Path) -> list[dict[str, Any]]:
+def _load(path: Path, **settings: Any) -> list[dict[str, Any]]:
     plugins = [plugin for plugin in plugins_for(path) if plugin["name"] not in _PICKLING]
     if not plugins:
         raise UnreadableError("this format is stored with pickle, which is never loaded")
     for position, plugin in enumerate(plugins, 1):
         try:
             with quiet("rsciio"):  # it warns about HyperSpy's plugins
-                signals = list(require(plugin["api"], "io").file_reader(str(path)))
+                signals = list(require(plugin["api"], "io").file_reader(str(path), **settings))
+        except ModuleNotFoundError as error:  # of what a plugin imports only for some files
+            require(str(error.name), "io")
+            raise
         except Exception:  # several vendors share some suffixes
             if position == len(plugins):
                 raise

@@ -29,8 +29,7 @@ def from_rows(
             raise UnreadableError(f"truncated: it has {y.shape[-1]} of its {x.size} points")
     else:
         y, x = Ragged.of(list(ys)), Ragged.of(xs)
-    if options.axis_or(-1, y.ndim) != y.ndim - 1:
-        raise UnreadableError("its spectra run along the last axis; leave out --axis")
+    options.only_last_axis(y.ndim)
     variables = tuple(
         Variable(name, ("spectrum",), np.asarray(values), {}, True)
         for name, values in (labels or {}).items()
