@@ -173,3 +173,10 @@ def test_tags_of_any_namespace_come_back_or_are_named(gdal):
     with gdal.open("out.tif") as file:
         assert file.tags(2, ns="FORCE") == {"Date": str(DAYS[1])}
     assert "FORCE tags" in str(ws.smooth_file("in.tif", "out.npy", lam=3))
+
+
+def test_lines_that_an_envi_header_leaves_out_are_named(gdal):
+    create(gdal, "in.img", CUBE, interleave="bil").close()
+    Path("in.hdr").write_text(Path("in.hdr").read_text().replace("lines   = 5", "lines = 4"))
+    with pytest.warns(RuntimeWarning, match=f"last {CUBE[:, 0].nbytes} bytes of in.img"):
+        assert ws.read("in.hdr").y.shape == (4, 6, 40)

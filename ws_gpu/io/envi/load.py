@@ -12,14 +12,13 @@ import numpy as np
 from ...base.optional import require
 from .. import geo
 from ..disk import map_input, unpacked
-from ..model import Source, Variable, spectra
+from ..model import Caution, Source, Variable, spectra
 from ..names import band_axis_name, numbered
 from ..options import Options, UnreadableError
-from .header import ON_DISK, PER_BAND, PROJECTION, SIZES, place_in, read_header
+from .fields import PACKING, UNSUPPORTED, checked_header
+from .header import ON_DISK, PER_BAND, PROJECTION, SIZES, place_in
 from .pairs import data_files, header_of
 
-UNSUPPORTED = ("major frame offsets", "minor frame offsets", "file compression")
-PACKING = ("data ignore value", "data gain values", "data offset values")
 _UNDERSTOOD = {
     *(*SIZES, *PROJECTION, *PER_BAND, *PACKING, *UNSUPPORTED, "data type", "interleave"),
     *("byte order", "header offset", "file type", "data file", "wavelength", "wavelength units"),
@@ -30,13 +29,7 @@ _UNDERSTOOD = {
 def read(path: Path, options: Options, keep: ExitStack) -> Source:
     options.only()
     header_path = path if path.suffix.lower() == ".hdr" else header_of(path) or path
-    header = read_header(header_path)
-    if missing := [name for name in (*SIZES, "data type", "interleave") if name not in header]:
-        raise UnreadableError(f"the header lacks {missing[0]!r}")
-    if any(int(size) for name in UNSUPPORTED for size in header.get(name, ())):
-        raise UnreadableError(
-            "compressed data and frame offsets are not supported; export plain data"
-        )
+    header = checked_header(header_path)
     data_path, cube = _mapped(path, header_path, header)
     is_library = "spectral library" in header.get("file type", "").lower()
     spectral = 1 if is_library else 2
@@ -63,6 +56,9 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     notes = (
         [] if "byte order" in header else ["the header has no byte order; taken as little-endian"]
     )
+    spare = data_path.stat().st_size - int(header.get("header offset", 0)) - cube.nbytes
+    if cube.size and spare >= cube.nbytes // max(cube.shape):  # a line or a band, not padding
+        notes.append(Caution(f"the header leaves out the last {spare} bytes of {data_path.name}"))
     x, units = per_band("wavelength"), header.get("wavelength units", "")
     run = numbered(header.get("band names", [])) if x is None else None
     if run and run.x.size == cube.shape[spectral] and run.is_physical:

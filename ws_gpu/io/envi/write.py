@@ -17,8 +17,8 @@ from ...base.optional import require
 from .. import cf, geo
 from ..disk import map_output, sibling
 from ..model import UNITS, Sink, Source, X
+from .fields import PACKING, UNSUPPORTED
 from .header import ON_DISK, PER_BAND, SIZES, SPATIAL, fields_for, write_header
-from .load import PACKING, UNSUPPORTED
 
 
 def outputs(path: Path) -> list[Path]:

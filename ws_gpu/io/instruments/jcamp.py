@@ -21,6 +21,7 @@ from .rows import from_rows
 Block = list[tuple[str, str]]  # labels and values, in order
 _DATA = ("XYDATA", "XYPOINTS", "DATATABLE")
 _NUMBER = re.compile(r"\?|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_LARGEST = 1e150  # whose square is still a number
 _OF_THE_TABLE = re.compile(
     r"[XY](UNITS|FACTOR)|(FIRST|LAST|MIN|MAX|DELTA)[XY]?|VAR.*|SYMBOL|UNITS|FACTOR|NPOINTS|PAGE"
 )
@@ -96,11 +97,12 @@ def _pages(block: Block) -> Iterator[Page]:
 
 def _of_page(known: dict[str, str], form: str) -> dict[str, str]:
     """Restate NTUPLES' lists, which have an entry for each variable, as a plain block's records."""
-    symbols = [symbol.strip() for symbol in known["SYMBOL"].split(",")]
+    symbols = [symbol.strip() for symbol in known.get("SYMBOL", "").split(",")]
     words = re.findall(r"[A-Z]\w*", form.partition(",")[0])
-    x, y = (
-        symbols.index(s) for s in (words[:2] if "++" in form or words[0] in symbols else words[0])
-    )
+    pair = words[:2] if not words or "++" in form or words[0] in symbols else list(words[0])
+    if len(pair) != 2 or not set(pair) <= set(symbols):
+        raise UnreadableError(f"{form[:40]!r} does not name an x and a y from ##SYMBOL=")
+    x, y = map(symbols.index, pair)
 
     def entry(label: str, variable: int) -> str:
         return (known.get(label, "").split(",")[variable:] or [""])[0].strip()
@@ -119,7 +121,10 @@ def _of_page(known: dict[str, str], form: str) -> dict[str, str]:
 
 def _page(fields: dict[str, str], form: str, lines: str) -> Page:
     def number(label: str, default: float | None = None) -> float:
-        if found := _NUMBER.match(fields.get(label, "").replace(",", ".")):
+        found = _NUMBER.match(fields.get(label, "").replace(",", "."))
+        if found and found[0] != "?":
+            if abs(float(found[0])) > _LARGEST:
+                raise UnreadableError(f"##{label}= cannot be {found[0][:40]}; correct it")
             return float(found[0])
         if default is None:
             raise UnreadableError(f"it lacks ##{label}=, without which it has no x")
@@ -133,6 +138,8 @@ def _page(fields: dict[str, str], form: str, lines: str) -> Page:
     else:
         items = [np.nan if item == "?" else float(item) for item in _NUMBER.findall(lines)]
         width = max(2, len(re.findall("[A-Z]", form.partition(".")[0])))
+        if len(items) % width:
+            raise UnreadableError(f"truncated: its {len(items)} numbers are not sets of {width}")
         x, y = np.reshape(items, (-1, width)).T[:2]
         x, count = x * number("XFACTOR", 1), int(number("NPOINTS", y.size))
     if y.size != count:

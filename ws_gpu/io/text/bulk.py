@@ -46,6 +46,8 @@ def parse(
     """
     if dialect.separator == "," and mark != ".":
         return None
+    if len(lines) and lines[-1].count('"') % 2:  # an open quote shows only by the lines it takes
+        return None
     try:
         if mark and Kind.DATE not in dialect.kinds and _suits_pandas(lines, dialect):
             return _by_pandas(lines, dialect, mark, missing), np.zeros(len(lines), bool)

@@ -94,6 +94,8 @@ def _orange(lines: Lines, options: Options) -> list[Table] | None:
     )
     labels = frozenset(k for k, role in enumerate(roles) if role and "=" not in role.split()[0])
     tables = find_tables(body, options, dialect._replace(kinds=tuple(kinds)))
+    if (width := max(table.width for table in tables)) > len(names):
+        raise UnreadableError(f"its rows have {width} cells, and its header {len(names)}")
     return [
         replace(t, above=[row[: t.width] for row in (names, types, roles)], labels=labels)
         for t in tables

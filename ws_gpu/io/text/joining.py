@@ -15,8 +15,9 @@ _SPANS = (1, 4, 16)  # rows on each side, over which the curve's slope is measur
 
 def jumps(matrix: Floats) -> NDArray[np.bool_]:
     """Mark the ends of rows at which another curve begins."""
-    seams = np.abs(matrix[1:, 0] - matrix[:-1, -1])
-    return np.asarray(seams > 3 * np.nan_to_num(np.abs(np.diff(matrix))).max())
+    with np.errstate(all="ignore"):
+        seams = np.abs(matrix[1:, 0] - matrix[:-1, -1])
+        return np.asarray(seams > 3 * np.nan_to_num(np.abs(np.diff(matrix))).max())
 
 
 def joins_up(matrix: Floats) -> float:
