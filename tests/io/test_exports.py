@@ -157,6 +157,11 @@ def test_another_scale_of_x_is_not_smoothed(header, other):
     assert_array_equal(read(header + spelt(rows, "\t")).y, [COUNTS, 10 * COUNTS])
 
 
+def test_an_electrons_energy_is_x_wherever_it_stands():
+    found = read("CPS,B.E.,K.E.\n" + spelt(zip(COUNTS, 1486.6 - X, X, strict=True), ","))
+    assert_array_equal([found.x, found.y], [1486.6 - X, COUNTS])
+
+
 def labelled(rows, names):
     return spelt(([name, *row] for name, row in zip(names, rows, strict=True)), ",")
 

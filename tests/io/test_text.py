@@ -172,6 +172,7 @@ def test_columns_go_by_name_or_number(read):
 def test_a_second_header_row_is_units_only_if_it_looks_so(read):
     rows = "1,5\n2,6\n3,2\n"
     assert read(f"shift,signal\n1/cm,counts\n{rows}").y_label == "signal (counts)"
+    assert read("x,a,a_err\nmol,V,V\n1,5,1\n2,6,1\n3,2,2\n").y_label == "a (V)"
     assert read(f"Operator,A\nshift,signal\n{rows}").y_label == "signal"
 
 

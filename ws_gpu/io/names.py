@@ -19,6 +19,7 @@ _SPECTRAL = re.compile(
     r"\b(a?waves?|wave ?(len(gth)?|num(ber)?)s?|wellen(länge|zahl)|lambdas?|λ|(raman)?shifts?"
     r"|freq(uency|uencies|s)?|energy|energies|ppm|channels?|(two)?theta|θ|m z|cm 1|1 cm"
     r"|spectral axis|spectroscopic values|loglam)\b|^(wl|wls|wn|wvl|wavs?|nm|ev|mz)\b"
+    r"|^[kb] e( e ?v)?$"
 )
 _NOT_AN_AXIS = re.compile(r"\b(bnds|bounds|edges|width|err|error|sigma|height|fwhm|min|max)$")
 _SPECTRAL_UNIT = re.compile(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 _YEAR = r"(?<![\d,])(?P<year>(?:19|20)\d\d)"
 _CLOCK = r"(?:[T _](?P<hour>[01]\d|2[0-3]):?(?P<minute>[0-5]\d):?(?P<second>[0-5]\d))?"
 _END = r"(?![.,]?\d)"
-_DAY = re.compile(rf"{_YEAR}(?P<gap>[-_./]?)(?P<month>\d\d)(?P=gap)(?P<day>\d\d){_CLOCK}{_END}")
+_DAY = re.compile(rf"{_YEAR}(?P<gap>[-_./ ]?)(?P<month>\d\d)(?P=gap)(?P<day>\d\d){_CLOCK}{_END}")
 _MONTH = re.compile(rf"{_YEAR}[-_/]?(?P<month>\d\d)(?![-_./]?\d)")
 _DAY_OF_YEAR = re.compile(rf"{_YEAR}[-_]?(?P<ordinal>\d{{3}}){_END}")
 

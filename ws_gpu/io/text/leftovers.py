@@ -42,7 +42,7 @@ def unread_numbers(
     numbers, (first, last) = np.flatnonzero(left), data.numbers[[0, -1]]
     start, stop = np.searchsorted(numbers, [first, last])
     above = numbers[: max(0, start - headers)][-_LOOKED_AT:]
-    found = [n for n in above if _count(data.line(n), 0) >= max(2, width)]
+    found = [n for n in above if max(2, width) <= _count(data.line(n), 0) <= 2 * width]
     # A header may hold a line or two of settings, away from the data.
     found = found if found[2:] or (found and found[-1] == above[-1]) else []
     inside, below = numbers[start:stop][:_LOOKED_AT], numbers[stop:][:_LOOKED_AT]
@@ -53,7 +53,11 @@ def unread_numbers(
 
 
 def _is_like_data(text: str, width: int, distance: int) -> bool:
-    return _count(text, 0) >= (1 if distance == 1 else width) or _count(text, 1) >= max(3, width)
+    bare, labelled = _count(text, 0), _count(text, 1)
+    if distance == 1:
+        return bare > 0 or labelled >= max(3, width)
+    # Decimal commas double the count. A wider line belongs to a table of something else.
+    return (bare >= width or labelled >= max(3, width)) and labelled <= 2 * width
 
 
 def _count(text: str, most_words: int) -> int:
@@ -71,9 +75,9 @@ def without_summaries(table: Table) -> Table:
     height, numbers = table.height, table.lines.numbers
     while height and _SUMMARY.fullmatch(words(table.row(height - 1)[0])):
         height -= 1
-    if not 1 < height < table.height:
+    if not 0 < height < table.height:
         return table
-    is_apart = np.diff(numbers[height - 2 : height + 1], 2)[0] > 0
+    is_apart = numbers[height] - numbers[height - 1] > np.diff(numbers[:height]).max(initial=1)
     if not (is_apart or _sums_up(table, height)):
         return table
     names = listing(table.row(row)[0] for row in range(height, table.height))
@@ -87,7 +91,7 @@ def _sums_up(table: Table, height: int) -> bool:
     values = table.matrix([k for k, kind in enumerate(table.kinds) if kind is Kind.NUMBER])
     values = values[:, np.isfinite(values).all(axis=0)]
     spread = values[int(height > 2) : height].std(axis=0)  # the first row may be x
-    for data in (values[:height], values[1:height]) if values.size else ():
+    for data in (part for part in (values[:height], values[1:height]) if part.size):
         for expected in (statistic(data, axis=0) for statistic in _STATISTICS):
             is_near = np.abs(values[height:] - expected) <= 0.1 * spread
             if (is_near.mean(axis=1) > 0.8).any():

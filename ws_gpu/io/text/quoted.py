@@ -7,25 +7,30 @@ import re
 from .cells import Kind, kind_of
 
 _STAND_IN = "\x1e"
-_OPEN_CELL = re.compile(
-    rb'"(?<![^\n,;\t|]")(?:[^"\n]|"")*+(?:(\n(?:[^"]|"")*+)"(?=[\n,;\t|]|\Z)|")'
-)
+_ODD_QUOTES = re.compile(rb'(?m)^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"')
+# The group holds a quoted cell's further lines.
+_CELL = re.compile(rb'"(?<![^\n,;\t|]")(?:[^"\n]|"")*+(?:(\n(?:[^"]|"")*+)"(?=[\n,;\t|]|\Z)|")')
 
 
 def with_rows_joined(raw: bytes) -> bytes:
-    if b'"' not in raw:
-        return raw
-    parts, done, start = [], 0, 0
-    while cell := _OPEN_CELL.search(raw, start):
-        start = cell.end()
-        if cell[1] is None:
-            continue
-        if any(map(_is_row, cell[1].decode().split("\n"))):  # a stray quote, or a ditto mark
-            start = cell.start() + 1
-        else:
-            parts += [raw[done : cell.start()], cell[0].replace(b"\n", _STAND_IN.encode())]
-            done = start
+    parts, done, start, has_quotes = [], 0, 0, b'"' in raw
+    while has_quotes and (line := _ODD_QUOTES.search(raw, start)):
+        start, end = line.start(), _end_of_line(raw, line.start())
+        while (cell := _CELL.search(raw, start)) and cell.start() < end:
+            if cell[1] is None:
+                start = cell.end()
+            elif any(map(_is_row, cell[1].decode().split("\n"))):  # a stray quote, or a ditto mark
+                break
+            else:
+                parts += [raw[done : cell.start()], cell[0].replace(b"\n", _STAND_IN.encode())]
+                done = start = cell.end()
+                end = _end_of_line(raw, start)
+        start = end
     return b"".join([*parts, raw[done:]]) if parts else raw
+
+
+def _end_of_line(raw: bytes, start: int) -> int:
+    return raw.find(b"\n", start) + 1 or len(raw)
 
 
 def with_breaks(cell: str) -> str:

@@ -21,6 +21,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _SECTION = re.compile(r"\[[^\[\]\t,;]*\]|<+[^<>\t,;]*>+")  # a title, such as [Data 1]
+_LONGEST_UNIT = 6  # characters; a longer cell may be a name with its unit
 _STRAY = 3  # the most rows of numbers that a header or a footer may hold
 
 
@@ -174,7 +175,12 @@ def header_rows(texts: list[str], separator: str, width: int) -> list[list[str]]
 
 def names_and_units(rows: list[list[str]]) -> list[list[str]]:
     """Return the row of names, and a row of units if one follows it."""
-    return rows[-2:] if len(rows) > 1 and all(map(_UNIT.search, rows[-1])) else rows[-1:]
+    if len(rows) < 2:
+        return rows
+    known = [cell for cell in rows[-1] if _UNIT.search(cell)]
+    bare = sum(0 < len(cell) <= _LONGEST_UNIT for cell in known)
+    is_mostly = 2 * bare > len(rows[-1]) and all(rows[-2])  # beside a unit that is not known
+    return rows[-2:] if len(known) == len(rows[-1]) or is_mostly else rows[-1:]
 
 
 def header_in_comment(text: str, separator: str, width: int) -> list[list[str]]:
