@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="INPUT",
         help="files or folders: text, Excel, NumPy, ENVI, FITS, HDF5, netCDF, Zarr, TIFF, MATLAB, "
-        "JCAMP-DX, or an instrument's own",
+        "JCAMP-DX, imzML, or an instrument's own",
     )
     add = parser.add_argument_group(
         "reading (columns go by name or zero-based number)"

@@ -19,7 +19,7 @@ from .lines import Lines
 from .orientation import arrange
 from .quoted import with_rows_joined
 from .scales import with_header_x
-from .wrapped import from_wrapped
+from .wrapped import from_wrapped, is_plain
 from .write import create, outputs
 
 __all__ = ["create", "outputs", "read"]
@@ -38,9 +38,14 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
         return source
     if (tables := declared_tables(lines, options)) is None:
         dialect = find_dialect(lines, options.decimal)
-        if is_open and (source := from_wrapped(lines, dialect, options)):
+        try:
+            tables = find_tables(lines, options, dialect)
+        except UnreadableError:  # such as at the short line that ends wrapped values
+            if is_open and (source := from_wrapped(lines, dialect, options)):
+                return source
+            raise
+        if is_open and not is_plain(tables) and (source := from_wrapped(lines, dialect, options)):
             return source
-        tables = find_tables(lines, options, dialect)
     table, unread = pick(tables, options)
     check_last_row(table)
     if path.suffix.lower() == ".asp" and table.width == 1:

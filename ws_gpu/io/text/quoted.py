@@ -7,14 +7,17 @@ import re
 from .cells import Kind, kind_of
 
 _STAND_IN = "\x1e"
+_OTHER_BYTES = bytes(range(256)).translate(None, b'"\n')
 _ODD_QUOTES = re.compile(rb'(?m)^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"')
 # The group holds a quoted cell's further lines.
 _CELL = re.compile(rb'"(?<![^\n,;\t|]")(?:[^"\n]|"")*+(?:(\n(?:[^"]|"")*+)"(?=[\n,;\t|]|\Z)|")')
 
 
 def with_rows_joined(raw: bytes) -> bytes:
-    parts, done, start, has_quotes = [], 0, 0, b'"' in raw
-    while has_quotes and (line := _ODD_QUOTES.search(raw, start)):
+    if b'"' not in raw or b'"' not in raw.translate(None, _OTHER_BYTES).replace(b'""', b""):
+        return raw  # each line closes its quotes
+    parts, done, start = [], 0, 0
+    while line := _ODD_QUOTES.search(raw, start):
         start, end = line.start(), _end_of_line(raw, line.start())
         while (cell := _CELL.search(raw, start)) and cell.start() < end:
             if cell[1] is None:

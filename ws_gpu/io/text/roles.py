@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
-from itertools import pairwise, takewhile
+from collections.abc import Collection, Iterator
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -214,13 +214,18 @@ def _rescales(table: Table, column: int, x: int) -> bool:
     if table.kinds[x] is not Kind.NUMBER or table.height < _SHORTEST_ORDERED:
         return False
     step = table.height // _COMPARED + 1
-    own, other = table.values(x)[::step], table.values(column)[::step]
+    other = table.values(column)[::step]
+    if (other[1:] > other[:-1]).any() == (other[1:] < other[:-1]).any():
+        return False
+    own = table.values(x)[::step]
     known = np.isfinite(own) & np.isfinite(other)
-    if known.sum() < _SHORTEST_ORDERED or not is_ordered(other := other[known]):
+    if known.sum() < _SHORTEST_ORDERED:
         return False
     with np.errstate(all="ignore"):
         scales = [own[known], *(constant / own[known] for constant in _RECIPROCALS)]
-        return any(np.ptp(other + way * s) < 2e-3 * np.ptp(s) for s in scales for way in (1, -1))
+        return any(
+            np.ptp(other[known] + way * s) < 2e-3 * np.ptp(s) for s in scales for way in (1, -1)
+        )
 
 
 def _is_steady(values: NDArray[Any]) -> bool:
@@ -244,18 +249,22 @@ def _errors(table: Table, free: list[int], chosen: list[int]) -> dict[int, int]:
         owners = owners or (values if is_bare else [])
         if before := [k for k in owners if k < error] or owners[:1]:
             pairs.setdefault(before[-1], error)
-    for counts, error in pairwise(values):
-        if error not in chosen and _is_root(table, error, counts):
+    for counts, error in _roots(table, values):
+        if error not in chosen:
             pairs.setdefault(counts, error)
     return pairs
 
 
-def _is_root(table: Table, column: int, counts: int) -> bool:
-    """Tell the standard deviation of counts by its values, which are their square roots."""
+def _roots(table: Table, columns: list[int]) -> Iterator[tuple[int, int]]:
+    """Yield columns of counts, each with the next one, which holds their square roots."""
+    if len(columns) < 2:
+        return
     step = table.height // _COMPARED + 1
-    roots, squares = table.values(column)[::step], table.values(counts)[::step]
-    large = squares > 4
-    if np.unique(squares[large]).size < _SHORTEST_ORDERED or np.ptp(squares[large]) < 5:
-        return False
-    exact = np.sqrt(squares[large])
-    return bool((np.abs(roots[large] - exact) <= np.minimum(0.051, 0.05 * np.ptp(exact))).all())
+    sample = np.column_stack([table.values(k)[::step] for k in columns])
+    large = sample[:, :-1] > 4
+    exact = np.sqrt(np.where(large, sample[:, :-1], 0))
+    misfit = np.where(large, np.abs(sample[:, 1:] - exact), 0).max(axis=0)
+    for k in np.flatnonzero(large.any(axis=0) & (misfit <= 0.051)):  # rounded to one decimal
+        roots = np.unique(exact[large[:, k], k])
+        if roots.size >= _SHORTEST_ORDERED and misfit[k] <= 0.05 * np.ptp(roots):
+            yield columns[k], columns[k + 1]

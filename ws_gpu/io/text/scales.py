@@ -43,14 +43,18 @@ def with_header_x(table: Table) -> Source | None:
     """Return a lone column with the scale above it, if there is one of its length."""
     if table.kinds != [Kind.NUMBER]:
         return None
-    first = int(table.lines.numbers[0])
-    header = [table.lines.line(number) for number in range(max(1, first - HEADER), first)]
-    for scale in scales_in([text for text in header if text.strip()]):
+    for scale in scales_above(table):
         if scale.size == table.height:
             y = table.matrix([0])
             notes = (*table.notes, "x from its header", *blank_out(y))
             return spectra(y[:, 0], 0, scale.x, is_table=True, notes=notes)
     return None
+
+
+def scales_above(table: Table) -> list[Scale]:
+    first = int(table.lines.numbers[0])
+    header = (table.lines.line(number) for number in range(max(1, first - HEADER), first))
+    return list(scales_in([text for text in header if text.strip()]))
 
 
 def scales_in(header: Sequence[str]) -> Iterator[Scale]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ from .dialect import Dialect, split
 from .joining import FEWEST_ROWS, joins_up, jumps
 from .leftovers import check_last_number, unread_numbers
 from .lines import Lines, is_blank
-from .scales import HEADER, Scale, scales_in
+from .scales import HEADER, Scale, scales_above, scales_in
+from .table import Table
 
 _WIDTHS = range(3, 33)  # values to a line
 _LARGEST = 8 << 20  # bytes
@@ -45,6 +46,17 @@ class _Block(NamedTuple):
     def matrix(self) -> Floats:
         full = next((k for k, row in enumerate(self.rows) if len(row) < self.width), len(self.rows))
         return self.values[: full * self.width].reshape(full, -1)
+
+
+def is_plain(tables: Sequence[Table]) -> bool:
+    """Tell one table whose rows do not join up, which spares splitting each of its lines again."""
+    table = tables[0]
+    if table.width not in _WIDTHS or len(table.lines.raw) > _LARGEST:
+        return not tables[1:]
+    if tables[1:] or scales_above(table):
+        return False
+    is_numeric = set(table.kinds) == {Kind.NUMBER}
+    return not is_numeric or joins_up(table.matrix(range(table.width))) <= _LIKELY
 
 
 def from_wrapped(lines: Lines, dialect: Dialect, options: Options) -> Source | None:
