@@ -260,7 +260,7 @@ def _roots(table: Table, columns: list[int]) -> Iterator[tuple[int, int]]:
     if len(columns) < 2:
         return
     step = table.height // _COMPARED + 1
-    sample = np.column_stack([table.values(k)[::step] for k in columns])
+    sample = table.matrix(columns)[::step].copy()
     large = sample[:, :-1] > 4
     exact = np.sqrt(np.where(large, sample[:, :-1], 0))
     misfit = np.where(large, np.abs(sample[:, 1:] - exact), 0).max(axis=0)
