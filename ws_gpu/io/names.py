@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .evidence import is_count, is_ordered
+from .stamps import dates_in
 
 # These match whole words, so that a redshift is no shift and a waveform no wavelength.
 _SPECTRAL = re.compile(
     r"\b(a?waves?|wave ?(len(gth)?|num(ber)?)s?|wellen(länge|zahl)|lambdas?|λ|(raman)?shifts?"
     r"|freq(uency|uencies|s)?|energy|energies|ppm|channels?|(two)?theta|θ|m z|cm 1|1 cm"
-    r"|spectral axis|loglam)\b|^(wl|wls|wn|wvl|wavs?|nm|ev|mz)\b"
+    r"|spectral axis|spectroscopic values|loglam)\b|^(wl|wls|wn|wvl|wavs?|nm|ev|mz)\b"
+    r"|^[kb] e( e ?v)?$"
 )
 _NOT_AN_AXIS = re.compile(r"\b(bnds|bounds|edges|width|err|error|sigma|height|fwhm|min|max)$")
 _SPECTRAL_UNIT = re.compile(
@@ -60,6 +62,10 @@ def split_label(text: str) -> tuple[str, str]:
     return (match[1], match[2].strip()) if match else (text.strip(), "")
 
 
+def band_axis_name(x: NDArray[Any] | None) -> str:
+    return "channel" if x is None else "time" if x.dtype.kind == "M" else "wavelength"
+
+
 def safe_name(text: str) -> str:
     """Return a name that netCDF, HDF5 and Zarr all accept."""
     return re.sub(r"^[\W_]+", "", re.sub(r"[/\\\x00-\x1f]", "_", text)).strip()[:200]
@@ -100,6 +106,8 @@ def numbered(names: Sequence[str | None]) -> Numbered | None:
 
 
 def _axis_in(names: list[str]) -> NDArray[Any] | None:
+    if (days := dates_in(names)) is not None and (days != days[0]).any():
+        return days if is_ordered(days) else None
     found = [_NUMBER.findall(name) for name in names]
     if len(set(map(len, found))) > 1:
         return None
@@ -110,7 +118,7 @@ def _axis_in(names: list[str]) -> NDArray[Any] | None:
 
 def _joined(first: Numbered, second: Numbered) -> Numbered | None:
     """Join neighbours whose numbers carry on, such as VIS700 and NIR702."""
-    if first.places.stop != second.places.start:
+    if first.places.stop != second.places.start or "M" in (first.x.dtype.kind, second.x.dtype.kind):
         return None
     # R spells -5 as X.5.
     before = -first.x if first.pattern == second.pattern.replace("#", ".#") else first.x

@@ -49,11 +49,20 @@ class Options:
             else [wanted]
         )
 
+    @property
+    def names_columns(self) -> bool:
+        named = (self.x_column, self.y_column, self.weights_column, self.group_column)
+        return any(name is not None for name in named)
+
     def axis_or(self, default: int, ndim: int) -> int:
         axis = default if self.axis is None else self.axis
         if not -ndim <= axis < ndim:
             raise UnreadableError(f"--axis is {axis}, but the data have {ndim} dimension(s)")
         return axis % ndim
+
+    def only_last_axis(self, ndim: int) -> None:
+        if self.axis_or(-1, ndim) != ndim - 1:
+            raise UnreadableError("its spectra run along the last axis; leave out --axis")
 
     def only(self, *names: str) -> None:
         """Refuse the options that mean nothing for a format, rather than ignore them."""

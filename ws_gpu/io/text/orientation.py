@@ -7,6 +7,7 @@ a header of ordered numbers x across it. Last comes which way the values are smo
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..evidence import is_count, is_ordered, is_regular, smoothest
 from ..model import Source
 from ..names import Numbered, is_spectral_name, is_time_name, numbered
 from ..options import Options, UnreadableError
+from ..stamps import dates_in
 from . import dates
 from .across import from_rows
 from .cells import Kind, kind_of
@@ -40,8 +42,7 @@ class Claim(IntEnum):
 
 
 def arrange(table: Table, options: Options) -> Source:
-    named = (options.x_column, options.y_column, options.weights_column, options.group_column)
-    by_column = any(name is not None for name in named)
+    by_column = options.names_columns
     axis = (DOWN if by_column else None) if options.axis is None else options.axis_or(0, 2)
     if axis == ACROSS and by_column:
         raise UnreadableError(
@@ -51,8 +52,17 @@ def arrange(table: Table, options: Options) -> Source:
         table = table.with_first_row_as_header()
     across, run = _x_across(table)
     if (_orientation(across, run, across is not table) if axis is None else axis) == ACROSS:
-        return from_rows(across, run)
-    return from_columns(table, options)
+        source, other = from_rows(across, run), DOWN
+    else:
+        source, other = from_columns(table, options), ACROSS
+    is_open = len(source.y.shape) == 2 and not by_column and not _is_our_matrix(table)
+    is_open = is_open and table.labels is None and source.is_table
+    return replace(source, open_axes={0: other}) if is_open else source
+
+
+def _is_our_matrix(table: Table) -> bool:
+    """Tell the names that an output of ours gives to columns that had none."""
+    return all(table.name(k) == f"column {k}" for k in range(table.width))
 
 
 def _first_row_names_columns(table: Table) -> bool:
@@ -97,6 +107,7 @@ def _numbers_in(table: Table, row: list[str]) -> Numbered | None:
         if is_dated
         else table.numbers(cells, places.start)
     )
+    x = x if is_dated or (days := dates_in(cells)) is None else days
     is_axis = is_ordered(x) or (
         x.size > 20 and is_ordered(x, 0.9) and np.unique(x).size > 0.9 * x.size
     )
@@ -134,7 +145,7 @@ def _ordered_column(table: Table, run: Numbered | None) -> int | None:
 
 
 def _orientation(table: Table, run: Numbered | None, x_was_a_row: bool) -> int:
-    if table.width == 1:
+    if table.width == 1 or _is_our_matrix(table):
         return DOWN
     if table.height == 1:
         return DOWN if table.headers and run is None and table.width < _SHORTEST_ROW else ACROSS

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from itertools import takewhile
 from typing import Any, NamedTuple
 
@@ -21,6 +21,8 @@ from .table import Table
 _ROW_NUMBERS = ("", "index", "unnamed 0", "no", "pixel", "pixels", "px", "point", "row")
 _LABEL = re.compile(r"(\w+ )?id|name|label|(flag|mask|dq|quality)s?")
 _STEP = re.compile(r"(time )?(step|interval|increment|delta|dt|dx|δ)\b")
+_RECIPROCALS = (1e7, 1e4, 1239.842, 12398.42)  # nm and µm with 1/cm; nm and Å with eV
+_COMPARED = 200  # rows
 _SHORTEST_ORDERED = 10  # rows from which any ordered column suggests x
 
 
@@ -192,6 +194,8 @@ def _only_describes(table: Table, column: int, x: int | None) -> bool:
         return True
     if _STEP.match(words(name)) and _is_steady(table.values(column)):
         return True
+    if x is not None and _rescales(table, column, x):
+        return True
     if x is None or not table.headers:
         return False
     if _counts_rows(table, column):
@@ -203,6 +207,25 @@ def _only_describes(table: Table, column: int, x: int | None) -> bool:
         return False
     with np.errstate(all="ignore"):
         return _is_steady(table.values(column)[1:] / np.diff(table.values(x)))
+
+
+def _rescales(table: Table, column: int, x: int) -> bool:
+    """Tell x in another unit or from another origin, as a binding energy is of a kinetic one."""
+    if table.kinds[x] is not Kind.NUMBER or table.height < _SHORTEST_ORDERED:
+        return False
+    step = table.height // _COMPARED + 1
+    other = table.values(column)[::step]
+    if (other[1:] > other[:-1]).any() == (other[1:] < other[:-1]).any():
+        return False
+    own = table.values(x)[::step]
+    known = np.isfinite(own) & np.isfinite(other)
+    if known.sum() < _SHORTEST_ORDERED:
+        return False
+    with np.errstate(all="ignore"):
+        scales = [own[known], *(constant / own[known] for constant in _RECIPROCALS)]
+        return any(
+            np.ptp(other[known] + way * s) < 2e-3 * np.ptp(s) for s in scales for way in (1, -1)
+        )
 
 
 def _is_steady(values: NDArray[Any]) -> bool:
@@ -226,4 +249,22 @@ def _errors(table: Table, free: list[int], chosen: list[int]) -> dict[int, int]:
         owners = owners or (values if is_bare else [])
         if before := [k for k in owners if k < error] or owners[:1]:
             pairs.setdefault(before[-1], error)
+    for counts, error in _roots(table, values):
+        if error not in chosen:
+            pairs.setdefault(counts, error)
     return pairs
+
+
+def _roots(table: Table, columns: list[int]) -> Iterator[tuple[int, int]]:
+    """Yield columns of counts, each with the next one, which holds their square roots."""
+    if len(columns) < 2:
+        return
+    step = table.height // _COMPARED + 1
+    sample = table.matrix(columns)[::step].copy()
+    large = sample[:, :-1] > 4
+    exact = np.sqrt(np.where(large, sample[:, :-1], 0))
+    misfit = np.where(large, np.abs(sample[:, 1:] - exact), 0).max(axis=0)
+    for k in np.flatnonzero(large.any(axis=0) & (misfit <= 0.051)):  # rounded to one decimal
+        roots = np.unique(exact[large[:, k], k])
+        if roots.size >= _SHORTEST_ORDERED and misfit[k] <= 0.05 * np.ptp(roots):
+            yield columns[k], columns[k + 1]
