@@ -55,10 +55,9 @@ def read_rows(job: Job, positions: Indices) -> Sample:
         if not inside.size:
             continue
         values, masses = job.y[block], None if job.weights is None else cut(job.weights, block)
-        ones = [_series_at(position, job.axis) for position in positions[inside] - low]
-        y[inside] = _gathered([values[one] for one in ones], math.nan)
+        y[inside] = _gathered(values, positions[inside] - low, job.axis, math.nan)
         if masses is not None:
-            weights[inside] = _gathered([cut(masses, one) for one in ones], 0.0)
+            weights[inside] = _gathered(masses, positions[inside] - low, job.axis, 0.0)
     return Sample(y, weights)
 
 
@@ -67,11 +66,16 @@ def _series_at(position: Indices, axis: int) -> Block:
     return tuple(slice(None) if dim == axis else slice(start, start + 1) for dim, start in starts)
 
 
-def _gathered(series: list[AnyArray], missing: float) -> Floats:
-    """Return single series as rows on the host, in one transfer."""
-    xp = namespace(series[0])
+def _gathered(array: AnyArray, positions: Indices, axis: int, missing: float) -> Floats:
+    """Return single series as rows on the host, in one transfer. Dimensions of 1 broadcast."""
+    if isinstance(array, np.ndarray) and array.ndim > 1:
+        index = np.delete(positions % array.shape, axis, axis=1).T
+        found: Floats = np.moveaxis(array, axis, -1)[tuple(index)].astype(np.float64)
+        return np.ma.filled(found, missing)
+    series: list[AnyArray] = [cut(array, _series_at(each, axis)) for each in positions]
+    xp = namespace(array)
     if xp is np:
         return np.array([np.ma.filled(one.astype(np.float64), missing).ravel() for one in series])
-    with on_device_of(series[0]):  # a picture may be drawn long after the call
+    with on_device_of(array):  # a picture may be drawn long after the call
         rows = xp.concat([xp.reshape(one, (1, -1)) for one in series], axis=0)
         return to_host(as_float64(rows))
