@@ -57,6 +57,11 @@ def counts() -> Iterator[list[object]]:
         ]
 
 
+def as_map(y: np.ndarray) -> np.ndarray:
+    """Sorted rows make a picture that is worth filtering."""
+    return y[np.argsort(y.sum(axis=1))].reshape(8, -1, POINTS)
+
+
 def verbs() -> dict[str, Callable[[], object]]:
     rng = np.random.default_rng(0)
     y = mixtures(COUNTED, POINTS).astype(np.float32)
@@ -73,6 +78,7 @@ def verbs() -> dict[str, Callable[[], object]]:
         "adaptive": partial(ws.smooth, y, adaptive=True),
         "risk": partial(ws.smooth, y, method="risk"),
         "denoise": partial(ws.denoise, y),
+        "denoise, a map": partial(ws.denoise, as_map(y)),
         "baseline, λ given": partial(ws.baseline, y, 1e6),
         "baseline, λ chosen": partial(ws.baseline, y),
         "baseline, collaborative": partial(ws.baseline, y, method="collaborative"),

@@ -34,8 +34,8 @@ def test_the_public_surface_is_as_released():
         "standard_error": f"y lam {data} {treatment} {means}",
         "effective_dof": f"y lam {data} {treatment} {means}",
         "lam_profile": f"y lam {data} robust=False backend=None devices=None {means}",
-        "denoise": f"y axis=-1 weights=None x=None robust=False backend=None devices=None "
-        f"out=None {means}",
+        "denoise": f"y axis=-1 weights=None x=None robust=False spatial=True backend=None "
+        f"devices=None out=None {means}",
         "spectral_entropy": "y axis=-1",
         "read": "path key=None x_column=None y_column=None weights_column=None group_column=None "
         "axis=None decimal=None date_order=None",

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 import ws_gpu as ws
 from conftest import need
+from ws_gpu._cli import main
 from ws_gpu.methods.denoising.neighbours import frame
 
 
@@ -201,3 +202,28 @@ def measured(function, peaks):
             tracemalloc.stop()
 
     return call
+
+
+@pytest.mark.parametrize("devices", [None, [1]])
+def test_only_the_result_comes_back_from_a_card(emulator, devices):
+    y = with_everything(20, 22)
+    with emulator.ledger() as used:
+        found = ws.denoise(y, backend="cupy", devices=devices).smoothed
+    assert y.nbytes <= used["bytes_to_host"] < 1.05 * y.nbytes
+    assert_allclose(found, ws.denoise(y).smoothed, atol=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"devices": "all"}, {"memory": "100KB"}])
+def test_notes_that_cannot_stay_on_one_card_go_by_the_host(emulator, options):
+    y = with_everything(34, 32)
+    found = ws.denoise(y, backend="cupy", **options).smoothed
+    assert_allclose(found, ws.denoise(y).smoothed, atol=1e-3)
+
+
+def test_the_command_uses_neighbours_unless_told_not_to(tmp_path, capsys):
+    np.save(tmp_path / "map.npy", y := scene()[1])
+    for name, flags in (("on", []), ("off", ["--no-spatial"])):
+        out = tmp_path / f"{name}.npy"
+        assert main(["denoise", str(tmp_path / "map.npy"), "-o", str(out), *flags]) == 0
+        assert_allclose(np.load(out), ws.denoise(y, spatial=not flags).smoothed, atol=1e-9)
+        assert ("neighbours: 3 components" in capsys.readouterr().out) == (not flags)

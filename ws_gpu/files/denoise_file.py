@@ -14,6 +14,7 @@ from ..api.denoise import DECLINED, FIXED, denoise, learning, run
 from ..api.sampling import drawn
 from ..base.arrays import to_host
 from ..methods.denoising.common import Common
+from ..methods.denoising.neighbours.record import Neighbours
 from ..methods.denoising.rest import correlation
 from ..methods.denoising.step import OWN_LAM
 from ..methods.smoothing import Smoothed
@@ -54,8 +55,9 @@ class _Denoising(Verb):
         own = np.count_nonzero(maps.lam == OWN_LAM)
         return [
             f"noise: {level:.3g}; 90% of channels between {low:.3g} and {high:.3g}; "
-            f"correlation between neighbours {correlation(common):.2f}",
+            f"correlation between channels {correlation(common):.2f}",
             f"components: {common.components}, learnt from {common.series} series",
+            *_about(self.learnt.neighbours),
             f"removed: {removed:.2f} times the noise; {shared:.0%} of it is common to all series",
             f"{own} series had something of their own, which was kept",
         ]
@@ -73,6 +75,16 @@ class _Denoising(Verb):
         if self.findings is None:
             return super().draw(subject, maps, labels)
         return denoising.draw(self.findings, labels)
+
+
+def _about(neighbours: Neighbours | None) -> list[str]:
+    if neighbours is None:
+        return []
+    weak = np.count_nonzero(neighbours.kept == 0)
+    return [
+        f"neighbours: {neighbours.components} components were filtered as images, {weak} of them "
+        "too weak for one pixel; --no-spatial keeps the pixels' errors independent"
+    ]
 
 
 def denoise_file(
