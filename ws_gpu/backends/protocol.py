@@ -124,6 +124,7 @@ class Backend(ABC):
     """The arithmetic. A series with too few observed points may give any numbers, but no error."""
 
     batch_points: int  # the values of y in a batch that suits it
+    cached_points = 1 << 25  # the same for a long chain of array operations
     batch_share = 0.5  # of a thread's budget, for the batch itself; the rest is scratch
     may_be_left = False  # any thread can work for it, and go on after Ctrl-C has ended the call
 

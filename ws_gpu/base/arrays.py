@@ -146,6 +146,8 @@ def at_least(values: Array, floor: float) -> Array:
 def clamp(values: Array, low: Array | float, high: Array | float) -> Array:
     """Clip. array-api-compat's own version uses masks, which synchronise a GPU."""
     xp = namespace(values)
+    if xp is np and isinstance(low, float) and isinstance(high, float):
+        return np.clip(values, low, high)
     return xp.where(values < low, low, xp.where(values > high, high, values))
 
 

@@ -40,6 +40,7 @@ from .solver import TILE_POINTS, Solver, filling_up, frozen, lane_bytes, sweep_s
 
 
 class CpuBackend(Backend):
+    cached_points = 1 << 16
     batch_points = 1 << 21  # a batch costs a millisecond of Python, which this makes 2% of its time
     may_be_left = True
 

@@ -113,7 +113,7 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     is_doubtful = all(
         is_astray(backend, mean, each, fits[best : best + 1])[0] for each in (own, wider)
     )
-    is_doubtful = is_doubtful or cuts_a_corner(mean, own, fits[best : best + 1])[0]
+    is_doubtful = is_doubtful or bool(cuts_a_corner(mean, own, fits[best : best + 1])[0])
     block, status = int(step_for(own.width)[0]), Status.DOUBTFUL if is_doubtful else Status.OK
     return Filter(shares[best], float(lams[best]), glows, block, np.ones(1), int(status))
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.array_types import Array, Floats
-from ...base.arrays import as_float64, at_least, beside, namespace
+from ...base.arrays import as_float64, at_least, beside, clamp, namespace
 from ...base.fusion import elementwise
 from .common import Common
 
@@ -23,6 +23,7 @@ from .common import Common
 # sums are fewer, so for the same odds they need not be as far out.
 _FAR_OUT, _WIDE_OUT = 5.5, 4.5
 _MODEL_ERROR = 1.5  # the factor by which one series' noise power may differ from the learnt colour
+_FARTHEST = 1e12  # standard deviations; the squares of sums must fit float32
 _ENOUGH = 8  # sums, for their total power to be nearly Gaussian
 _AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
 TOWER, OVER_REST = 50.0, 10.0  # a tower's least height, over the noise and over the mean rest
@@ -36,11 +37,13 @@ class Evidence(NamedTuple):
 
 def evidence_in(common: Common, rest: Array, trust: Array) -> Evidence:
     xp = namespace(rest)
-    sums = rest * xp.sqrt(trust) / beside(common.level, rest)
+    white = rest * xp.sqrt(trust) * beside(1 / common.level, rest)
+    sums = xp.astype(clamp(white, -_FARTHEST, _FARTHEST), xp.float32)  # which is twice as quick
+    del white
     count = at_least(xp.sum(as_float64(trust > 0), axis=1), 1.0)
     quantum = common.quantum / float(np.percentile(common.level, 10))
     # Steps measure each series' own noise, and a line or a baseline hardly moves their mean.
-    step = xp.sum(xp.abs(sums[:, 1:] - sums[:, :-1]), axis=1) / count
+    step = as_float64(xp.sum(xp.abs(sums[:, 1:] - sums[:, :-1]), axis=1)) / count
     square = at_least(step * at_least(step * (math.pi / 2), quantum), 1e-6)
     power = square / (4 * _variance(common, 1) - _variance(common, 2))
     tail = quantum * _FAR_OUT**2 / 6  # by which Poisson's reaches further (Cornish and Fisher)

@@ -50,10 +50,17 @@ def denoising(recipe: Recipe) -> Step[Smoothed]:
 
 def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
     xp, backend = namespace(batch.y), batch.backend
-    y, weights = observed(*recipe.abscissa.merge(batch.y, batch.weights))
-    trust = trust_of(weights, common.usual_weight, common.modelled)
-    reach = _FARTHEST * float(common.level.max())
-    given = clamp(xp.where(trust > 0, y - beside(common.mean, y), 0.0), -reach, reach)
+    y, weights = recipe.abscissa.merge(batch.y, batch.weights)
+    survey, reach = backend.survey(y, weights), _FARTHEST * float(common.level.max())
+    is_even = common.usual_weight.min() == common.usual_weight.max()
+    if is_even and not backend.positions(survey.uniform == 0).shape[0]:  # nothing to weigh or mask
+        given = (y := as_float64(y)) - beside(common.mean, y)
+        trust = xp.ones_like(y)
+    else:
+        y, weights = observed(y, weights)
+        trust = trust_of(weights, common.usual_weight, common.modelled)
+        given = xp.where(trust > 0, y - beside(common.mean, y), 0.0)
+    given = clamp(given, -reach, reach)
     rows, shared = _without_towers(backend, common, Deviations(given, trust))
     towers = rows.trust != trust
     if recipe.robust:  # in the rest, a narrow line that many series have is no longer there
@@ -64,9 +71,13 @@ def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
     del given
 
     present = rows.trust > 0
-    highest = xp.max(xp.where(present, y, -math.inf), axis=1)
-    dead = highest == xp.min(xp.where(present, y, math.inf), axis=1)
-    solvable = xp.sum(as_float64(present), axis=1) >= recipe.order
+    count = xp.sum(xp.astype(present, xp.int32), axis=1)
+    if backend.positions(count < y.shape[1]).shape[0]:
+        highest, lowest = xp.where(present, y, -math.inf), xp.where(present, y, math.inf)
+    else:
+        highest = lowest = y
+    highest, solvable = xp.max(highest, axis=1), count >= recipe.order
+    dead = highest == xp.min(lowest, axis=1)
     evidence = evidence_in(common, rows.values - shared, rows.trust)
     return Examined(y, rows, shared, towers, highest, dead, solvable, evidence)
 

@@ -25,9 +25,7 @@ _FILLS = 4
 _LOUD = 9.0  # a variance over that of the pixels around, from which it would only spoil theirs
 REACH = 1 + _FILLS + 4 * _SPAN + _FIRST_BOX + _SECOND_BOX + 1
 _FAR_OUT = 3.0  # standard deviations of `loneliness`, from which a pixel is left alone
-_CLEAR = (
-    4.0  # a power over the noise's, from which the gain nears 1 sooner than Wiener's; for edges
-)
+_CLEAR = 3.0  # a power over the noise's, from which the gain nears 1 sooner than Wiener's
 _MIDDLE, _SLOPE, _BEND = 1 / 3, math.sqrt(1 / 6), math.sqrt(1 / 18)
 _TINY = 1e-30
 

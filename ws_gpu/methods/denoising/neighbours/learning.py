@@ -31,7 +31,6 @@ _FEWEST = 16  # live pixels, and bins
 _NUDGE = 0.3  # of the noise, for Stein's estimate
 _LEAST_GAIN = 0.01  # of a score's variance, for its image to be worth filtering
 _PROBES = 16
-_AT_ONCE = 1 << 18  # values
 
 
 class Patches(NamedTuple):
@@ -96,7 +95,7 @@ def learn_neighbours(
 
 def _seen(recipe: Recipe, common: Common, patches: Patches) -> Iterator[Examined]:
     backend, (y, weights) = host_backend(), patches.sample
-    backend.scratch, size = backend.memory(None), max(1, _AT_ONCE // y.shape[1])
+    backend.scratch, size = backend.memory(None), max(1, backend.cached_points // y.shape[1])
     for top in range(0, len(y), size):
         checkpoint()
         part = y[top : top + size], weights[top : top + size]

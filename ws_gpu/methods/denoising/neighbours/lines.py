@@ -14,7 +14,7 @@ from functools import reduce
 import numpy as np
 
 from ....backends.protocol import Backend
-from ....base.array_types import Array, Floats
+from ....base.array_types import AnyArray, Array, Floats
 from ....base.arrays import at_least, beside, namespace, replace_rows
 from ....base.fusion import elementwise
 from ...selectors.noise import running_mean
@@ -38,8 +38,9 @@ def _shifts(image: Array, dim: int, span: int) -> list[Array]:
     """Beyond its edges, the image is 0."""
     xp, size = namespace(image), image.shape[dim]
 
-    def part(whole: Array, start: int, count: int) -> Array:
-        return whole[(*(slice(None),) * dim, slice(start, start + count), ...)]
+    def part(whole: AnyArray, start: int, count: int) -> Array:
+        found: Array = whole[(*(slice(None),) * dim, slice(start, start + count), ...)]
+        return found
 
     margin = [xp.zeros_like(part(image, 0, 1))] * span
     wide = xp.concat([*margin, image, *margin], axis=dim)
@@ -47,11 +48,13 @@ def _shifts(image: Array, dim: int, span: int) -> list[Array]:
 
 
 def _blurred(image: Array, dim: int, middle: float = 1.0) -> Array:
-    total = image * middle
-    first, second = ((*(slice(None),) * dim, part, ...) for part in (slice(-1), slice(1, None)))
-    if image.shape[dim] > 1:
-        total[first] += image[second]
-        total[second] += image[first]
+    if not isinstance(image, np.ndarray):
+        before, _, after = _shifts(image, dim, 1)
+        return image * middle + after + before
+    total = image * middle  # on the host, this spares a copy
+    lines, sums = np.moveaxis(image, dim, 0), np.moveaxis(total, dim, 0)
+    sums[:-1] += lines[1:]
+    sums[1:] += lines[:-1]
     return total
 
 

@@ -62,7 +62,7 @@ class _Noter(NamedTuple):
         blank = beside(np.zeros(SCORES + self.components, np.float32), batch.y)
         notes = blank + xp.zeros_like(batch.y[:, :1], dtype=xp.float32)
         if common is not None and neighbours is not None:
-            size = min(-(-count // _PARTS), max(1, batch.backend.batch_points // batch.y.shape[1]))
+            size = min(-(-count // _PARTS), max(1, batch.backend.cached_points // batch.y.shape[1]))
             spans = (slice(top, min(top + size, count)) for top in range(0, count, size))
             parts = [_note(recipe, batch.rows(span), common, neighbours) for span in spans]
             marks, scores, *rest = (xp.concat(each, axis=0) for each in zip(*parts, strict=True))
