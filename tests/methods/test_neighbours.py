@@ -227,3 +227,20 @@ def test_the_command_uses_neighbours_unless_told_not_to(tmp_path, capsys):
         assert main(["denoise", str(tmp_path / "map.npy"), "-o", str(out), *flags]) == 0
         assert_allclose(np.load(out), ws.denoise(y, spatial=not flags).smoothed, atol=1e-9)
         assert ("neighbours: 3 components" in capsys.readouterr().out) == (not flags)
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.15])
+def test_a_phase_of_a_map_with_about_one_count_a_pixel_keeps_its_line(rate):
+    is_disc = np.hypot(*(np.indices((60, 60)) - 30)) < 14
+    truth = rate * (np.where(is_disc[..., None], bell(300, 60, 4), bell(300, 160, 4)) + 0.02)
+    y = np.random.default_rng(4).poisson(truth)
+    found = ws.denoise(y).smoothed
+    assert found.sum() == pytest.approx(y.sum(), rel=0.01)
+    assert found[is_disc, 50:70].sum() > 0.8 * y[is_disc, 50:70].sum()
+
+
+def test_two_rays_that_cross_three_pixels_at_one_channel_are_no_line():
+    truth, y = scene()
+    y[5, 7:10, 66:68] += 150
+    y[20, 30:33, 66:68] += 90
+    assert np.abs(ws.denoise(y, robust=True).smoothed - truth).max() < 3

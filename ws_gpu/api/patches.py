@@ -40,7 +40,7 @@ def patches_of(call: Call, drawn: Later[Drawn]) -> Later[Patches]:
 def _positions(job: Job, cell: tuple[int, ...], chosen: Indices) -> Indices:
     corners = np.transpose(np.divmod(chosen, job.series_shape[1] // cell[1])) * cell
     places = corners[:, None] + np.indices(cell).reshape(2, -1).T
-    return np.insert(places.reshape(-1, 2), job.axis, 0, axis=1)
+    return np.asarray(np.insert(places.reshape(-1, 2), job.axis, 0, axis=1))
 
 
 def _of_live(call: Call | None, cell: tuple[int, ...], sample: Sample, drawn: Drawn) -> Patches:

@@ -22,7 +22,17 @@ from ...base.waiting import checkpoint
 from ..selectors.noise import RESOLVED, noise_edge, principal_components, running_mean
 from .common import Common, Deviations, seems_signal, weighted_fit
 from .extending import Scored, Smoother, on_all_channels
-from .noise import NEIGHBOURS, Noise, channels, cosines, drawn_to, first_guess, sizes
+from .noise import (
+    NEIGHBOURS,
+    Noise,
+    channels,
+    cosines,
+    drawn_to,
+    first_guess,
+    one_count,
+    sizes,
+    with_shot_noise,
+)
 from .screening import TRUSTED, Marks, Rows, bridged, quantum_of
 
 # These were chosen on seed 1 of the cubes in benchmarks/shapes.py.
@@ -71,6 +81,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     noise = Noise(
         np.maximum(noise.size, least_size), np.maximum(noise.level, least), noise.spectrum
     )
+    noise = with_shot_noise(noise, y, count := one_count(y))
     irregular = np.flatnonzero(np.abs(trust - 1).max(axis=1) > 1e-9)
     counts: list[int] = []
     while _needs_round(counts, noise, irregular.size > 0):
@@ -82,8 +93,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
             fit = np.asarray(weighted_fit(so_far, deviations))
             # The root gives every point the same noise, as the edge assumes.
             complete[some] = split.mean + fit + np.sqrt(trust[some]) * (deviations.values - fit)
-        noise = _measured(split, noise, kept, least)
-        noise = replace(noise, size=np.maximum(noise.size, least_size))
+        noise = with_shot_noise(_measured(split, noise, kept, least, least_size), y, count)
         kept = ~_is_unique(split, kept)
         counts.append(len(split.vectors))
         del split  # it is as large as the sample
@@ -122,20 +132,22 @@ def _split(complete: Floats, kept: Marks, noise: Noise, margin: float, are_count
     white = cosines(white)
     white /= np.sqrt(noise.spectrum)
     values, leading = principal_components(white)
-    edge = max(noise_edge(values, *white.shape), RESOLVED * values[0])
+    # Nearly empty channels are quieter than their level, and would lower the median value.
+    known = are_counts * float(np.sqrt(white.shape).sum())
+    edge = max(noise_edge(values, *white.shape), RESOLVED * values[0], known)
     vectors = leading(int((values > margin * edge).sum()))
     scores = white @ vectors.T
     white -= scores @ vectors
     return _Split(mean, vectors, scores, white, values / edge)
 
 
-def _measured(split: _Split, noise: Noise, kept: Marks, least: float) -> Noise:
+def _measured(split: _Split, noise: Noise, kept: Marks, least: float, least_size: float) -> Noise:
     """Measure the noise on the rest, allowing for what the components took along."""
     (count, n), colour = split.rest.shape, np.sqrt(noise.spectrum)
     spare, span = count - len(split.vectors) - 1, max(1, n // (2 * _BANDS))
     own = np.sqrt(np.mean(split.rest**2, axis=1, keepdims=True) / (1 - _leverage(split))[:, None])
     size = noise.size.copy()
-    size[kept] = sizes(size[kept] * own)
+    size[kept] = np.maximum(sizes(size[kept] * own), least_size)
     rest = split.rest * (noise.size / size)[kept] * colour
 
     left = 1 - (split.vectors**2).sum(axis=0)

@@ -24,6 +24,7 @@ _SERIES_PER_TERM, _AMPLE = 3, 1024
 _SHARES = np.linspace(0.03, 0.97, 48)  # whose quantiles give a shape, which rays must not bend
 _LOUD = 3.0  # a level over the least one nearby, from which a channel may be mostly line
 _OVER_MISFIT = 5.0  # a line over the quiet channels, against how well those predict each other
+_SINGLES = 0.3  # the share of sparse counts' events that are a single count, at least
 _MISFIT = 2.0  # over the root of their number, what Gaussian values seldom reach
 
 
@@ -81,6 +82,27 @@ def first_guess(y: Floats, kept: NDArray[np.bool_], quantum: float) -> Noise:
     level = np.where(is_noise | (level < around), drawn_to(around, level, doubt), around)
     level = np.maximum(level, np.sqrt(quantum * left.mean(axis=0) / 2))  # that of lone counts
     return Noise(size, np.maximum(level, 1e-3 * np.median(level)), np.ones(y.shape[1]))
+
+
+def one_count(y: Floats) -> float:
+    """Return the value of a count, if these are sparse counts: mostly none, and else often one."""
+    some = y[:: -(-len(y) // _AMPLE)]
+    events = some[some != 0]
+    if not 0 < events.size < some.size / 2 or (least := float(events.min())) < 0:
+        return 0.0
+    return least if np.mean(events == least) > _SINGLES else 0.0
+
+
+def with_shot_noise(noise: Noise, y: Floats, count: float) -> Noise:
+    """No channel of counts is quieter than Poisson's law, which few of them cannot show.
+
+    A count falls in one channel or two, so what is slower than that is signal.
+    """
+    if not count:
+        return noise
+    variance = count * (noise.size[:, 0] ** -2 @ y) / len(y)
+    spectrum = np.minimum(noise.spectrum, np.quantile(noise.spectrum, 0.6))
+    return Noise(noise.size, np.maximum(noise.level, np.sqrt(variance)), spectrum / spectrum.mean())
 
 
 def _is_gaussian(values: Floats) -> NDArray[np.bool_]:

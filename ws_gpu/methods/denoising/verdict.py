@@ -36,6 +36,7 @@ Method: TypeAlias = Callable[[Floats, Floats], Smoothed]  # from values and weig
 
 _JUDGED = 64  # series
 _AMPLE = 50  # series for each component, from which only a doubt calls for the comparison
+_TRACK = 3  # pixels that one ray may cross
 _NUDGE = 0.3  # of the noise; less would miss the steps of a smoother that adapts
 # Lines that differ from series to series pass for red noise, but for the strongest. So this share
 # of series with lines of their own, and this correlation of the noise, together raise a doubt.
@@ -85,7 +86,7 @@ def _without_strays(rows: Rows, spikes: Marks) -> Rows:
         return rows
     hits = spikes.sum(axis=0)
     usual = np.median(hits)
-    is_line = running_mean(hits > usual + 5 * np.sqrt(usual + 1), 1) > 0
+    is_line = running_mean(hits > usual + 5 * np.sqrt(_TRACK * (usual + 1)), 1) > 0
     return rows._replace(trust=np.where(spikes & ~is_line, 0.0, rows.trust))
 
 

@@ -71,7 +71,7 @@ def learn_neighbours(
     axes = _axes(common, analysis)
     turn -= axes.T @ (axes @ turn)
     probes = white @ (turn / (np.linalg.norm(turn, axis=0) + 1e-6)).astype(np.float32)
-    loudness = max(float(np.mean(probes[is_plain] ** 2)), 1e-6)
+    measured = max(float(np.mean(probes[is_plain] ** 2)), 1e-12)
     del white
 
     def take(seen: Examined) -> tuple[Floats, ...]:
@@ -82,10 +82,15 @@ def learn_neighbours(
     scores, power, *left = map(
         np.concatenate, zip(*map(take, _seen(recipe, common, patches)), strict=True)
     )
-    images = (
-        _images(patches, each) for each in (scores, power * loudness, probes * np.sqrt(power))
+    # The probes include any nearly empty channels, which are quieter than the components' own.
+    loudness = max(measured, np.count_nonzero(power) / (float(power.sum()) or 1.0))
+    probes *= np.sqrt(power * (loudness / measured))
+    bands, shares, gains = _tried(
+        _images(patches, scores),
+        _images(patches, power * loudness)[0],
+        _images(patches, probes),
+        kept,
     )
-    bands, shares, gains = _tried(*images, kept)
     best = np.sort(np.argsort(-gains)[: min(MOST_COMPONENTS, int((gains > _LEAST_GAIN).sum()))])
     spreads = _spreads(common, patches, *left) if common.level.size <= LONGEST_WITH_LINES else None
     return Neighbours(
@@ -178,7 +183,7 @@ def _noise_of_waves(white: Floats) -> Floats:
     fine = white[..., white.shape[3] // 2 :]
     usual = median_filter(np.mean(white**2, axis=3), (1, 5, 5), mode="mirror")
     own = np.mean(fine**2, axis=3) / (1 + 2 * math.sqrt(2 / fine.shape[3]))
-    return np.sqrt(np.maximum(usual, own), dtype=float) + 1e-300
+    return np.asarray(np.sqrt(np.maximum(usual, own), dtype=float) + 1e-300)
 
 
 def _loadings(common: Common, scores: Floats, rest: Floats, smoother: Smoother) -> Floats:
@@ -193,7 +198,8 @@ def _whitened(common: Common, rows: Floats) -> Floats:
 
 def _images(patches: Patches, rows: Floats) -> Floats:
     """Return (series, k) as (k, patches, height, width)."""
-    return np.ascontiguousarray(rows.T, np.float32).reshape(rows.shape[1], *patches.shape)
+    images: Floats = np.asarray(rows.T.astype(np.float32, order="C"))
+    return images.reshape(rows.shape[1], *patches.shape)
 
 
 def _tried(
@@ -203,10 +209,10 @@ def _tried(
 
     Stein's estimate is taken with a nudge of the map's own noise, which neighbours may share.
     """
-    known = frame.usable(variance[0])
-    variance, inside = frame.filled(variance[0], known, far=1.0), np.asarray(known > 0)
+    known = frame.usable(variance)
+    variance, inside = np.asarray(frame.filled(variance, known, far=1.0)), np.asarray(known > 0)
     if not inside.any():
-        return np.ones(frame.BANDS), *np.zeros((2, len(kept)))
+        return np.ones(frame.BANDS), np.zeros_like(kept), np.zeros_like(kept)
     noise_bands = frame.analysed(frame.filled(noise[:_PROBES], known), 0)
     pairs = zip(noise_bands, frame.band_variances(variance), strict=True)
     bands = np.array([np.mean(frame.within(a * a / b, known)[:, inside]) for a, b in pairs])
@@ -218,7 +224,7 @@ def _tried(
         steps = (smooth - both) * frame.fading(frame.loneliness(both, smooth, variance), 1)
         steps = steps + float(1 - kept[index]) * both
         step, nudged, x, e, v = (
-            np.asarray(each, float)[inside] for each in (*steps, image, probe, variance)
+            np.asarray(each, float)[inside] for each in (steps[0], steps[1], image, probe, variance)
         )
         agreement = (step * x * (1 - kept[index]) - (nudged - step) / _NUDGE * e) / v
         size = np.sum(step**2 / v) + 1e-30

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,8 @@ def noting(recipe: Recipe, components: int) -> Step[Notes]:
     """The notes have room for this many components."""
     reach = lines.REACH * (recipe.abscissa.penalty.length <= LONGEST_WITH_LINES)
     plain = replace(recipe, adaptive=False)
-    return Step(plain, _Noter(components), Notes, _fields(components), temporaries=5, reach=reach)
+    compute = partial(_take_notes, components)
+    return Step(plain, compute, Notes, _fields(components), temporaries=5, reach=reach)
 
 
 def filtering(components: int) -> Step[Notes]:
@@ -53,27 +55,24 @@ def lending(recipe: Recipe) -> Step[Smoothed]:
     return replace(alone, compute=_lend, temporaries=alone.temporaries + 3)
 
 
-class _Noter(NamedTuple):
-    components: int
-
-    def __call__(self, recipe: Recipe, batch: Batch) -> Notes:
-        xp, common, neighbours = namespace(batch.y), batch.learnt.common, batch.learnt.neighbours
-        count, picture = batch.y.shape[0], batch.picture
-        blank = beside(np.zeros(SCORES + self.components, np.float32), batch.y)
-        notes = blank + xp.zeros_like(batch.y[:, :1], dtype=xp.float32)
-        if common is not None and neighbours is not None:
-            size = min(-(-count // _PARTS), max(1, batch.backend.cached_points // batch.y.shape[1]))
-            spans = (slice(top, min(top + size, count)) for top in range(0, count, size))
-            parts = [_note(recipe, batch.rows(span), common, neighbours) for span in spans]
-            marks, scores, *rest = (xp.concat(each, axis=0) for each in zip(*parts, strict=True))
-            del parts
-            found = notes[:, LINE_NOTES]
-            if picture is not None and neighbours.spreads is not None:
-                images = map(picture.image, rest)
-                found = lines.found_in(batch.backend, common, neighbours.spreads, *images)
-            unused = notes[:, SCORES + neighbours.components :]
-            notes = xp.concat([marks, found, scores, unused], axis=1)
-        return Notes(notes if picture is None else picture.wanted(picture.image(notes)))
+def _take_notes(components: int, recipe: Recipe, batch: Batch) -> Notes:
+    xp, common, neighbours = namespace(batch.y), batch.learnt.common, batch.learnt.neighbours
+    count, picture = batch.y.shape[0], batch.picture
+    blank = beside(np.zeros(SCORES + components, np.float32), batch.y)
+    notes = blank + xp.zeros_like(batch.y[:, :1], dtype=xp.float32)
+    if common is not None and neighbours is not None:
+        size = min(-(-count // _PARTS), max(1, batch.backend.cached_points // batch.y.shape[1]))
+        spans = (slice(top, min(top + size, count)) for top in range(0, count, size))
+        parts = [_note(recipe, batch.rows(span), common, neighbours) for span in spans]
+        marks, scores, *rest = (xp.concat(each, axis=0) for each in zip(*parts, strict=True))
+        del parts
+        found = notes[:, LINE_NOTES]
+        if picture is not None and neighbours.spreads is not None:
+            images = map(picture.image, rest)
+            found = lines.found_in(batch.backend, common, neighbours.spreads, *images)
+        unused = notes[:, SCORES + neighbours.components :]
+        notes = xp.concat([marks, found, scores, unused], axis=1)
+    return Notes(notes if picture is None else picture.wanted(picture.image(notes)))
 
 
 def _note(recipe: Recipe, batch: Batch, common: Common, neighbours: Neighbours) -> list[Array]:
