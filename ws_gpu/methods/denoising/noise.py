@@ -118,7 +118,7 @@ def _is_gaussian(values: Floats) -> NDArray[np.bool_]:
 def _shows_in_mean(mean: Floats, level: Floats, deviations: Floats) -> NDArray[np.bool_]:
     """Where lines crowd, their median is a line too, so the quiet channels give a second base."""
     quiet = np.flatnonzero(level <= _LOUD * _windows(level, 2 * NEIGHBOURS).min(axis=1))
-    height = np.abs(mean - np.interp(np.arange(mean.size), quiet, mean[quiet]))
+    height = mean - np.interp(np.arange(mean.size), quiet, mean[quiet])
     over_quiet = height > level * max(0.5, 3 / np.sqrt(len(deviations)))
     if quiet.size > 2:  # in a spectrum that is rough itself, they are no base
         a, b, c = (mean[quiet[k : quiet.size - 2 + k]] for k in range(3))
