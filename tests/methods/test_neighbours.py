@@ -229,11 +229,11 @@ def test_the_command_uses_neighbours_unless_told_not_to(tmp_path, capsys):
         assert ("neighbours: 3 components" in capsys.readouterr().out) == (not flags)
 
 
-@pytest.mark.parametrize("rate", [0.02, 0.15])
-def test_a_phase_of_a_map_with_about_one_count_a_pixel_keeps_its_line(rate):
+@pytest.mark.parametrize(("rate", "seed"), [(0.02, 4), (0.05, 5), (0.15, 4)])
+def test_a_phase_of_a_map_with_about_one_count_a_pixel_keeps_its_line(rate, seed):
     is_disc = np.hypot(*(np.indices((60, 60)) - 30)) < 14
     truth = rate * (np.where(is_disc[..., None], bell(300, 60, 4), bell(300, 160, 4)) + 0.02)
-    y = np.random.default_rng(4).poisson(truth)
+    y = np.random.default_rng(seed).poisson(truth)
     found = ws.denoise(y).smoothed
     assert found.sum() == pytest.approx(y.sum(), rel=0.01)
     assert found[is_disc, 50:70].sum() > 0.8 * y[is_disc, 50:70].sum()

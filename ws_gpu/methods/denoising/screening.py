@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...base.array_types import Floats, Indices
 from .common import trust_of
-from .noise import evened, innovations
+from .noise import evened, innovations, one_count
 from .rest import OVER_REST, TOWER
 
 Marks: TypeAlias = NDArray[np.bool_]
@@ -126,7 +126,7 @@ def independent(rows: Rows) -> Rows:
         some = slice(None, None, -(-len(rows.y) // (4 * _PROBES)))
         return float(np.median(np.mean(innovations(middle(some, stride)) ** 2, axis=0)))
 
-    stride = _stride(cache(innovation), channels.size)
+    stride = 1 if one_count(rows.y) else _stride(cache(innovation), channels.size)
     modelled = np.zeros_like(rows.modelled)
     modelled[channels[::stride]] = True
     rows = rows._replace(modelled=modelled, stride=stride)

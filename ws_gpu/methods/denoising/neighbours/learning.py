@@ -111,7 +111,7 @@ def _evened(common: Common, seen: Examined) -> tuple[Floats, Marks]:
     """Return the rest over its noise, and marks where that is all that it seems to be."""
     is_plain = np.asarray(seen.is_live & ~seen.evidence.found)
     rest = (seen.rows.values - seen.shared) * np.sqrt(seen.rows.trust) / common.level
-    rest = np.where(is_plain[:, None], rest / np.sqrt(noise_power(seen)), 0.0)
+    rest = np.where(is_plain[:, None], rest / np.sqrt(noise_power(common, seen)), 0.0)
     return np.asarray(rest, np.float32), is_plain
 
 

@@ -15,6 +15,7 @@ from .lines import usual_level
 _LEAST_SEEN = 0.3  # of a component, for its score to be more than a guess
 _WILD = 1e9  # in units of the noise; squares must be finite in float32
 _QUIETEST = 0.05  # a pixel's variance over the typical one
+_MANY_COUNTS, _LUCKIEST = 50, 4.0  # in a pixel; and the variance up to which it may be luck
 
 
 class Scored(NamedTuple):
@@ -28,8 +29,10 @@ def rest_of(seen: Examined) -> Array:
     return (seen.rows.values - seen.shared) * seen.rows.trust
 
 
-def noise_power(seen: Examined) -> Array:
-    return at_least(seen.evidence.power[:, None], _QUIETEST)
+def noise_power(common: Common, seen: Examined) -> Array:
+    """Among few counts a quiet pixel is mostly luck, and trusting it more would lose counts."""
+    luck = _MANY_COUNTS**0.5 * common.quantum / float(np.linalg.norm(common.level))
+    return at_least(seen.evidence.power[:, None], min(max(luck**2, _QUIETEST), _LUCKIEST))
 
 
 def scored(common: Common, analysis: Floats, kept: Floats, seen: Examined, rest: Array) -> Scored:
@@ -38,7 +41,7 @@ def scored(common: Common, analysis: Floats, kept: Floats, seen: Examined, rest:
     squares = (analysis * common.level[:, None]) ** 2
     visible = xp.matmul(seen.rows.trust, beside(squares / squares.sum(axis=0), rest))
     least = xp.min(xp.concat([visible, xp.ones_like(rest[:, :1])], axis=1), axis=1, keepdims=True)
-    power = noise_power(seen) / at_least(least, _LEAST_SEEN)
+    power = noise_power(common, seen) / at_least(least, _LEAST_SEEN)
     is_tame = (power < _WILD) & xp.all(xp.abs(scores) < _WILD, axis=1, keepdims=True)
     tells = seen.is_live[:, None] & is_tame & (least >= _LEAST_SEEN)
     return Scored(*(xp.astype(xp.where(tells, each, 0.0), xp.float32) for each in (scores, power)))
