@@ -41,6 +41,9 @@ _POINTS = 1 << 19  # in the trials that run at once
 # matters from this share of a height, and is no noise from this many times the jitter.
 _MOST_MISSED, _NO_NOISE = 0.2, 2.0
 _WITH_BANDS = 0.02  # the height is that of the best series, as most may be bare substrate
+# A dip under the baseline counts from these shares of a series' height and of the tallest bands.
+_DEEPEST, _OF_A_BAND = 0.6, 0.12
+_MOST_LIFTED = 0.03  # the share of series that may have one
 _COMMON_LINE = 0.05  # the share of series from which a spike is a narrow line
 _CLIPPED = 0.2  # the share of steps that lead to or from the lowest value, in clipped noise
 
@@ -171,16 +174,28 @@ def _shares(residuals: Floats, noise: float) -> Floats:
     return np.where(shares > _LEAST_SHARE, shares, 0.0)
 
 
+def _running_low(values: Floats) -> Floats:
+    """Return the least of three points in a row, which noise seldom raises."""
+    return np.minimum(np.minimum(values[:, :-2], values[:, 1:-1]), values[:, 2:])
+
+
 def _tried_on(backend: Backend, found: Filter, stack: Stack) -> Filter:
     """Measure the spread, and doubt a filter that misses most series' bare ground."""
     shared = filtering.weighted(backend, stack, found.shares[None, :])
-    pooled = backend.pooled(shared, filtering.filtered(backend, found, shared), found.block)
+    z = np.asarray(filtering.filtered(backend, found, shared))
+    pooled = backend.pooled(shared, z, found.block)
     blocks = np.abs(np.nan_to_num(pooled.blocks))
     spread = np.median(blocks, axis=0).astype(float) / 0.6745
     # Few series give each block's own spread poorly, and a block under a band has none.
     usual = max(float(np.quantile(spread, 0.75)), float(spread.max()) / 10) or 1.0
     heights = backend.peaks(stack).height * stack.survey.scale
     missed = usual * float(np.quantile(pooled.jitter / heights, _WITH_BANDS))
-    is_doubtful = missed > _MOST_MISSED and usual > _NO_NOISE
+    # Many compounds leave no ground bare in all series, and their bands then lift the baseline.
+    y = np.where(np.asarray(stack.weights) > 0, stack.y, np.nan)
+    dips, rises = (np.nanmax(_running_low(r), axis=1, initial=0.0) for r in (z - y, y - z))
+    is_lifted = (dips > _DEEPEST * heights) & (
+        dips > _OF_A_BAND * np.quantile(rises, 1 - _WITH_BANDS)
+    )
+    is_doubtful = (missed > _MOST_MISSED and usual > _NO_NOISE) or is_lifted.mean() > _MOST_LIFTED
     status = int(Status.DOUBTFUL) if is_doubtful else found.status
     return replace(found, spread=np.maximum(spread, usual), status=status)
