@@ -394,3 +394,23 @@ def test_a_map_follows_a_gently_curved_glow_that_never_varies():
     peaks = share * bands(700, (800, 150, 28)) + (1 - share) * bands(700, (3000, 190, 2))
     y = np.random.default_rng(0).poisson(truth + peaks)
     assert np.abs(ws.baseline(y, method="collaborative").baseline - truth).max() < 25
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_broad_bands_on_a_straight_line_are_kept(tuned, shared):
+    truth = np.linspace(200, 250, 800)
+    y = np.random.default_rng(0).poisson(
+        truth + bands(800, (5000, 510, 61), (400, 230, 49)), (9, 800)
+    )
+    assert np.abs(tuned.baseline(y.astype(float), shared=shared).baseline - truth).max() < 50
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_map_of_many_compounds_is_right_or_doubtful(seed):
+    rng = np.random.default_rng(seed)
+    truth = 200 + rng.uniform(300, 1500, (256, 1)) * bands(800, (1, 450, 360))
+    lines = rng.uniform((160, 30, 3), (800, 770, 12), (20, 8, 3))
+    compounds = np.array([bands(800, *each) for each in lines])
+    y = ws.denoise(rng.poisson(truth + rng.choice(compounds, 256))).smoothed
+    fit = ws.baseline(y, method="collaborative")
+    assert fit.status[np.abs(fit.baseline - truth).max(axis=1) > 300].all()

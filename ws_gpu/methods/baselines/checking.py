@@ -25,7 +25,7 @@ _AT_REST, _OF_A_HEIGHT = (
     3.0,
     0.02,
 )  # a point is on the baseline within their sum; the first is in noise
-_LEAST_RESTING, _WIDEST_BAND = 0.4, 0.35  # shares of the series
+_LEAST_RESTING, _WIDEST_BAND = 0.35, 0.6  # shares of the series
 _BLOCKS, _BESIDE, _STEP = 40, 8, 5.0  # a step is so many times those of so many blocks on each side
 _OF_THE_STEP = 0.2
 _FEW_PEAKS = 0.01  # the height over half the range, for a series with too few peaks to have one

@@ -17,6 +17,7 @@ from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, namespace, replace_rows
 from ...base.fusion import elementwise
 from ...base.status import Status
+from .bands import broad_bands, is_nothing
 from .recipe import GRID_STEP, BaselineRecipe
 from .scoring import LEAST_REACH, gauge_for, may_win, moving, score
 from .seasons import Seasoned
@@ -26,6 +27,7 @@ from .seasons import Seasoned
 _STRIDES = {1: 0.0, 2: 4.0**4, 4: 8.0**4, 8: 100.0**4}
 _FEWEST_NODES = 100
 _MOST_IN_FLOAT32 = 1e10  # the λ past which its rounding builds up along the baseline
+_FOLLOWING = 0.04  # λ^¼ over the span, below which a baseline can follow a broad band
 _EXACT = 1e-9  # of half the range: what is left of a straight line
 
 
@@ -60,6 +62,7 @@ def choose(backend: Backend, recipe: BaselineRecipe, stack: Stack, seasoned: Sea
         if (rows := backend.positions(marks & stack.solvable)).shape[0]:
             own = Seasoned(peaks.rows(rows), xp.take(ceiling, rows, axis=0))
             found = _scan(backend, recipe, stack.rows(rows), own, steps)
+            found = _sparing_bands(backend, recipe, stack.rows(rows), own, steps, *found)
             lam, least = replace_rows(lam, rows, found[0]), replace_rows(least, rows, found[1])
     return Choice(lam, _status(lam, peaks.width, is_straight, float(recipe.grid[0])), least)
 
@@ -151,6 +154,39 @@ def _misfit(
     xp = namespace(z)
     before = xp.zeros_like(stack.y, dtype=xp.float32) if before is None else before
     return backend.misfit(stack, gauge, z, trials.way, before)
+
+
+def _sparing_bands(
+    backend: Backend,
+    recipe: BaselineRecipe,
+    stack: Stack,
+    own: Seasoned,
+    ladder: list[_Trials],
+    lam: Array,
+    scores: Array,
+) -> tuple[Array, Array]:
+    """Take the straight line instead of a λ that follows `broad_bands` and leaves nothing."""
+    xp, straight = namespace(lam), float(recipe.grid[-1])
+
+    def residual(rows: Array, lams: Array, trials: _Trials) -> Array:
+        part = stack.rows(rows)
+        gauge, shrunk = gauge_for(part, own.peaks.rows(rows)), lams * trials.shrinking
+        part = _for_float32(part, gauge)
+        fit = backend.baseline(_thinned(backend, part, trials), shrunk, recipe.scheme, True)
+        return _misfit(backend, part, gauge, fit.baseline, trials, None).residual
+
+    may_follow = (lam < (_FOLLOWING * stack.penalty.span) ** 4) & xp.isinf(own.ceiling)
+    if not (rows := backend.positions(may_follow)).shape[0]:
+        return lam, scores
+    marks, heights = broad_bands(
+        residual(rows, xp.take(0 * lam + straight, rows, axis=0), ladder[-1])
+    )
+    if not (among := backend.positions(marks)).shape[0]:
+        return lam, scores
+    rows, heights = xp.take(rows, among, axis=0), xp.take(heights, among, axis=0)
+    left = residual(rows, xp.take(lam, rows, axis=0), ladder[0])
+    marks = replace_rows(may_follow & False, rows, is_nothing(left, heights))
+    return xp.where(marks, straight, lam), xp.where(marks, math.inf, scores)
 
 
 class _Running(NamedTuple):
