@@ -112,6 +112,11 @@ def looped() -> float:
     return times["own"] / times["peer"]
 
 
+def smooth_map(y: Floats) -> Floats:
+    """Sorted rows make a picture that is worth filtering."""
+    return y[np.argsort(y.sum(axis=1))].reshape(100, -1, y.shape[1])
+
+
 def over_plain() -> Iterator[list[object]]:
     y, rng = mixtures(10_000, 1000), np.random.default_rng(0)
     weights = rng.uniform(0.5, 2, y.shape)
@@ -139,6 +144,7 @@ def over_plain() -> Iterator[list[object]]:
         "`adaptive=True`": partial(ws.smooth, y, adaptive=True),
         "the same at order 4": partial(ws.smooth, y, adaptive=True, order=4),
         "`denoise`": partial(ws.denoise, y),
+        "the same on a map": partial(ws.denoise, smooth_map(y)),
         "`derivative=1` at order 3": partial(ws.smooth, y, derivative=1, order=3),
         "`baseline`, λ given": partial(ws.baseline, y, 1e5),
     }
