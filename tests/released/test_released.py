@@ -11,18 +11,32 @@ import reference
 import ws_gpu as ws
 from conftest import need
 
-FOLDER = Path(__file__).with_name("0.1.0")
-with np.load(FOLDER / "in.npz") as given:
+FIRST, SECOND = (Path(__file__).with_name(name) for name in ("0.1.0", "c399fc2"))
+with np.load(FIRST / "in.npz") as given:
     Y, X = given["cube"], given["wavelength"]
 SMOOTH = np.apply_along_axis(reference.smooth, -1, Y, 5.0)
 
 
-@pytest.mark.parametrize("suffix", ["npy", "npz", "hdr", "fits", "h5", "zarr", "csv"])
-def test_outputs_open_with_their_x(suffix):
-    found = ws.read(FOLDER / f"out.{suffix}")
+@pytest.fixture(scope="module", params=[FIRST, SECOND], ids=lambda path: path.name)
+def folder(request):
+    return request.param
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        path
+        for each in (FIRST, SECOND)
+        for path in sorted(each.glob("out.*"))
+        if path.stem == "out" and path.suffix not in (".img", ".json")
+    ],
+    ids=lambda path: f"{path.parent.name}{path.suffix}",
+)
+def test_outputs_open_with_their_x(path):
+    found = ws.read(path)
     rows = np.moveaxis(found.y, found.axis, -1).reshape(Y.shape)
     assert_allclose(rows, SMOOTH, atol=1e-12)
-    if suffix != "npy":
+    if path.suffix != ".npy":
         assert_allclose(found.x, X)
 
 
@@ -34,16 +48,20 @@ def test_outputs_open_with_their_x(suffix):
         ("out.lam.csv", {"y_column": "lam"}),
     ],
 )
-def test_their_lam_maps_open(name, options):
-    assert_array_equal(ws.read(FOLDER / name, **options).y.ravel(), [5] * 6)
+def test_their_lam_maps_open(folder, name, options):
+    assert_array_equal(ws.read(folder / name, **options).y.ravel(), [5] * 6)
 
 
-@pytest.fixture(scope="module")
-def pickled():
+def unpickled(folder):
     need("sklearn")
     with pytest.MonkeyPatch.context() as patch:  # scikit-learn warns of any other version
         patch.setattr("warnings.warn", lambda *_, **__: None)
-        return pickle.loads((FOLDER / "objects.pickle").read_bytes())
+        return pickle.loads((folder / "objects.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def pickled(folder):
+    return unpickled(folder)
 
 
 def test_pickled_results_load(pickled):
@@ -67,3 +85,15 @@ def test_a_pickled_sweep_still_draws_itself(pickled, again):
     assert_allclose(one.plot().axes[0].lines[1].get_xydata().T, [X, expected], atol=1e-10)
     assert_array_equal(cube.plot().axes[0].images[0].get_array(), np.log10(cube.lam))
     need("matplotlib.pyplot").close("all")
+
+
+def test_what_the_other_verbs_left_still_opens_and_transforms():
+    pickled = unpickled(SECOND)
+    for name in ("denoiser", "corrector"):
+        found = pickled[name].transform(pickled["rows"])
+        assert_allclose(found, pickled[f"by the {name}"], atol=1e-6)
+    assert_allclose(pickled["baseline"].baseline, ws.baseline(Y, 50).baseline, atol=1e-8)
+    assert_allclose(
+        ws.read(SECOND / "corrected.h5").y, Y - pickled["baseline"].baseline, atol=1e-12
+    )
+    assert "corrected.h5" in str(pickled["report"])

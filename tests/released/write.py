@@ -1,6 +1,8 @@
-"""Write the fixtures in this folder. They were written once, by release 0.1.0 (commit 5857d24):
+"""Write the fixtures in this folder. Each set was written once, by a release:
 
 PYTHONPATH=CHECKOUT_OF_THE_RELEASE python write.py FOLDER
+
+`0.1.0` is from commit 5857d24, and `c399fc2` from the commit of that name.
 """
 
 import os
@@ -30,4 +32,15 @@ objects = {
     "spectra": ws.read("in.npz"),
     "transformer": WhittakerSmoother(x=x).fit(y[0]),
 }
+if hasattr(ws, "denoise"):
+    from ws_gpu.sklearn import BaselineCorrector, Denoiser
+
+    for suffix in ("nc", "tif", "hspy"):
+        ws.smooth_file("in.npz", f"out.{suffix}", lam=5)
+    report = ws.baseline_file("in.npz", "corrected.h5", lam=50)
+    rng = np.random.default_rng(1)
+    rows = rng.uniform(2, 9, (80, 1)) * np.sin(x / 30) + rng.normal(0, 0.1, (80, 24))
+    fitted = {"denoiser": Denoiser().fit(rows), "corrector": BaselineCorrector(lam=50).fit(rows)}
+    objects |= fitted | {"report": report, "baseline": ws.baseline(y, 50), "rows": rows[:5]}
+    objects |= {f"by the {name}": each.transform(rows[:5]) for name, each in fitted.items()}
 Path("objects.pickle").write_bytes(pickle.dumps(objects))
