@@ -21,6 +21,7 @@ from .screening import TRUSTED, Rows, observed_median
 Smoother = Callable[[Floats, Floats], Floats]  # the adaptive smooth of rows, with 1-D weights
 
 _SPARE = 8  # series that a regression needs beyond two for each term
+_ALONE = 4.0  # standard errors, from which one channel of a curve is no noise
 _TOGETHER = 24  # channels that predict each other
 _BANDS = 40  # of the spectrum, each of which is averaged
 
@@ -64,6 +65,7 @@ def on_all_channels(common: Common, scored: Scored, rows: Rows, smoother: Smooth
     removed = (curves - smooth)[:, known] / doubt[known]
     power = np.array([running_mean(row**2, 2 * NEIGHBOURS) for row in removed])
     gain = np.maximum(1 - 1.2 * errors[:, None] / (power + 1e-300), 0)
+    gain = np.maximum(gain, 1 - (_ALONE**2 * errors[:, None] / (removed**2 + 1e-300)) ** 2)
     smooth[:, known] += gain * removed * doubt[known]
     if scored.are_counts:  # weights that follow the counts, and any flattened line, lose some
         smooth[0, known] += running_mean((curves - smooth)[0, known], NEIGHBOURS)

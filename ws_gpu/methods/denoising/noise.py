@@ -24,7 +24,7 @@ _SERIES_PER_TERM, _AMPLE = 3, 1024
 _SHARES = np.linspace(0.03, 0.97, 48)  # whose quantiles give a shape, which rays must not bend
 _LOUD = 3.0  # a level over the least one nearby, from which a channel may be mostly line
 _OVER_MISFIT = 5.0  # a line over the quiet channels, against how well those predict each other
-_SINGLES = 0.3  # the share of sparse counts' events that are a single count, at least
+_SINGLES = 0.1  # the share of sparse counts' events that are a single count, at least
 _MISFIT = 2.0  # over the root of their number, what Gaussian values seldom reach
 
 

@@ -92,7 +92,9 @@ def quantum_of(rows: Rows) -> float:
     """Return the usual step, times the share of steps that are exactly 0."""
     y, present = rows.y[:256, rows.modelled], rows.trust[:256, rows.modelled] > 0
     steps = np.abs(np.diff(y))[present[:, 1:] & present[:, :-1]]
-    return float(np.median(steps[steps > 0]) * np.mean(steps == 0)) if steps.any() else 0.0
+    if not steps.any():
+        return 0.0
+    return float((one_count(y) or np.median(steps[steps > 0])) * np.mean(steps == 0))
 
 
 def lone_towers(rows: Rows) -> Marks:
@@ -112,6 +114,8 @@ def lone_towers(rows: Rows) -> Marks:
 
 def independent(rows: Rows) -> Rows:
     """Thin the modelled channels and the series, until their noise is their own."""
+    if one_count(rows.y):  # whole counts have not been resampled, however alike their zeros are
+        return rows
     channels = np.flatnonzero(rows.modelled)
 
     def probed(stride: int) -> Indices:
@@ -126,7 +130,7 @@ def independent(rows: Rows) -> Rows:
         some = slice(None, None, -(-len(rows.y) // (4 * _PROBES)))
         return float(np.median(np.mean(innovations(middle(some, stride)) ** 2, axis=0)))
 
-    stride = 1 if one_count(rows.y) else _stride(cache(innovation), channels.size)
+    stride = _stride(cache(innovation), channels.size)
     modelled = np.zeros_like(rows.modelled)
     modelled[channels[::stride]] = True
     rows = rows._replace(modelled=modelled, stride=stride)
