@@ -27,7 +27,7 @@ _FARTHEST = 1e12  # standard deviations; the squares of sums must fit float32
 _ENOUGH = 8  # sums, for their total power to be nearly Gaussian
 _AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
 TOWER, OVER_REST = 50.0, 10.0  # a tower's least height, over the noise and over the mean rest
-_RAY, _FLANKS = 7.0, 0.2  # a ray's least height; and two points away, the most that is left of it
+RAY, _FLANKS = 7.0, 0.2  # a ray's least height; and two points away, the most that is left of it
 
 
 class Evidence(NamedTuple):
@@ -90,11 +90,20 @@ def rays_in(common: Common, rest: Array, trust: Array, calm_trust: Array) -> Arr
     noise = xp.mean(_size(rest, calm_trust, level), axis=1, keepdims=True) * math.sqrt(math.pi / 2)
     height, margin = xp.where(trust > 0, rest, 0.0), xp.zeros_like(rest[:, :2])
     beside_it = xp.concat([margin, xp.abs(height), margin], axis=1)
-    is_tall = _size(rest, trust, level) > _RAY * noise
+    is_tall = _size(rest, trust, level) > RAY * noise
     is_narrow = beside_it[:, :n] + beside_it[:, 4:] < 2 * _FLANKS * height
-    tips = is_tall & is_narrow & (height > _RAY * common.quantum)
+    tips = is_tall & is_narrow & (height > RAY * common.quantum)
     tips = xp.concat([margin > 0, tips, margin > 0], axis=1)
     return reduce(operator.or_, (tips[:, k : k + n] for k in range(5)))
+
+
+def loudness_around(common: Common, residual: Array, trust: Array, power: Array) -> Array:
+    """Return the mean square of a few points, over the noise's."""
+    xp, n = namespace(residual), residual.shape[1]
+    squares = (residual / beside(common.level, residual)) ** 2 * trust / power[:, None]
+    margin = xp.zeros_like(squares[:, : _AROUND // 2])
+    padded = xp.concat([margin, squares, margin], axis=1)
+    return sum((padded[:, k : k + n] for k in range(1, _AROUND)), padded[:, :n]) / _AROUND
 
 
 def still_far_out(common: Common, residual: Array, trust: Array, power: Array) -> Array:
@@ -102,11 +111,7 @@ def still_far_out(common: Common, residual: Array, trust: Array, power: Array) -
 
     The smoother judges the noise by one series alone, and in a short one may take a line for it.
     """
-    xp, n = namespace(residual), residual.shape[1]
-    squares = (residual / beside(common.level, residual)) ** 2 * trust / power[:, None]
-    margin = xp.zeros_like(squares[:, : _AROUND // 2])
-    padded = xp.concat([margin, squares, margin], axis=1)
-    local = sum((padded[:, k : k + n] for k in range(1, _AROUND)), padded[:, :n]) / _AROUND
+    xp, local = namespace(residual), loudness_around(common, residual, trust, power)
     return xp.where(trust > 0, residual, 0.0) * (1 - _LOUD / at_least(local, _LOUD))
 
 

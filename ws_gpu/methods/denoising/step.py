@@ -18,7 +18,7 @@ from ..recipe import Recipe
 from ..smoothing import Smoothed, smoothing
 from ..step import Batch, Step
 from .common import Common, Deviations, completed, explained, is_irregular, trust_of, weighted_fit
-from .rest import Evidence, evidence_in, rays_in, still_far_out, towers_in
+from .rest import RAY, Evidence, evidence_in, rays_in, still_far_out, towers_in
 
 OWN_LAM = 1.0  # from which the rest is smoothed; from a higher one, lines pass for coloured noise
 _FARTHEST = 1e100  # in units of the noise; the square of a wild value must be finite
@@ -65,6 +65,7 @@ def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
     towers = rows.trust != trust
     if recipe.robust:  # in the rest, a narrow line that many series have is no longer there
         spikes = backend.spikes(given - shared, trust / beside(common.level, y) ** 2)
+        spikes = spikes & (xp.abs(given - shared) > RAY * common.quantum)  # not a few counts
         spikes = spikes | rays_in(common, given - shared, trust, rows.trust)
         rows, towers = Deviations(*(xp.where(spikes, 0.0, each) for each in rows)), towers & ~spikes
         shared = _shared_part(backend, common, rows)

@@ -26,7 +26,8 @@ from ..step import Learnt, Sample
 from .common import CLEARLY, MUCH_IN_COMMON, Common, common_share, seems_signal
 from .extending import Smoother
 from .learning import drawn_noise, learn
-from .rest import correlation
+from .noise import one_count
+from .rest import RAY, correlation
 from .screening import FEWEST, Marks, Rows, independent, live_rows, lone_towers
 from .step import OWN_LAM
 
@@ -77,7 +78,8 @@ def smoother_for(recipe: Recipe, denoiser: Denoiser) -> Smoother:
 
 
 def _spikes_in(rows: Rows) -> Marks:
-    return np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
+    spikes = np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
+    return spikes & ~((rows.y > 0) & (rows.y < RAY * one_count(rows.y)))
 
 
 def _without_strays(rows: Rows, spikes: Marks) -> Rows:
