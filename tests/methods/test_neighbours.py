@@ -226,7 +226,7 @@ def test_the_command_uses_neighbours_unless_told_not_to(tmp_path, capsys):
         out = tmp_path / f"{name}.npy"
         assert main(["denoise", str(tmp_path / "map.npy"), "-o", str(out), *flags]) == 0
         assert_allclose(np.load(out), ws.denoise(y, spatial=not flags).smoothed, atol=1e-9)
-        assert ("neighbours: 3 components" in capsys.readouterr().out) == (not flags)
+        assert ("as images: 3," in capsys.readouterr().out) == (not flags)
 
 
 @pytest.mark.parametrize(("rate", "seed"), [(0.02, 4), (0.05, 5), (0.15, 4)])
@@ -244,3 +244,25 @@ def test_two_rays_that_cross_three_pixels_at_one_channel_are_no_line():
     y[5, 7:10, 66:68] += 150
     y[20, 30:33, 66:68] += 90
     assert np.abs(ws.denoise(y, robust=True).smoothed - truth).max() < 3
+
+
+def test_a_particle_of_counts_is_not_given_the_line_of_its_matrix():
+    is_particle = np.hypot(*(np.indices((100, 100)) - 40)) <= 3
+    truth = 0.1 + 3 * np.where(is_particle[..., None], bell(250, 200, 3), bell(250, 40, 2.5))
+    found = ws.denoise(np.random.default_rng(0).poisson(truth)).smoothed[..., 34:47].sum(axis=2)
+    assert found[is_particle].mean() < 0.3 * found[~is_particle].mean()
+
+
+def test_ions_of_one_channel_keep_their_totals():
+    rng, truth = np.random.default_rng(0), np.full((50, 50, 250), 0.02)
+    regions = gaussian_filter(rng.normal(size=(5, 50, 50)), (0, 3, 3)) > 0.05
+    for channel in rng.choice(250, 60, replace=False):
+        truth[..., channel] += rng.choice(regions) * 10 ** rng.uniform(-0.5, 2.5)
+    y = rng.poisson(truth * rng.lognormal(0, 0.4, (50, 50, 1)))
+    given, found = (each.sum(axis=(0, 1)) for each in (y, ws.denoise(y).smoothed))
+    assert np.all(np.abs(found - given) < 4 * np.sqrt(given) + 0.01 * given)
+
+
+def test_single_counts_are_no_cosmic_rays():
+    y = np.random.default_rng(0).poisson(0.01 + 0.8 * bell(250, 40, 2.5), (30, 30, 250))
+    assert ws.denoise(y, robust=True).smoothed.sum() == pytest.approx(y.sum(), rel=0.01)

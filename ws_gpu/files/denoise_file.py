@@ -82,8 +82,8 @@ def _about(neighbours: Neighbours | None) -> list[str]:
         return []
     weak = np.count_nonzero(neighbours.kept == 0)
     return [
-        f"neighbours: {neighbours.components} components were filtered as images, {weak} of them "
-        "too weak for one pixel; --no-spatial keeps the pixels' errors independent"
+        f"components filtered as images: {neighbours.components}, of which too weak for one "
+        f"pixel: {weak}; --no-spatial keeps the pixels' errors independent"
     ]
 
 

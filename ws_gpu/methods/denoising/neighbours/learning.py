@@ -77,7 +77,12 @@ def learn_neighbours(
     def take(seen: Examined) -> tuple[Floats, ...]:
         rest = rest_of(seen)
         own = scored(common, analysis, kept, seen, rest)
-        return tuple(map(np.asarray, (*own, *for_lines(common, loadings, kept, seen, own, rest))))
+        return tuple(
+            map(
+                np.asarray,
+                (*own, *for_lines(host_backend(), common, loadings, kept, seen, own, rest)),
+            )
+        )
 
     scores, power, *left = map(
         np.concatenate, zip(*map(take, _seen(recipe, common, patches)), strict=True)

@@ -118,7 +118,8 @@ def found_in(
     light, weights = (_blurred(_blurred(each, 0, _OWN), 1, _OWN) for each in (rest, weights))
     light = xp.reshape(light / at_least(weights, 1e-30), (-1, n))
     light, strength = (xp.take(each, rows, axis=0) for each in (light, strength))
-    found = _strongest(light, strength, xp.concat(centres, axis=0), xp.concat(widths, axis=0))
+    gain = beside(((usual_level(common) / common.level) ** 2).astype(np.float32), rest)
+    found = _strongest(light, gain, strength, xp.concat(centres, axis=0), xp.concat(widths, axis=0))
     whole: Array = replace_rows(notes, rows, found)
     return whole
 
@@ -129,7 +130,8 @@ def _limit(common: Common, spread: Floats, scale: int) -> Floats:
     return _FAR_OUT * spread + quantum * _FAR_OUT**2 / 6 * 0.2 * 2.0 ** (scale + 1)
 
 
-def _strongest(rest: Array, strength: Array, centres: Array, widths: Array) -> Array:
+def _strongest(rest: Array, gain: Array, strength: Array, centres: Array, widths: Array) -> Array:
+    """Fit by least squares, with `gain` for weights. The rest has been multiplied by it."""
     xp, notes = namespace(rest), []
     for _ in range(LINES):
         best, is_found = xp.argmax(strength, axis=1), xp.max(strength, axis=1, keepdims=True) > 0
@@ -137,9 +139,10 @@ def _strongest(rest: Array, strength: Array, centres: Array, widths: Array) -> A
         strength = xp.where(xp.abs(centres - centre) < _APART * (widths + width), 0.0, strength)
         notes += [centre, xp.where(is_found, width, 0.0)]
         for shape in _shapes(_points(rest), centre, width):
-            product, norm = (xp.sum(shape * each, axis=1, keepdims=True) for each in (rest, shape))
+            seen = shape * gain
+            product, norm = (xp.sum(shape * each, axis=1, keepdims=True) for each in (rest, seen))
             notes.append(xp.where(is_found, product / at_least(norm, 1e-6), 0.0))
-            rest = rest - notes[-1] * shape
+            rest = rest - notes[-1] * seen
     return xp.concat(notes, axis=1)
 
 

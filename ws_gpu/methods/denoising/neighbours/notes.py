@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....backends.protocol import Backend
 from ....base.array_types import Array, Floats
-from ....base.arrays import as_float64, at_least, beside, namespace
+from ....base.arrays import as_float64, at_least, beside, namespace, replace_rows
 from ..common import Common
+from ..learning import MANY_COUNTS
+from ..rest import loudness_around
 from ..step import Examined
 from .lines import usual_level
 
 _LEAST_SEEN = 0.3  # of a component, for its score to be more than a guess
+_FAINT = 12.0  # a mean square over the noise's, up to which a pixel's own rest is pooled
 _WILD = 1e9  # in units of the noise; squares must be finite in float32
 _QUIETEST = 0.05  # a pixel's variance over the typical one
-_MANY_COUNTS, _LUCKIEST = 50, 4.0  # in a pixel; and the variance up to which it may be luck
 
 
 class Scored(NamedTuple):
@@ -31,8 +34,8 @@ def rest_of(seen: Examined) -> Array:
 
 def noise_power(common: Common, seen: Examined) -> Array:
     """Among few counts a quiet pixel is mostly luck, and trusting it more would lose counts."""
-    luck = _MANY_COUNTS**0.5 * common.quantum / float(np.linalg.norm(common.level))
-    return at_least(seen.evidence.power[:, None], min(max(luck**2, _QUIETEST), _LUCKIEST))
+    luck = MANY_COUNTS**0.5 * common.quantum / float(np.linalg.norm(common.level))
+    return at_least(seen.evidence.power[:, None], min(max(luck**2, _QUIETEST), 1.0))
 
 
 def scored(common: Common, analysis: Floats, kept: Floats, seen: Examined, rest: Array) -> Scored:
@@ -48,16 +51,27 @@ def scored(common: Common, analysis: Floats, kept: Floats, seen: Examined, rest:
 
 
 def for_lines(
-    common: Common, loadings: Floats, kept: Floats, seen: Examined, found: Scored, rest: Array
+    backend: Backend,
+    common: Common,
+    loadings: Floats,
+    kept: Floats,
+    seen: Examined,
+    found: Scored,
+    rest: Array,
 ) -> tuple[Array, Array]:
     """Return the weighted rest and the weights that `lines` pools.
 
-    A pixel with something of its own would lend that to its neighbours, and so takes no part.
+    What stands far out in a pixel is its own, and is left out, or it would show in its neighbours.
     """
     xp, power = namespace(rest), seen.evidence.power[:, None]
-    takes_part = (seen.is_live & ~seen.evidence.found)[:, None] & (power < _WILD)
+    takes_part = seen.is_live[:, None] & (power < _WILD)
     weights = xp.where(takes_part, 1 / at_least(power, 1.0), 0.0)
     taken = xp.matmul(as_float64(found.scores), beside(loadings * (1 - kept[:, None]), rest))
     gain = beside(np.asarray(usual_level(common) / common.level**2), rest)
-    left = xp.where(takes_part, (rest - taken * seen.rows.trust) * gain * weights, 0.0)
+    left = rest - taken * seen.rows.trust
+    if (rows := backend.positions(seen.evidence.found)).shape[0]:
+        own, trust, noise = (xp.take(a, rows, axis=0) for a in (left, seen.rows.trust, power[:, 0]))
+        is_faint = loudness_around(common, own, trust, noise) < _FAINT
+        left = replace_rows(left, rows, xp.where(is_faint, own, 0.0))
+    left = xp.where(takes_part, left * gain * weights, 0.0)
     return xp.astype(left, xp.float32), xp.astype(weights, xp.float32)

@@ -89,7 +89,10 @@ def _note(recipe: Recipe, batch: Batch, common: Common, neighbours: Neighbours) 
     notes = [xp.concat(marks, axis=1), found.scores]
     if neighbours.spreads is None:
         return notes
-    return [*notes, *for_lines(common, neighbours.loadings, neighbours.kept, seen, found, rest)]
+    return [
+        *notes,
+        *for_lines(batch.backend, common, neighbours.loadings, neighbours.kept, seen, found, rest),
+    ]
 
 
 def _filter(_: Recipe, batch: Batch) -> Notes:
