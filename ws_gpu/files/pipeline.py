@@ -8,25 +8,29 @@ import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, fields
+from functools import partial
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..adapters.times import as_numpy_times
 from ..api.support import hardware_of
 from ..base.options import flag
+from ..base.status import Status
 from ..base.version import __version__
 from ..engine.cluster import Cluster
 from ..io import Options, Source, derived, opened
 from ..io.arrays.zarr import metadata_files
 from ..io.formats import ZARR, writer_for
+from ..io.mapped import unmapping
 from ..io.staging import check_targets, staged
 from ..plots import pictures
 from ..plots.subject import Labels
 from . import report
 from .runs import Apart, Run, Together
-from .verb import Verb
+from .verb import Maps, Verb
 
 _FROM_THE_FILE = {"y", "x", "weights", "out"}
 _NOT_RECORDED = {"devices", "workers", "memory", "progress"}  # they change no result
@@ -57,6 +61,13 @@ class Errand:
         return cls(**{field.name: arguments[field.name] for field in fields(cls)} | paths)
 
 
+class _Outcome(NamedTuple):
+    counts: dict[Status, int]
+    summary: list[str]
+    left_out: tuple[str, ...]
+    picture: bytes
+
+
 def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> report.Report:
     started, writer = time.perf_counter(), writer_for(errand.target)
     reading, chosen = sorted_out(kind, options)
@@ -77,36 +88,46 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
         use_x = uses_x(errand.source, source, reading, errand.use_x, needs_x)
         use_weights = errand.use_weights and source.weights is not None
         cluster = stack.enter_context(_cluster(errand, source)) if errand.scheduler else None
-        verb = kind(apart=_goes_apart(source, use_x))
-        run = _run(verb, chosen, source, use_x, use_weights, cluster)
         used = {"axis": source.axis, "use_x": use_x, "use_weights": use_weights}
-        settings = _settings(errand, chosen, used)
-        result = _result_of(source, chosen, use_x)
-        say(report.understood(errand.source, source, use_x, use_weights))
-        if chosen["backend"] == "cupy" and not cluster:  # a cluster's GPUs are not known here
-            cards = hardware_of("cupy", chosen["devices"])
-            say(report.computing_on(cards[:1] if verb.apart else cards))  # a series takes one
-        with staged(targets, errand.overwrite) as folder:
-            if cluster:
+
+        def fill(folder: Path) -> _Outcome:
+            """All that may hold a map of a file in the folder is made here, and ends here."""
+            verb = kind(apart=_goes_apart(source, use_x))
+            run = _run(verb, chosen, source, use_x, use_weights, cluster)
+            settings, result = _settings(errand, chosen, used), _result_of(source, chosen, use_x)
+            say(report.understood(errand.source, source, use_x, use_weights))
+            if cluster:  # its GPUs are not known here
                 cluster.check_disks(metadata_files(errand.source)[0], folder)
+            elif chosen["backend"] == "cupy":
+                cards = hardware_of("cupy", chosen["devices"])
+                say(report.computing_on(cards[:1] if verb.apart else cards))  # a series takes one
             with writer.create(folder / errand.target.name, result, run.dtype, settings) as sink:
                 maps = run.into(sink.smoothed, folder)
                 sink.finish(*maps)
             counts = report.count_statuses(maps.status)
-            outcome = [*run.summary(maps), *report.outcomes(counts, verb.doubt)]
-            if errand.plot:
-                has_x = source.common_x is not None or isinstance(run, Apart)
-                labels = Labels(source.common_x, source.x_label if has_x else "", source.y_label)
-                figure = verb.draw(run.subject(), maps, labels)
+            summary = [*run.summary(maps), *report.outcomes(counts, verb.doubt)]
+            picture = _picture(verb, run, maps, source, errand.plot) if errand.plot else b""
+            return _Outcome(counts, summary, sink.left_out, picture)
+
+        with staged(targets, errand.overwrite) as folder:
+            outcome = unmapping(folder, partial(fill, folder))
     if errand.plot:
         with staged(plots, errand.overwrite) as folder:
-            figure.savefig(folder / errand.plot.name)
+            (folder / errand.plot.name).write_bytes(outcome.picture)
     written = (*reversed(targets), *plots)
-    say("\n".join(f"  {line}" for line in outcome))
-    if sink.left_out:
-        say(report.left_out(errand.target, sink.left_out))
+    say("\n".join(f"  {line}" for line in outcome.summary))
+    if outcome.left_out:
+        say(report.left_out(errand.target, outcome.left_out))
     say(f"wrote {', '.join(map(str, written))} in {time.perf_counter() - started:.1f} s")
-    return report.Report(written, counts, "\n".join(lines))
+    return report.Report(written, outcome.counts, "\n".join(lines))
+
+
+def _picture(verb: Verb, run: Run, maps: Maps, source: Source, path: Path) -> bytes:
+    has_x = source.common_x is not None or isinstance(run, Apart)
+    labels = Labels(source.common_x, source.x_label if has_x else "", source.y_label)
+    with BytesIO() as file:
+        verb.draw(run.subject(), maps, labels).savefig(file, format=path.suffix.lower()[1:])
+        return file.getvalue()
 
 
 def sorted_out(verb: type[Verb], options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:

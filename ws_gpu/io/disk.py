@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..base.array_types import AnyArray
 from ..base.blocks import blocks
+from .mapped import watch
 from .options import UnreadableError
 
 WHOLE_LIMIT = 8 << 30  # bytes of an array in a format that cannot be streamed
@@ -159,7 +160,8 @@ def map_output(
         else:
             for start in range(file.tell(), offset + size, 1 << 24):
                 file.write(bytes(min(1 << 24, offset + size - start)))
-    return np.memmap(path, dtype, "r+", offset, shape or (1,), order).reshape(shape)
+    watch(array := np.memmap(path, dtype, "r+", offset, shape or (1,), order), path)
+    return array.reshape(shape)
 
 
 def check_whole(size: int, limit: int = WHOLE_LIMIT) -> None:

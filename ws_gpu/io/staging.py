@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import os
 import shutil
-import tempfile
+import stat
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .formats import module
+
+# On Windows, a file keeps the rights of a private folder when it is moved out of it.
+_HIDDEN_MODE = 0o777 if os.name == "nt" else 0o700
 
 
 def check_targets(targets: list[Path], inputs: Iterable[Path], overwrite: bool) -> None:
@@ -57,9 +60,9 @@ def staged(targets: list[Path], overwrite: bool) -> Iterator[Path]:
     with ExitStack() as cleanup:
 
         def hidden_in(parent: Path) -> Path:
-            prefix = f".{targets[-1].name[:100]}."
-            made = Path(tempfile.mkdtemp(prefix=prefix, suffix=".partial", dir=parent))
-            cleanup.callback(shutil.rmtree, made, ignore_errors=True)
+            made = parent / f".{targets[-1].name[:100]}.{os.urandom(6).hex()}.partial"
+            made.mkdir(_HIDDEN_MODE)
+            cleanup.callback(_remove, made)
             return made
 
         # Links may lead to several disks, and only within one is a move instant.
@@ -75,6 +78,15 @@ def staged(targets: list[Path], overwrite: bool) -> Iterator[Path]:
                 shutil.copymode(place, file)
         check_targets(targets, (), overwrite)
         _publish(list(zip(ready, places, strict=True)))
+
+
+def _remove(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():  # Windows deletes no file that is read-only, as a replaced one may be
+        with suppress(OSError):
+            for entry in (entry for entry in folder.rglob("*") if not entry.is_symlink()):
+                entry.chmod(stat.S_IRWXU)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _synchronise(path: Path) -> None:
