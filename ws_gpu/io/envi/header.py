@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import string
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from urllib.parse import quote, unquote
 
 from ...base.optional import require
 from .. import geo
@@ -18,17 +20,24 @@ PROJECTION = ("map info", "coordinate system string", "projection info")
 SPATIAL = (*PROJECTION, "geo points", "pixel size", "rpc info", "x start", "y start")
 PER_BAND = ("fwhm", "bbl", "band names")
 _ONE_PIXEL = dict.fromkeys((*SIZES, "data type"), 1) | {"interleave": "bsq"}
+_UNQUOTED = string.printable.replace("%", "")
 _ITEMS_PER_LINE = 8  # GDAL gives up on a header at its first line of 10,000 characters
 
 
 def read_header(path: Path) -> dict[str, Any]:
-    # spectral takes only a path in the locale's encoding, and fails on a blank line in a list.
-    text = "".join(f"{line}\n" for line in read_text(path).splitlines() if line.strip())
+    # spectral fails on a blank line in a list. It reads only a file, in the locale's encoding, so
+    # all but ASCII goes through it in quoted form.
+    text = "".join(f"{line.rstrip()}\n" for line in read_text(path).splitlines() if line.strip())
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Parameters with non-lowercase")
         copy = Path(folder, "copy.hdr")
-        copy.write_text(text, encoding="locale", errors="replace")
-        return dict(require("spectral.io.envi", "io").read_envi_header(str(copy)))
+        copy.write_text(quote(text, _UNQUOTED), encoding="ascii")
+        fields = require("spectral.io.envi", "io").read_envi_header(str(copy))
+    return {_unquoted(name): _unquoted(value) for name, value in fields.items()}
+
+
+def _unquoted(value: Any) -> Any:
+    return list(map(_unquoted, value)) if isinstance(value, list) else unquote(value).strip()
 
 
 def write_header(path: Path, fields: Mapping[str, Any]) -> None:
