@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .. import __version__
-from ..files.inspection import FAILURES
+from ..files.inspection import FAILURES, SPELLING
 from . import baseline, demo, denoise, info, inspect, smooth
 
 _INTERRUPTED = 130
@@ -36,8 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         module.configure(command)
         command.set_defaults(run=module.run)
-    if hasattr(sys.stdout, "reconfigure"):  # a legacy console has no λ
-        sys.stdout.reconfigure(errors="replace")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console has no λ
+            stream.reconfigure(errors=SPELLING)
     options = parser.parse_args(arguments)
     try:
         with _cleaning_up_when_terminated(), _explaining_waits(), warnings.catch_warnings():

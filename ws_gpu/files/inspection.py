@@ -9,10 +9,11 @@ from typing import Any
 from ..io import Options, opened
 from ..io.options import listing
 from . import report
+from .console import SPELLING
 from .many import FAILURES, listed
 from .pipeline import uses_x
 
-__all__ = ["FAILURES", "describe", "listed"]
+__all__ = ["FAILURES", "SPELLING", "describe", "listed"]
 
 _MOST_SHOWN = 20  # datasets
 

@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 from ..base.status import Status
 from ..io import formats
 from ..io.options import listing
+from .console import show
 from .pipeline import Errand, carry_out, sorted_out
 from .report import Report
 from .runs import trial
@@ -137,15 +138,11 @@ def _in_turn(
             reason = " ".join((str(error) or type(error).__name__).split())
             failures[errand.source] = reason.removeprefix(f"{errand.source}: ")
             if errand.verbose:
-                print(
-                    f"{errand.source} failed: {failures[errand.source]}",
-                    file=sys.stderr,
-                    flush=True,
-                )
+                show(f"{errand.source} failed: {failures[errand.source]}", sys.stderr)
     closing = [f"passed over: {listing(map(str, passed_over))}"] * bool(passed_over)
     closing.append(f"{len(reports)} of {len(errands)} files done")
     if errands[0].verbose:
-        print(*closing, sep="\n")
+        show("\n".join(closing), sys.stdout)
     elif failures:
         failed = listing(map(str, failures), 5)
         warnings.warn(f"{len(failures)} file(s) failed: {failed}", RuntimeWarning, stacklevel=4)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import json
+import sys
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -29,6 +30,7 @@ from ..io.staging import check_targets, staged
 from ..plots import pictures
 from ..plots.subject import Labels
 from . import report
+from .console import show
 from .runs import Apart, Run, Together
 from .verb import Maps, Verb
 
@@ -80,7 +82,7 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
     def say(text: str) -> None:
         lines.append(text)
         if errand.verbose:
-            print(text, flush=True)
+            show(text, sys.stdout)
 
     with opened(errand.source, reading) as source, ExitStack() as stack:
         check_targets(targets + plots, source.files, errand.overwrite)
