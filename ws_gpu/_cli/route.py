@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .. import Report
+from ..files.inspection import DTYPES
 from . import hardware, reading
 
 _CLOSING = """side files, for the λ and the status of each series:
@@ -35,6 +36,11 @@ def configure(parser: argparse.ArgumentParser, examples: str, title: str) -> Cal
         ".tab or .txt; or a folder, in which outputs keep their inputs' names",
     )
     add("--suffix", help="the format of the outputs in a folder (default: each input's own)")
+    add(
+        "--dtype",
+        choices=DTYPES,
+        help="the output's type (default: float32 for float32 input, otherwise float64)",
+    )
     add("--plot", type=Path, metavar="FILE", help="save a picture, such as report.png")
     add("--overwrite", action="store_true", help="replace existing outputs")
 

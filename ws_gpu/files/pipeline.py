@@ -31,11 +31,13 @@ from ..plots import pictures
 from ..plots.subject import Labels
 from . import report
 from .console import show
+from .precision import checked_dtype
 from .runs import Apart, Run, Together
 from .verb import Maps, Verb
 
 _FROM_THE_FILE = {"y", "x", "weights", "out"}
-_NOT_RECORDED = {"devices", "workers", "memory", "progress"}  # they change no result
+# The output shows its dtype, and the others change no result.
+_NOT_RECORDED = {"dtype", "devices", "workers", "memory", "progress"}
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,7 @@ def sorted_out(verb: type[Verb], options: Mapping[str, Any]) -> tuple[Options, d
         if name not in _FROM_THE_FILE and name not in reading
     }
     chosen |= {name: options.get(name, default) for name, default in verb.more.items()}
+    chosen["dtype"] = checked_dtype(options.get("dtype"))
     if unknown := options.keys() - reading.keys() - chosen.keys():
         known = ", ".join([*reading, *chosen])
         raise TypeError(f"{min(unknown)} is no option for a file; the options are {known}")

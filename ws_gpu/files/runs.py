@@ -23,6 +23,7 @@ from ..io.disk import copy, map_output
 from ..io.ragged import Ragged
 from ..methods.pooling import learn_shared_lam
 from ..plots.subject import Curves, Series, Subject
+from .precision import Narrowed, fitting
 from .scratch import with_scratch
 from .verb import Maps, Verb
 
@@ -30,7 +31,7 @@ Index = tuple[int, ...]
 
 
 class Run(Protocol):
-    dtype: str
+    dtype: str  # of the output
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
         """Fill `out`. Scratch files may go in `folder`."""
@@ -56,9 +57,11 @@ class Together:
     def __init__(self, verb: Verb, arguments: Mapping[str, Any], cluster: Cluster | None) -> None:
         self.verb, self.call, self.cluster = verb, _counting(arguments), cluster
         self.missing = 0
-        self.dtype = self.call.job.dtype
+        self.dtype: str = arguments["dtype"] or self.call.job.dtype
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
+        if (self.call.job.dtype, self.dtype) == ("float64", "float32"):
+            out = Narrowed(out, self.call.job.axis)
         if self.cluster is None:
             self.call = replace(self.call, job=with_scratch(self.call.job, folder))
             found = self.verb.run(replace(self.call, job=replace(self.call.job, out=out)))
@@ -87,7 +90,8 @@ class Apart:
             given = checks.lam(self.lam, source.y.shape, source.axis).squeeze(source.axis)
             self.lam = np.broadcast_to(given, source.series_shape)
         call = trial({**arguments, "lam": None if self.lam is None else 1.0}, source.y.data.dtype)
-        self.dtype, self.order, self.method = call.job.dtype, call.recipe.order, call.recipe.method
+        self.dtype: str = arguments["dtype"] or call.job.dtype
+        self.order, self.method = call.recipe.order, call.recipe.method
         self.width = None if arguments.get("at") is None else call.recipe.width
         self.missing = 0
 
@@ -119,7 +123,7 @@ class Apart:
             call, placed = self._call(index, None if lam is None else lam[index])
             if call is not None:
                 found = self.verb.run(call)
-                row[placed if self.width is None else ...] = found.smoothed
+                row[placed if self.width is None else ...] = fitting(found.smoothed, 0, self.dtype)
                 maps.lam[index], maps.status[index] = found.lam[0], found.status[0]
                 self.missing += int(np.sum(np.asarray(found.missing)))
         return maps

@@ -68,6 +68,8 @@ def smooth_file(
         own, or a near one if that cannot be written.
     **options
         The keyword arguments of `read`, and those of `smooth` but for `x`, `weights` and `out`.
+        Also `dtype`, the output's type: `"float32"` or `"float64"`. By default it is float32 for
+        float32 input, and otherwise float64.
 
     Returns
     -------
