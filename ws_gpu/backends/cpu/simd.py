@@ -24,6 +24,7 @@ from numba.extending import intrinsic, lower_builtin, models, overload, register
 
 from ...base.waiting import checkpoint
 from .. import pointwise, recurrence
+from .cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _I32 = ir.IntType(32)
@@ -74,10 +75,7 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
     _kernels.add(function)
     # numba names the cache after the function, and looks for changes in that function's file only.
     function.__qualname__ += f"_{_digest_of_sources()}"
-    try:
-        compiled: Callable[..., None] = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable, as in a locked-down container
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    keep_on_disk(compiled := numba.njit(nogil=True, **_OPTIONS)(function))
     return _Stoppable(compiled)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from ...base.array_types import AnyArray
 from ...base.options import Devices
 from ...base.waiting import Lock
+from .cache import import_cupy
 
 _NO_DEVICE = 100  # cudaErrorNoDevice
 _LEAST_UNPOOLED = 1 << 18  # values
@@ -26,7 +27,8 @@ def load_part(name: str) -> Any:
 def load_cupy() -> Any:
     """Return the cupy module, with all that we use of it loaded, if it has a device."""
     try:
-        cupy = load_part("cupy")
+        with _importing:
+            cupy = import_cupy()
     except ImportError as error:
         raise ImportError(
             f'backend="cupy" needs CuPy, which cannot be imported ({error}). In your clone '
