@@ -12,6 +12,7 @@ import ws_gpu as ws
 from conftest import need
 from reference import noisy
 from ws_gpu._cli import main
+from ws_gpu.io import formats
 
 Y, X = noisy(50, 6), np.arange(400.0, 450)
 
@@ -119,3 +120,51 @@ def test_overwriting_replaces_only_our_kind_of_thing():
         with pytest.raises(FileExistsError, match="choose another name"):
             ws.smooth_file("cube.npy", target, overwrite=True)
     assert Path("ours.zarr/NOTES").exists()
+
+
+@pytest.mark.parametrize("codec", ["GzipCodec", "ZstdCodec", "BloscCodec"])
+def test_damage_that_shows_midway_is_blamed_on_its_file(codec, capsys):
+    zarr = need("zarr")
+    settings = {"chunks": (3, 50), "compressors": getattr(zarr.codecs, codec)()}
+    zarr.create_array("in/a.zarr", shape=Y.shape, dtype="f8", **settings)[:] = Y
+    Path("in/a.zarr/c/1/0").write_bytes(Path("in/a.zarr/c/1/0").read_bytes()[:10])
+    assert main(["smooth", "in/a.zarr", "-o", "out.npy", "--axis", "1"]) == 1
+    assert "a.zarr could not be read as Zarr" in capsys.readouterr().err
+    assert main(["smooth", "in/a.zarr", "cube.npy", "-o", "out", "--axis", "1"]) == 1
+    assert names("out") == ["cube.npy"]
+
+
+@pytest.mark.parametrize("stage", ["format_of", "main_file"])
+def test_a_failure_of_any_kind_and_at_any_stage_stops_one_file_only(monkeypatch, stage):
+    real = getattr(formats, stage)
+
+    def failing(path):
+        return {}["odd"] if path.name == "aa.raw" else real(path)
+
+    Path("in/aa.raw").write_text("1")
+    monkeypatch.setattr(formats, stage, failing)
+    monkeypatch.setattr("ws_gpu.io.format_of", formats.format_of)
+    with pytest.warns(RuntimeWarning, match="1 file"):
+        report = ws.smooth_file("in", "out", lam=1)
+    assert report.failures == {Path("in/aa.raw"): "KeyError('odd')"}
+    assert names("out") == ["a.csv", "b.txt", "c.csv"]
+
+
+def test_odd_entries_of_a_folder_stop_nothing():
+    os.mkfifo("in/pipe")
+    os.symlink("loop.csv", "in/loop.csv")
+    os.symlink("nowhere", "in/broken.csv")
+    with pytest.warns(RuntimeWarning, match="2 file"):
+        report = ws.smooth_file("in", "out", lam=1)
+    assert "passed over: in/pipe" in report.text
+    assert names("out") == ["a.csv", "b.txt", "c.csv"]
+
+
+def test_each_file_gets_its_own_picture():
+    np.savez("Cube.npz", y=Y)
+    for name in ("cube.npy.csv", "other.csv"):
+        np.savetxt(name, np.c_[X, Y[0]])
+    sources = ["cube.npy", "Cube.npz", "cube.npy.csv", "other.csv"]
+    ws.smooth_file(sources, "out", plot="fit.png", lam=1)
+    stems = ["cube.npy", "Cube.npz", "cube.npy.csv", "other"]
+    assert names("out") == sorted([*sources, *(f"{stem}.fit.png" for stem in stems)])

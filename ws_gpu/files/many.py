@@ -7,10 +7,10 @@ import re
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from ..base.status import Status
 from ..io import formats
@@ -22,6 +22,7 @@ from .runs import trial
 from .verb import Verb
 
 Named: TypeAlias = str | os.PathLike[str]
+Answer = TypeVar("Answer")
 
 FAILURES = (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError)
 _NOT_DATA = re.compile(
@@ -65,19 +66,32 @@ def listed(named: Iterable[Path]) -> tuple[list[Path], list[Path]]:
     passed_over = []
     for path in named:
         entries = [path]
-        if _is_folder(path):
+        if _asking(_is_folder, path, False):
             entries = [e for e in sorted(path.iterdir()) if not e.name.startswith((".", "~$"))]
             skipped = {
                 e
                 for e in entries
-                if _is_folder(e) or _NOT_DATA.fullmatch(e.suffix) or _is_side_file(e)
+                if _NOT_DATA.fullmatch(e.suffix) or _asking(_is_no_input, e, False)
             }
             passed_over += sorted(skipped)
             entries = [entry for entry in entries if entry not in skipped]
         for entry in entries:  # an ENVI cube is two files, but one input
-            main = formats.main_file(entry) if entry.is_file() else entry
+            main = _asking(lambda e: formats.main_file(e) if e.is_file() else e, entry, entry)
             sources.setdefault(Path(os.path.abspath(main)), main)
     return list(sources.values()), passed_over
+
+
+def _asking(question: Callable[[Path], Answer], path: Path, default: Answer) -> Answer:
+    """Look at a file before its turn. If that fails, so will its turn, and for it alone."""
+    try:
+        return question(path)
+    except Exception:
+        return default
+
+
+def _is_no_input(path: Path) -> bool:
+    is_special = path.exists() and not (path.is_file() or path.is_dir())  # a pipe would never open
+    return is_special or _is_folder(path) or _is_side_file(path)
 
 
 def _is_folder(path: Path) -> bool:
@@ -99,34 +113,41 @@ def _errands(sources: list[Path], errand: Errand, suffix: str | None) -> list[Er
         plain = formats.plain_name(source)
         if suffix is None and formats.can_write(source):
             return source.name
-        usual = formats.format_of(source).usual_output if os.access(source, os.R_OK) else ".csv"
+        usual = _asking(formats.format_of, source, formats.TEXT).usual_output
         # OPUS numbers the measurements of a sample in the suffix.
         keeps_suffix = whole or plain.suffix[1:].isdigit()
         return (plain.name if keeps_suffix else plain.stem) + (suffix or usual)
 
-    names = [name_of(source, False) for source in sources]
-    counts = Counter(name.casefold() for name in names)
-    found = []
-    for source, name in zip(sources, names, strict=True):
-        target = errand.target / (name_of(source, True) if counts[name.casefold()] > 1 else name)
-        plot = errand.plot and target.with_name(
-            f"{Path(formats.plain_name(target)).stem}.{errand.plot.name}"
+    names = _distinct([(name_of(source, False), name_of(source, True)) for source in sources])
+    stems = _distinct([(formats.plain_name(Path(name)).stem, name) for name in names])
+    return [
+        replace(
+            errand,
+            source=source,
+            target=errand.target / name,
+            plot=errand.plot and errand.target / f"{stem}.{errand.plot.name}",
         )
-        found.append(replace(errand, source=source, target=target, plot=plot))
-    return found
+        for source, name, stem in zip(sources, names, stems, strict=True)
+    ]
+
+
+def _distinct(choices: list[tuple[str, str]]) -> list[str]:
+    """Take the short name of each pair, or the long one where the short is another's name too."""
+    counts = Counter(name for pair in choices for name in set(map(str.casefold, pair)))
+    return [long if counts[short.casefold()] > 1 else short for short, long in choices]
 
 
 def _in_turn(
     verb: type[Verb], errands: list[Errand], options: Mapping[str, Any], passed_over: list[Path]
 ) -> Report:
-    owners = {errand.source.resolve(): "is an input" for errand in errands}
+    owners = {_asking(Path.resolve, errand.source, errand.source): "is an input" for errand in errands}
     reports, failures = [], {}
     for errand in errands:
-        targets = [
-            *formats.writer_for(errand.target).outputs(errand.target),
-            *filter(None, [errand.plot]),
-        ]
         try:
+            targets = [
+                *formats.writer_for(errand.target).outputs(errand.target),
+                *filter(None, [errand.plot]),
+            ]
             for target in targets:
                 if owner := owners.get(target.resolve()):
                     raise ValueError(
@@ -134,8 +155,9 @@ def _in_turn(
                     )
             reports.append(carry_out(verb, errand, options))
             owners |= {target.resolve(): f"was written for {errand.source}" for target in targets}
-        except FAILURES as error:
-            reason = " ".join((str(error) or type(error).__name__).split())
+        except Exception as error:  # each library fails in its own way
+            is_plain = isinstance(error, FAILURES) and str(error)
+            reason = " ".join((str(error) if is_plain else repr(error)).split())
             failures[errand.source] = reason.removeprefix(f"{errand.source}: ")
             if errand.verbose:
                 show(f"{errand.source} failed: {failures[errand.source]}", sys.stderr)

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..base.array_types import AnyArray
 from ..base.arrays import is_store
-from .disk import check_whole, size_of
+from .disk import blocks_to_copy, check_whole, size_of
 from .formats import format_of, module
 from .model import Caution, Source
 from .options import Column, Options, UnreadableError
@@ -21,6 +21,9 @@ from .safeguard import checked
 from .spectra import Spectra
 
 __all__ = ["Options", "Source", "Spectra", "opened", "read"]
+
+# These explain themselves.
+_PLAIN_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 
 
 def read(
@@ -96,7 +99,21 @@ def opened(path: Path, options: Options) -> Iterator[Source]:
         if options.axis is None:
             with _explained(path, known.name):
                 source = checked(source, read_along)
-        yield replace(source, format=known.name, files=(path, *source.files))
+        try:
+            yield replace(source, format=known.name, files=(path, *source.files))
+        except Exception as error:
+            if not isinstance(error, _PLAIN_ERRORS):
+                with _explained(path, known.name):
+                    _read_through(source)
+            raise
+
+
+def _read_through(source: Source) -> None:
+    """Find out whether the input is to blame: a store's damage shows only as it is streamed."""
+    arrays = (source.y.data, source.weights, *(variable.data for variable in source.variables))
+    for array in filter(is_store, arrays):
+        for block in blocks_to_copy(array):
+            array[block]
 
 
 def _in_memory(array: AnyArray | None) -> Any:

@@ -8,7 +8,7 @@ import lzma
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..base.array_types import AnyArray
-from ..base.blocks import blocks
+from ..base.blocks import Block, blocks
 from .mapped import watch
 from .options import UnreadableError
 
@@ -114,9 +114,13 @@ def copy(source: AnyArray, target: AnyArray) -> None:
     if not source.shape:
         target[...] = source[...]
         return
-    chunk = math.prod(getattr(source, "chunks", None) or (1,))
-    for block in blocks(source, None, max(_COPIED_POINTS, chunk)):
+    for block in blocks_to_copy(source):
         target[block] = source[block]
+
+
+def blocks_to_copy(array: AnyArray) -> Iterator[Block]:
+    chunk = math.prod(getattr(array, "chunks", None) or (1,))
+    return blocks(array, None, max(_COPIED_POINTS, chunk))
 
 
 def open_bytes(path: Path) -> Any:
