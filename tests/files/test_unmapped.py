@@ -3,13 +3,16 @@
 import gc
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.testing import assert_array_equal
 
 import ws_gpu as ws
 from reference import mixtures
+from ws_gpu.files import pipeline
 from ws_gpu.io.formats import WRITTEN
 
 pytestmark = pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="it needs /proc")
@@ -67,3 +70,22 @@ def test_an_error_in_the_midst_of_the_work_holds_no_file(held, monkeypatch, suff
     assert held == [[]]
     assert os.listdir() == ["cube.npy"]
     assert "failing_batch" in str(caught.getrepr(style="native"))
+
+
+def test_a_library_that_keeps_our_frames_keeps_no_file(held, monkeypatch):
+    """As one does that stores the error of an optional import, to raise it later."""
+    frames, real = [], pipeline.report.count_statuses
+    monkeypatch.setattr(
+        pipeline.report, "count_statuses", lambda s: frames.append(sys._getframe(1)) or real(s)
+    )
+    ws.smooth_file("cube.npy", "out.h5", lam=1)
+    assert frames
+    assert held == [[], []]
+    assert os.getcwd() not in Path("/proc/self/maps").read_text()  # nor the input
+    assert_array_equal(ws.read("out.h5").y, ws.smooth(np.load("cube.npy"), 1).smoothed)
+
+
+def test_the_callers_own_map_of_the_input_stays_open():
+    mine = ws.read("cube.npy").y
+    ws.smooth_file("cube.npy", "out.npy", lam=1)
+    assert_array_equal(mine, np.load("cube.npy"))

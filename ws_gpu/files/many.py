@@ -140,7 +140,9 @@ def _distinct(choices: list[tuple[str, str]]) -> list[str]:
 def _in_turn(
     verb: type[Verb], errands: list[Errand], options: Mapping[str, Any], passed_over: list[Path]
 ) -> Report:
-    owners = {_asking(Path.resolve, errand.source, errand.source): "is an input" for errand in errands}
+    owners = {
+        _asking(Path.resolve, errand.source, errand.source): "is an input" for errand in errands
+    }
     reports, failures = [], {}
     for errand in errands:
         try:

@@ -25,7 +25,7 @@ from ..engine.cluster import Cluster
 from ..io import Options, Source, derived, opened
 from ..io.arrays.zarr import metadata_files
 from ..io.formats import ZARR, writer_for
-from ..io.mapped import unmapping
+from ..io.mapped import closing_maps, unmapping
 from ..io.staging import check_targets, staged
 from ..plots import pictures
 from ..plots.subject import Labels
@@ -86,7 +86,7 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
         if errand.verbose:
             show(text, sys.stdout)
 
-    with opened(errand.source, reading) as source, ExitStack() as stack:
+    with closing_maps(), opened(errand.source, reading) as source, ExitStack() as stack:
         check_targets(targets + plots, source.files, errand.overwrite)
         needs_x = chosen.get("at") is not None or bool(chosen.get("derivative"))
         use_x = uses_x(errand.source, source, reading, errand.use_x, needs_x)
@@ -114,7 +114,7 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
             return _Outcome(counts, summary, sink.left_out, picture)
 
         with staged(targets, errand.overwrite) as folder:
-            outcome = unmapping(folder, partial(fill, folder))
+            outcome = unmapping(partial(fill, folder))
     if errand.plot:
         with staged(plots, errand.overwrite) as folder:
             (folder / errand.plot.name).write_bytes(outcome.picture)

@@ -18,7 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..base.array_types import AnyArray
 from ..base.blocks import Block, blocks
-from .mapped import watch
+from .mapped import watched
 from .options import UnreadableError
 
 WHOLE_LIMIT = 8 << 30  # bytes of an array in a format that cannot be streamed
@@ -143,7 +143,7 @@ def map_input(
             f"truncated: the header describes {needed} bytes, but {path.name} has {size}"
         )
     return (
-        np.memmap(path, dtype, "r", offset, shape, order)
+        watched(np.memmap(path, dtype, "r", offset, shape, order))
         if needed > offset
         else np.empty(shape, dtype)
     )
@@ -164,8 +164,7 @@ def map_output(
         else:
             for start in range(file.tell(), offset + size, 1 << 24):
                 file.write(bytes(min(1 << 24, offset + size - start)))
-    watch(array := np.memmap(path, dtype, "r+", offset, shape or (1,), order), path)
-    return array.reshape(shape)
+    return watched(np.memmap(path, dtype, "r+", offset, shape or (1,), order)).reshape(shape)
 
 
 def check_whole(size: int, limit: int = WHOLE_LIMIT) -> None:

@@ -1,17 +1,15 @@
-"""See that outputs are no longer mapped, since Windows neither moves nor deletes one that is.
-
-A map ends with its last array. To close it sooner would crash whatever still reads one.
-"""
+"""End the maps of files, since Windows neither moves nor deletes a file that is mapped."""
 
 from __future__ import annotations
 
 import gc
 import sys
 import traceback
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
+from weakref import WeakSet
 
 import numpy as np
 
@@ -19,38 +17,50 @@ from ..base.tracebacks import drop_locals
 
 Value = TypeVar("Value")
 
-_files: WeakKeyDictionary[Any, Path] = WeakKeyDictionary()
+_made: ContextVar[WeakSet[Any] | None] = ContextVar("maps", default=None)
 
 
-def watch(array: np.memmap[Any, Any], path: Path) -> None:
-    _files[array.base] = path
+def watched(array: np.memmap[Any, Any]) -> np.memmap[Any, Any]:
+    if (maps := _made.get()) is not None:
+        maps.add(array.base)
+    return array
 
 
-def unmapping(folder: Path, work: Callable[[], Value]) -> Value:
-    """Do work that maps files in a folder, and end those maps. Its result must hold none."""
-    callers = sys.exception()
+@contextmanager
+def closing_maps() -> Iterator[WeakSet[Any]]:
+    """If all goes well, close the maps made meanwhile. To read one afterwards would be a crash.
+
+    Dropping them is not enough: a library that keeps an error of its import keeps our frames too.
+    """
+    maps: WeakSet[Any] = WeakSet()
+    before = _made.set(maps)
     try:
-        value = work()
-    except BaseException as error:
-        drop_locals(error)
-        if _stays_mapped(folder):  # a frame also holds its function's closure
-            _drop_frames(error, callers)
-            gc.collect()
-        raise
-    _stays_mapped(folder)
-    return value
+        yield maps
+    finally:
+        _made.reset(before)
+    _close(maps)
 
 
-def _stays_mapped(folder: Path) -> bool:
-    """Collect garbage only if a map is left, as that takes longer than a small file does."""
-    if _is_mapped(folder):
-        gc.collect()
-    return _is_mapped(folder)
+def unmapping(work: Callable[[], Value]) -> Value:
+    """Do some work, and end the maps that it made even if it fails."""
+    callers = sys.exception()
+    with closing_maps() as maps:
+        try:
+            return work()
+        except BaseException as error:
+            drop_locals(error)
+            if maps:  # a frame also holds its function's closure
+                _drop_frames(error, callers)
+                gc.collect()
+            if isinstance(error, Exception):  # after Ctrl-C, a thread may still be at work
+                _close(maps)
+            raise
 
 
-def _is_mapped(folder: Path) -> bool:
-    paths = (_files.get(buffer) for ref in _files.keyrefs() if (buffer := ref()) is not None)
-    return any(path is not None and path.is_relative_to(folder) for path in paths)
+def _close(maps: WeakSet[Any]) -> None:
+    for buffer in list(maps):
+        with suppress(BufferError):  # something has borrowed it, and will end it
+            buffer.close()
 
 
 def _drop_frames(error: BaseException | None, spared: BaseException | None) -> None:
