@@ -227,3 +227,101 @@ def test_a_quoted_line_break_stays_in_its_cell(separator, count):
 def test_stray_quotes_join_no_rows():
     rows = spelt(zip(X, COUNTS, strict=True), ",")
     assert_array_equal(read(f'"a title\n{rows}the end"\n').y, COUNTS)
+
+
+PATTERN = spelt(zip(X, COUNTS, SIGMA, strict=True))
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "# from a database\ndata_1\n_cell_length_a 5.43\nloop_\n_angle\n_counts\n_su\n",
+        "#\\#CIF_1.1\n",
+        "loop_\n  _pd_meas_2theta_scan\n  _pd_meas_counts_total\n  _pd_proc_ls_weight\n",
+        "loop_\n_pd_meas.2theta_scan\n_pd_meas.counts_total\n_pd_proc.ls_weight\n",
+    ],
+)
+def test_cif_is_refused_by_name_unless_its_columns_are_given(head):
+    with pytest.raises(ValueError, match="this is CIF"):
+        read(head + PATTERN)
+    assert_array_equal(read(head + PATTERN, x_column=0, y_column=1).y, COUNTS)
+
+
+def test_a_title_like_a_cif_block_is_no_cif():
+    assert_array_equal(read("data_1\nx y sigma\n" + PATTERN).y, COUNTS)
+
+
+@pytest.mark.parametrize("head", ["# www.neaspec.com\n# Scan:\t \tFourier Scan\n", ""])
+def test_neaspec_is_refused_by_name_and_read_as_advised(head):
+    rows = [
+        (0, pixel, k, 900 + 4 * k, value, 0.5)
+        for pixel, values in enumerate(ROWS)
+        for k, value in enumerate(values)
+    ]
+    text = head + "Row\tColumn\tOmega\tWavenumber\tO2A\tO2P\n" + spelt(rows, "\t")
+    for options in ({}, {"y_column": "O2A"}):
+        with pytest.raises(ValueError, match="this is neaspec's text"):
+            read(text, **options)
+    found = read(text, x_column="Wavenumber", y_column="O2A", group_column="Column")
+    assert_array_equal(found.y, ROWS)
+    assert_array_equal(found.x, 900 + 4 * np.arange(29))
+
+
+def test_so_is_its_older_layout_with_a_row_for_each_channel():
+    rows = [(0, 0, run, "O2A", *values) for run, values in enumerate(ROWS)]
+    text = "Row\tColumn\tRun\tChannel" + "\t" * 29 + "\n" + spelt(rows, "\t")
+    with pytest.raises(ValueError, match="this is neaspec's text"):
+        read(text)
+    assert_array_equal(read(text, axis=1).y, ROWS)
+
+
+HEADERS = {
+    "none": [],
+    "x": [range(400, 458, 2)],
+    "units": [[f"{x} nm" for x in range(400, 458, 2)]],
+    "serial": [[f"V{k}" for k in range(29)]],
+}
+
+
+def lone_row(header, end, cell, separator=","):
+    cells = ROWS[0].tolist()
+    cells[end] = cell
+    return spelt([*HEADERS[header], cells], separator)
+
+
+@pytest.mark.parametrize("separator", ",\t")
+@pytest.mark.parametrize("end", [0, -1])
+@pytest.mark.parametrize("cell", ["", "NaN", "n/a"])
+@pytest.mark.parametrize("header", HEADERS)
+def test_a_lone_row_may_lack_either_end(header, cell, end, separator):
+    text, expected = lone_row(header, end, cell, separator), ROWS[0].copy()
+    expected[end] = np.nan
+    if (header, cell, end) == ("none", "", -1):  # many programs end each row in a separator
+        with pytest.warns(RuntimeWarning, match="the empty cell that ends line 1 is not a point"):
+            assert_array_equal(read(text).y, expected[:-1])
+    else:
+        assert_array_equal(read(text).y, expected)
+
+
+@pytest.mark.parametrize("end", [0, -1])
+@pytest.mark.parametrize("cell", ["1.2x", "ERR", "<0.1"])
+@pytest.mark.parametrize("header", HEADERS)
+def test_a_bad_end_of_a_lone_row_is_named(header, cell, end):
+    if header in ("x", "units"):
+        with pytest.raises(ValueError, match=f"line 2: '{cell}' is not a number"):
+            read(lone_row(header, end, cell))
+    else:
+        with pytest.warns(RuntimeWarning, match=f"'{cell}' on line . is taken for a label"):
+            assert_array_equal(read(lone_row(header, end, cell)).y, np.delete(ROWS[0], end))
+
+
+def test_a_band_that_all_rows_lack_is_still_a_band():
+    rows = ROWS.copy()
+    rows[:, [0, 9, -1]] = np.nan
+    assert_array_equal(read(spelt([*HEADERS["units"], *rows], ",")).y, rows)
+
+
+def test_a_last_row_with_a_bad_first_value_is_not_dropped_unsaid():
+    text = spelt([*HEADERS["x"], *ROWS, ["ERR", *ROWS[0, 1:]]], ",")
+    with pytest.warns(RuntimeWarning, match=r"line\(s\) 8 are not read"):
+        assert_array_equal(read(text).y, ROWS)

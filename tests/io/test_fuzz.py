@@ -80,7 +80,7 @@ def assert_no_crash(name, holder, raw):
         assert cause is None, f"{text!r}\n{''.join(traceback.format_exception(cause))}"
 
 
-@pytest.mark.filterwarnings("ignore:.*(not read as data|left out, as|rows join up)")
+@pytest.mark.filterwarnings("ignore:.*(not read as data|left out, as|rows join up|write NaN for)")
 @pytest.mark.parametrize("name", TEXTS)
 def test_text(tmp_path, name):
     (path := tmp_path / name).write_text(TEXTS[name])

@@ -66,6 +66,7 @@ def test_styles_read_back(read, table):
     assert_array_equal(np.atleast_2d(found.y), y)
 
 
+@pytest.mark.filterwarnings("ignore:.*write NaN for a missing value")
 @settings(max_examples=300)
 @given(st.text('0123456789.,;-e \t\n\n"#/:NaT', max_size=60))
 def test_noise_gives_numbers_or_a_reasoned_error(read, text):

@@ -28,7 +28,7 @@ __all__ = ["create", "outputs", "read"]
 def read(path: Path, options: Options, keep: ExitStack) -> Source:
     check_spelling(options)
     raw = read_utf8(path)
-    refuse_foreign(raw)
+    refuse_foreign(raw, options)
     lines = Lines.of(raw := with_rows_joined(raw))
     if not len(lines):
         raise UnreadableError("found no table of numbers")

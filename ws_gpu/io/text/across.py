@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..evidence import is_count
-from ..model import Source, Variable, described, spectra, unused
-from ..names import Numbered, is_spectral_name, safe_name
+from ..model import Caution, Source, Variable, described, spectra, unused
+from ..names import Numbered, is_spectral_name, numbered, safe_name
 from ..options import UnreadableError, listing
 from .cells import Kind
 from .layout import Layout
@@ -22,7 +23,7 @@ def from_rows(table: Table, run: Numbered | None) -> Source:
     columns = _longest_numbers(table) if run is None else run.places
     labels = [k for k in range(table.width) if k not in columns]
     y = table.matrix(columns)
-    notes = ["a spectrum in each row", *blank_out(y)]
+    notes = ["a spectrum in each row", *blank_out(y), *_doubtful_ends(table, columns)]
     if named := [table.name(k) or f"column {k}" for k in labels]:
         notes.append(f"not smoothed: {listing(named, 6)}")
     # Serial numbers in names, such as wl1, wl2, …, are no x.
@@ -62,6 +63,27 @@ def from_rows(table: Table, run: Numbered | None) -> Source:
         is_table=not is_map,
         notes=(*table.notes, *notes),
     )
+
+
+def _doubtful_ends(table: Table, columns: range) -> Iterator[Caution]:
+    """In a lone row, nothing but a name tells a label from a bad first or last value."""
+    if table.height > 1:
+        return
+    line, cells = table.lines.numbers[0], table.scan.cells(table.position(0))
+    run = numbered([table.name(k) for k in range(table.width)])
+    remedy = "write NaN for a missing value"
+    for k in (k for k in (columns.start - 1, columns.stop) if 0 <= k < len(cells)):
+        if k >= table.width:
+            if not table.headers:
+                yield Caution(f"the empty cell that ends line {line} is not a point; {remedy}")
+        elif table.kinds[k] is Kind.TEXT and k not in (table.labels or ()):
+            is_in_run = run is not None and k in run.places
+            if run and is_in_run and run.is_physical:
+                raise UnreadableError(
+                    f"line {line}: {cells[k][:40]!r} is not a number; correct it, or {remedy}"
+                )
+            if is_in_run or not table.headers:
+                yield Caution(f"{cells[k][:40]!r} on line {line} is taken for a label; {remedy}")
 
 
 def _longest_numbers(table: Table) -> range:

@@ -46,6 +46,8 @@ def find_dialect(lines: Lines, decimal: str | None, separator: str | None = None
     width = max(counts, key=lambda size: (counts[size], size))
     rows = [row for row in rows if len(row) == width]
     kinds = column_kinds(rows)
+    for column in _empty_points(rows, kinds):
+        kinds[column] = Kind.MISSING
     numeric = (cell for row in rows for cell, k in zip(row, kinds, strict=True) if k is Kind.NUMBER)
     marks = frozenset(proven_decimals(numeric))
     for column in _named_as_labels(lines, separator, width):
@@ -60,6 +62,14 @@ def column_kinds(rows: Sequence[Sequence[str]]) -> list[Kind]:
         return max(Kind, key=counts.__getitem__)
 
     return [commonest(column) for column in zip_longest(*rows, fillvalue="")]
+
+
+def _empty_points(rows: Sequence[Sequence[str]], kinds: Sequence[Kind]) -> list[int]:
+    """Find the columns whose only text is a name such as `400 nm`, among others like it."""
+    texts = [k for k, kind in enumerate(kinds) if kind is Kind.TEXT]
+    empty = [k for k in texts if all(kind_of(row[k]) is Kind.MISSING for row in rows[1:])]
+    run = numbered(rows[0]) if empty and rows[1:] else None
+    return [k for k in empty if run and k in run.places]
 
 
 def _named_as_labels(lines: Lines, separator: str, width: int) -> list[int]:

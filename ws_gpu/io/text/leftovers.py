@@ -55,7 +55,7 @@ def unread_numbers(
 def _is_like_data(text: str, width: int, distance: int) -> bool:
     bare, labelled = _count(text, 0), _count(text, 1)
     if distance == 1:
-        return bare > 0 or labelled >= max(3, width)
+        return bare > 0 or labelled >= max(3, width - 1)  # the word may stand for a number
     # Decimal commas double the count. A wider line belongs to a table of something else.
     return (bare >= width or labelled >= max(3, width)) and labelled <= 2 * width
 

@@ -111,7 +111,9 @@ class Rows:
             return bool(is_gap or re.fullmatch(r"[-+<>]?\.?\d\S*", cells[0]))
         numbers, lines = [kind_of(cell) is Kind.NUMBER for cell in cells], self.scan.lines.numbers
         if position > inner[0] and lines[position] == lines[inner[0]] + 1:
-            is_mistyped = numbers[self.lead] and sum(numbers) > max(3, self.width / 2)
+            # Under a lone row, which may well be x, this is no footer such as `Average`.
+            is_lone = len(inner) == 1 and len(cells) == self.width
+            is_mistyped = (numbers[self.lead] or is_lone) and sum(numbers) > max(3, self.width / 2)
             if is_mistyped or (self.clean[position] and sum(numbers) > 1):
                 return True
         if position < inner[0] and position > 0 and sum(numbers) > max(3, self.width / 2):
