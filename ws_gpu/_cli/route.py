@@ -8,7 +8,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .. import Report
-from ..files.inspection import DTYPES
 from . import hardware, reading
 
 _CLOSING = """side files, for the λ and the status of each series:
@@ -38,7 +37,7 @@ def configure(parser: argparse.ArgumentParser, examples: str, title: str) -> Cal
     add("--suffix", help="the format of the outputs in a folder (default: each input's own)")
     add(
         "--dtype",
-        choices=DTYPES,
+        choices=("float32", "float64"),
         help="the output's type (default: float32 for float32 input, otherwise float64)",
     )
     add("--plot", type=Path, metavar="FILE", help="save a picture, such as report.png")

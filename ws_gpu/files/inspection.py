@@ -12,9 +12,8 @@ from . import report
 from .console import SPELLING
 from .many import FAILURES, listed
 from .pipeline import uses_x
-from .precision import DTYPES
 
-__all__ = ["DTYPES", "FAILURES", "SPELLING", "describe", "listed"]
+__all__ = ["FAILURES", "SPELLING", "describe", "listed"]
 
 _MOST_SHOWN = 20  # datasets
 

@@ -19,11 +19,11 @@ def checked_dtype(given: Any) -> str | None:
         return None
     with suppress(TypeError, ValueError, SyntaxError):
         if (name := np.dtype(given).name) in DTYPES:
-            return name
+            return str(name)
     raise ValueError(f"dtype must be {' or '.join(DTYPES)}, not {given!r}")
 
 
-def fitting(values: NDArray[Any], axis: int, dtype: Any) -> NDArray[Any]:
+def fitting(values: AnyArray, axis: int, dtype: Any) -> AnyArray:
     """Return whole series, unless one would turn into infinities or zeros in this dtype."""
     if values.itemsize > np.dtype(dtype).itemsize:
         peaks = np.ravel(np.abs(values).max(axis, initial=0, where=np.isfinite(values)))

@@ -110,7 +110,7 @@ def opened(path: Path, options: Options) -> Iterator[Source]:
 
 def _read_through(source: Source) -> None:
     """Find out whether the input is to blame: a store's damage shows only as it is streamed."""
-    arrays = (source.y.data, source.weights, *(variable.data for variable in source.variables))
+    arrays: list[AnyArray] = [source.y.data, source.weights, *(v.data for v in source.variables)]
     for array in filter(is_store, arrays):
         for block in blocks_to_copy(array):
             array[block]
