@@ -8,7 +8,7 @@ import lzma
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..base.array_types import AnyArray
-from ..base.blocks import blocks
+from ..base.blocks import Block, blocks
+from .mapped import watched
 from .options import UnreadableError
 
 WHOLE_LIMIT = 8 << 30  # bytes of an array in a format that cannot be streamed
@@ -113,9 +114,13 @@ def copy(source: AnyArray, target: AnyArray) -> None:
     if not source.shape:
         target[...] = source[...]
         return
-    chunk = math.prod(getattr(source, "chunks", None) or (1,))
-    for block in blocks(source, None, max(_COPIED_POINTS, chunk)):
+    for block in blocks_to_copy(source):
         target[block] = source[block]
+
+
+def blocks_to_copy(array: AnyArray) -> Iterator[Block]:
+    chunk = math.prod(getattr(array, "chunks", None) or (1,))
+    return blocks(array, None, max(_COPIED_POINTS, chunk))
 
 
 def open_bytes(path: Path) -> Any:
@@ -138,7 +143,7 @@ def map_input(
             f"truncated: the header describes {needed} bytes, but {path.name} has {size}"
         )
     return (
-        np.memmap(path, dtype, "r", offset, shape, order)
+        watched(np.memmap(path, dtype, "r", offset, shape, order))
         if needed > offset
         else np.empty(shape, dtype)
     )
@@ -159,7 +164,7 @@ def map_output(
         else:
             for start in range(file.tell(), offset + size, 1 << 24):
                 file.write(bytes(min(1 << 24, offset + size - start)))
-    return np.memmap(path, dtype, "r+", offset, shape or (1,), order).reshape(shape)
+    return watched(np.memmap(path, dtype, "r+", offset, shape or (1,), order)).reshape(shape)
 
 
 def check_whole(size: int, limit: int = WHOLE_LIMIT) -> None:
