@@ -70,7 +70,7 @@ def test_imzml_pixels_may_each_have_their_own_masses(suffix):
 def test_imzml_is_streamed():
     y = np.random.default_rng(0).random(5000, "f4")
     imzml(((k % 40 + 1, k // 40 + 1), np.arange(5000.0), y) for k in range(2000))
-    ws.smooth_file(imzml(grid(), "warm.imzML"), "warm.npy", lam=3)
+    ws.smooth_file("in.imzML", "warm.npy", lam=3, memory="8MB", workers=1)  # compiling takes memory
     tracemalloc.start()
     ws.smooth_file("in.imzML", "out.npy", lam=3, memory="8MB", workers=1)
     peak = tracemalloc.get_traced_memory()[1]
