@@ -36,6 +36,7 @@ _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no sa
 _STIFFER = 3.0
 _FINER = 0.25  # an error that all pixels share matters from this much of their resolution
 _FROM_BELOW = 5  # rounds of AsLS first, or arPLS may settle half way up crowded bands
+_FEWEST_BARE = 6  # points; a line through fewer shows nothing of what lies between them
 _POINTS = 1 << 19  # in the trials that run at once
 # What varies in a way that is neither band nor glow, as fringes do, is left on the bare ground. It
 # matters from this share of a height, and is no noise from this many times the jitter.
@@ -117,6 +118,7 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
         is_astray(backend, mean, each, fits[best : best + 1])[0] for each in (own, wider)
     )
     is_doubtful = is_doubtful or bool(cuts_a_corner(mean, own, fits[best : best + 1])[0])
+    is_doubtful = is_doubtful or shares[best].sum() < min(_FEWEST_BARE, penalty.length / 2)
     block, status = int(step_for(own.width)[0]), Status.DOUBTFUL if is_doubtful else Status.OK
     return Filter(shares[best], float(lams[best]), glows, block, np.ones(1), int(status))
 
