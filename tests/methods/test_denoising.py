@@ -314,3 +314,15 @@ def test_fill_values_that_meet_in_a_channel_spoil_no_good_point():
     z = ws.denoise(np.where(fills, -9999.0, y)).smoothed
     assert np.abs(z - truth)[~fills].max() < 3
     assert_array_equal(z[fills], -9999)
+
+
+@pytest.mark.parametrize("having", [13, 80])
+def test_a_rare_ion_among_bright_centroided_lines_is_kept(having):
+    rng, tissues = np.random.default_rng(7), np.zeros((4, 200))
+    for tissue in tissues:
+        tissue[rng.choice(np.r_[:77, 78:200], 40, replace=False)] = rng.lognormal(6, 1.5, 40)
+    truth = rng.choice(tissues, 2300) * rng.lognormal(0, 0.3, (2300, 1))
+    truth[:having, 77] = 50
+    found = ws.denoise(rng.poisson(truth)).smoothed[:, 77]
+    assert found[:having].mean() > 40
+    assert np.abs(found[having:]).mean() < 1

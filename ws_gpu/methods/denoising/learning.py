@@ -33,7 +33,7 @@ from .noise import (
     sizes,
     with_shot_noise,
 )
-from .screening import TRUSTED, Marks, Rows, bridged, quantum_of
+from .screening import TRUSTED, Marks, Rows, bridged, loudest_levels, quantum_of
 
 # These were chosen on seed 1 of the cubes in benchmarks/shapes.py.
 # Coloured noise passes for components at first, and rounds go on while they are being dropped.
@@ -42,6 +42,7 @@ _USUAL_ROUNDS, _MOST_ROUNDS = 3, 9
 # margin keeps its errors from passing for components.
 _EARLY_MARGIN, _LAST_MARGIN = 1.15, 1.03
 _LEAST_LEFT = 0.25  # of a channel's noise, for the rest to tell its level
+_MOST_RAISED = 4.0  # a variance by its neighbours, which in a mass spectrum may all be bright lines
 _BANDS = 40  # of the spectrum, each of which is averaged
 # Below this frequency, in radians per point, noise is held to twice its power there. What is
 # redder is taken for signal: baselines that differ from series to series.
@@ -81,7 +82,8 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     noise = Noise(
         np.maximum(noise.size, least_size), np.maximum(noise.level, least), noise.spectrum
     )
-    noise = with_shot_noise(noise, y, count := one_count(y))
+    count, most = one_count(y), loudest_levels(y) + least
+    noise = with_shot_noise(noise, y, count, most)
     irregular = np.flatnonzero(np.abs(trust - 1).max(axis=1) > 1e-9)
     counts: list[int] = []
     while _needs_round(counts, noise, irregular.size > 0):
@@ -93,7 +95,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
             fit = np.asarray(weighted_fit(so_far, deviations))
             # The root gives every point the same noise, as the edge assumes.
             complete[some] = split.mean + fit + np.sqrt(trust[some]) * (deviations.values - fit)
-        noise = with_shot_noise(_measured(split, noise, kept, least, least_size), y, count)
+        noise = with_shot_noise(_measured(split, noise, kept, least, least_size), y, count, most)
         kept = ~_is_unique(split, kept)
         counts.append(len(split.vectors))
         del split  # it is as large as the sample
@@ -164,12 +166,16 @@ def _measured(split: _Split, noise: Noise, kept: Marks, least: float, least_size
     rest /= squares
     error = np.sqrt(np.maximum(np.einsum("ij,ij->j", rest, rest) - 1 / count, 2 / spare))
     # A channel that is nearly a component by itself leaves no rest. Its level would sink round by
-    # round, so it takes its neighbours'.
+    # round, so it takes its neighbours', if that is no louder.
     if (shown := np.flatnonzero(left > _LEAST_LEFT)).size:
-        variance = np.exp(np.interp(np.arange(n), shown, np.log(variance[shown])))
+        taken = np.exp(np.interp(np.arange(n), shown, np.log(variance[shown])))
+        variance = np.where(left > _LEAST_LEFT, variance, np.minimum(taken, noise.level**2))
     around = np.exp(running_mean(np.log(variance), NEIGHBOURS))
     # `error` is the standard error of the logarithm. It is large for counts, and for a rare line.
-    variance = drawn_to(around, variance, 3 * error / left) * np.exp(1 / spare)
+    drawn = drawn_to(around, variance, 3 * error / left)
+    variance = np.minimum(
+        drawn, np.where(left > _LEAST_LEFT, _MOST_RAISED, 1.0) * variance
+    ) * np.exp(1 / spare)
     level = np.sqrt(np.maximum(variance, 1e-6 * np.median(variance)))
     return Noise(size, level, power / power.mean())
 

@@ -93,11 +93,13 @@ def one_count(y: Floats) -> float:
     return least if np.mean(events == least) > _SINGLES else 0.0
 
 
-def with_shot_noise(noise: Noise, y: Floats, count: float) -> Noise:
+def with_shot_noise(noise: Noise, y: Floats, count: float, most: Floats) -> Noise:
     """No channel of counts is quieter than Poisson's law, which few of them cannot show.
 
-    A count falls in one channel or two, so what is slower than that is signal.
+    A count falls in one channel or two, so what is slower than that is signal. `most` is each
+    channel's highest level.
     """
+    noise = Noise(noise.size, np.minimum(noise.level, most), noise.spectrum)
     if not count:
         return noise
     variance = count * (noise.size[:, 0] ** -2 @ y) / len(y)

@@ -29,6 +29,8 @@ _OVERSAMPLED, _SAMPLED = 30.0, 3.0
 _STRIDES = (1, 2, 3, 4, 6, 8, 12, 16)
 _PROBES, _PROBED = 64, 512  # the series and the channels that a first look takes
 _SHARED = 0.25  # a correlation between signs; halfway between two old pixels it is 0.5
+_ALIKE = 0.8  # the share of a series' events that another one has too
+_MOSTLY_EMPTY = 0.8  # a share of the series
 _NOISELESS, _COUNTED = 1e-4, 2.0
 
 
@@ -94,7 +96,27 @@ def quantum_of(rows: Rows) -> float:
     steps = np.abs(np.diff(y))[present[:, 1:] & present[:, :-1]]
     if not steps.any():
         return 0.0
-    return float((one_count(y) or np.median(steps[steps > 0])) * np.mean(steps == 0))
+    # Between the lines of a mass spectrum, a step of 0 says nothing of the size of a count.
+    unit = 1.0 if _are_lines_of_counts(y) else one_count(y) or np.median(steps[steps > 0])
+    return float(unit * np.mean(steps == 0))
+
+
+def _are_lines_of_counts(y: Floats) -> bool:
+    """Tell whether these are whole numbers whose zeros and other values keep to their series.
+
+    Lone events fall anywhere, so two series seldom have theirs at the same channels.
+    """
+    marks = (y != 0).astype(np.float32)
+    if len(y) < 2 or not marks.any() or not np.array_equal(y, np.round(y)):
+        return False
+    shared = marks @ marks.T - np.diag(marks.sum(axis=1))
+    return bool(shared.max(axis=1).sum() > _ALIKE * marks.sum() and marks.mean() < _ALIKE)
+
+
+def loudest_levels(y: Floats) -> Floats:
+    """In a mass spectrum, a channel that is nearly always empty has only its counts' noise."""
+    is_rare = _are_lines_of_counts(y[:256]) and np.mean(y == 0, axis=0) > _MOSTLY_EMPTY
+    return np.where(is_rare, np.sqrt(np.abs(y.mean(axis=0))), np.inf)
 
 
 def lone_towers(rows: Rows) -> Marks:
@@ -114,7 +136,7 @@ def lone_towers(rows: Rows) -> Marks:
 
 def independent(rows: Rows) -> Rows:
     """Thin the modelled channels and the series, until their noise is their own."""
-    if one_count(rows.y):  # whole counts have not been resampled, however alike their zeros are
+    if one_count(rows.y) or _are_lines_of_counts(rows.y[:256]):  # their zeros only look shared
         return rows
     channels = np.flatnonzero(rows.modelled)
 
