@@ -51,6 +51,19 @@ def is_regular(values: NDArray[Any]) -> bool:
     return bool(np.mean(np.abs(np.log(steps[1:] / steps[:-1])) < 0.2) >= 0.8)
 
 
+def is_calibration(values: NDArray[Any]) -> bool:
+    """Tell whether the values are a gently bent line without noise, as pixels' wavelengths are."""
+    if values.size < 2 * _SHORTEST or not is_ordered(values) or np.abs(values).max() > _LARGEST:
+        return False
+    kept = values[:: values.size // _POINTS + 1]
+    places, shares = np.linspace(-1, 1, kept.size), (kept - kept[0]) / (kept[-1] - kept[0])
+    line, bent = (
+        np.abs(np.polyval(np.polyfit(places, shares, degree), places) - shares).max()
+        for degree in (1, 4)
+    )
+    return bool(line < 0.1 and bent < min(0.5 / kept.size, 0.005))
+
+
 def roughness(array: AnyArray, axis: int) -> float:
     """Return the median of von Neumann's ratio, halved, over some lines along an axis.
 

@@ -9,6 +9,8 @@ from pathlib import Path
 from ..model import Source
 from ..options import Options, UnreadableError
 from .analysers import from_analyser
+from .commas import with_numbers_joined
+from .counts import against_count
 from .declared import declared_tables, from_asp
 from .decode import read_utf8
 from .dialect import find_dialect
@@ -19,6 +21,7 @@ from .lines import Lines
 from .orientation import arrange
 from .quoted import with_rows_joined
 from .scales import with_header_x
+from .suffixed import without_per_cent
 from .wrapped import from_wrapped, is_plain
 from .write import create, outputs
 
@@ -36,8 +39,15 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     is_open = options.axis is None and not options.names_columns
     if is_open and options.key is None and (source := from_analyser(lines, options)):
         return source
+    respelt: tuple[str, ...] = ()
     if (tables := declared_tables(lines, options)) is None:
+        lines, respelt = without_per_cent(lines, options.decimal)
         dialect = find_dialect(lines, options.decimal)
+        joined, said = with_numbers_joined(lines, dialect, options.decimal)
+        respelt += said
+        if joined is not lines:
+            lines, options = joined, replace(options, decimal=".")
+            dialect = find_dialect(lines, ".", ",")
         try:
             tables = find_tables(lines, options, dialect)
         except UnreadableError:  # such as at the short line that ends wrapped values
@@ -56,7 +66,8 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     if table.scan.lines.raw is lines.raw:
         rest = len(lines) - sum(other.height + len(other.above) for other in tables)
         unread += (f"{rest} line(s) of titles and notes",) * (rest > 0)
-    notes = source.notes + passed_over(table, tables)
+    notes = (*source.notes, *respelt, *passed_over(table, tables))
+    notes += tuple(against_count(table, tables, source))
     return replace(source, unread=source.unread + unread, notes=notes)
 
 

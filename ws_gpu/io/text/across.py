@@ -12,6 +12,7 @@ from ..model import Caution, Source, Variable, described, spectra, unused
 from ..names import Numbered, is_spectral_name, numbered, safe_name
 from ..options import UnreadableError, listing
 from .cells import Kind
+from .edges import without_labels
 from .layout import Layout
 from .sentinels import blank_out
 from .table import Table
@@ -20,7 +21,7 @@ _POSITION = re.compile(r"|(map|stage|pos)?[ _.]?[xyz]\b.*", re.IGNORECASE)
 
 
 def from_rows(table: Table, run: Numbered | None) -> Source:
-    columns = _longest_numbers(table) if run is None else run.places
+    columns = without_labels(table, _longest_numbers(table)) if run is None else run.places
     labels = [k for k in range(table.width) if k not in columns]
     y = table.matrix(columns)
     notes = ["a spectrum in each row", *blank_out(y), *_doubtful_ends(table, columns)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from ...base.optional import require
@@ -18,6 +19,10 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WESTERN_SHARE = 0.5  # of a word's letters; more accents than that is another alphabet
+_HEAD = 1 << 16  # bytes that a header may take
+# A disk's lost sector is longer than this padding.
+_PADDING = re.compile(rb"(?<!\0)\0{1,511}(?=[ \t]*[\r\n])")
+_NOT_A_HEADER = re.compile(rb"[\1-\x08\x0e-\x19]|(?:^|[\r\n])[-+. ]*\d[-+\d.,;eE \t]*[\r\n\0]")
 
 
 def read_text(path: Path) -> str:
@@ -39,7 +44,7 @@ def read_utf8(path: Path) -> bytes:
         raw = raw.decode(encoding, "strict" if encoding.startswith("utf") else "replace").encode()
     for invisible in () if raw.isascii() else ("\ufeff", "\u200b"):
         raw = raw.replace(invisible.encode(), b"")
-    raw = raw.rstrip(b"\x00\x1a")
+    raw = _without_padding(raw.rstrip(b"\x00\x1a"))
     if b"\x00" in raw:
         raise UnreadableError(
             "this is not text, nor a format known by its suffix; export it as text"
@@ -47,6 +52,14 @@ def read_utf8(path: Path) -> bytes:
     for ending in (b"\r\r\n", b"\r\n", b"\r") if b"\r" in raw else ():
         raw = raw.replace(ending, b"\n")
     return raw
+
+
+def _without_padding(raw: bytes) -> bytes:
+    """Drop the NULs that fill up a header's lines. Among the data, they are damage."""
+    end = raw.rfind(b"\x00") + 1
+    if not 0 < end <= _HEAD or _NOT_A_HEADER.search(raw, 0, end):
+        return raw
+    return _PADDING.sub(b"", raw[:_HEAD]) + raw[_HEAD:]
 
 
 def _encoding(raw: bytes) -> str:

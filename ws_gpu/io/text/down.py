@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from ...base.array_types import AnyArray
 from .. import uncertainty
 from ..disk import OnDemand
-from ..model import Source, Variable, described, spectra, unused
+from ..model import Caution, Source, Variable, described, spectra, unused
 from ..names import safe_name
 from ..options import Options, listing
 from .arrangements import Arrangement, arranged, x_values
 from .cells import Kind
+from .edges import doubtful_start
 from .layout import Layout
-from .roles import Roles, find_roles
+from .roles import Roles, find_roles, may_be_scale
 from .sentinels import blank_out
 from .table import Table
 
@@ -26,7 +27,11 @@ from .table import Table
 def from_columns(table: Table, options: Options) -> Source:
     roles = find_roles(table, options)
     values, x_column = table.matrix(roles.ys), roles.xs[0]
-    notes = [_described(table, roles), *blank_out(values)]
+    notes = [_described(table, roles), *blank_out(values), *doubtful_start(table, x_column)]
+    first = roles.ys[0]
+    if x_column == first - 1 and not options.names_columns and may_be_scale(table, first):
+        doubt = f"column {first} is smoothed, though spaced like an x; if it is, pass --x-column"
+        notes.append(Caution(f"{doubt} {first} and --y-column"))
     is_paired = roles.is_paired
     found = arranged(table, roles)
     if found.rows is not None and (spare := table.height - len(range(table.height)[found.rows])):

@@ -13,7 +13,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..evidence import is_count, is_ordered, is_regular, smoothest
-from ..model import Source
+from ..model import Caution, Source
 from ..names import Numbered, is_spectral_name, is_time_name, numbered
 from ..options import Options, UnreadableError
 from ..stamps import dates_in
@@ -21,14 +21,17 @@ from . import dates
 from .across import from_rows
 from .cells import Kind, kind_of
 from .down import from_columns
+from .edges import is_bare, without_labels, without_numeric_header
 from .roles import our_indices, x_columns
 from .stacking import is_long_form
+from .suffixed import with_labels_as_x
 from .table import Table
 
 DOWN, ACROSS = 0, 1
 _CORNERS = ("", "x", "id", "name", "label", "sample", "spectrum", "file")
 _SHORTEST_ROW = 5  # values from which a rising row suggests an x axis
 _MANY_COLUMNS = 24  # from which they are likelier points than series
+_SHORTEST_CURVE = 16  # points, from which a row is not smooth by chance
 _FEW_COLUMNS = 8  # under which numbered columns are likelier series than points
 
 
@@ -50,11 +53,17 @@ def arrange(table: Table, options: Options) -> Source:
         )
     if _first_row_names_columns(table):
         table = table.with_first_row_as_header()
+    table = without_numeric_header(table)
     across, run = _x_across(table)
     if (_orientation(across, run, across is not table) if axis is None else axis) == ACROSS:
         source, other = from_rows(across, run), DOWN
     else:
         source, other = from_columns(table, options), ACROSS
+        if source.x is None and (labelled := with_labels_as_x(table)):
+            source = from_columns(labelled, options)
+        if axis is None and _may_number_rows(table) and _curves_beside_lead(table) is None:
+            doubt = "column 0 is taken for x; if it numbers a spectrum in each row, pass --axis 1"
+            source = replace(source, notes=(*source.notes, Caution(doubt)))
     is_open = len(source.y.shape) == 2 and not by_column and not _is_our_matrix(table)
     is_open = is_open and table.labels is None and source.is_table
     return replace(source, open_axes={0: other}) if is_open else source
@@ -161,6 +170,9 @@ def _orientation(table: Table, run: Numbered | None, x_was_a_row: bool) -> int:
 def _without_x_across(table: Table) -> int | None:
     if _has_named_rows(table) and set(table.kinds[1:]) == {Kind.NUMBER}:
         return ACROSS
+    if _has_lead(table) and _curves_beside_lead(table) == ACROSS:
+        # Other numbers may be the x of a few bands, each of which changes slowly over time.
+        return ACROSS if _may_number_rows(table) else None
     if table.headers or Kind.DATE in table.kinds or _ordered_column(table, None) is not None:
         return DOWN
     if is_long_form(table, table.width - 2):
@@ -169,6 +181,22 @@ def _without_x_across(table: Table) -> int | None:
     values = table.matrix(numeric)
     smooth = DOWN if len(numeric) == 1 else smoothest(values, (DOWN, ACROSS))
     return None if smooth == ACROSS and is_ordered(values[0]) else smooth  # that row may be x
+
+
+def _has_lead(table: Table) -> bool:
+    """Tell a bare table whose first column may be x, or may label rows that are long enough."""
+    if not is_bare(table) or table.width <= _SHORTEST_CURVE:
+        return False
+    is_apart = without_labels(table, range(table.width)).start > 0
+    return is_apart and _ordered_column(table, None) is not None
+
+
+def _may_number_rows(table: Table) -> bool:
+    return table.width > table.height and _has_lead(table) and is_count(table.values(0))
+
+
+def _curves_beside_lead(table: Table) -> int | None:
+    return smoothest(table.matrix(range(1, table.width)), (DOWN, ACROSS))
 
 
 def _has_named_rows(table: Table) -> bool:

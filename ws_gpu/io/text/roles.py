@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import uncertainty
-from ..evidence import is_count, is_ordered, is_regular
+from ..evidence import is_calibration, is_count, is_ordered, is_regular
 from ..names import is_spectral_name, is_time_name, numbered, words
 from ..options import Options, UnreadableError
 from .cells import Kind
@@ -64,7 +64,9 @@ def find_roles(table: Table, options: Options) -> Roles:
         ys = [k for k in free if k not in errors.values() and not _is_empty(table, k)]
         ys = [k for k in ys if not _only_describes(table, k, x)] or ys
     if not ys or any(table.kinds[k] is not Kind.NUMBER for k in ys):
-        raise UnreadableError("found no column of numbers to smooth; check --y-column")
+        is_signed = any(cell.endswith("%") for cell in table.row(0))
+        hint = ", and remove the per cent sign (%) from the values" * is_signed
+        raise UnreadableError(f"found no column of numbers to smooth; check --y-column{hint}")
     # A series' x is the nearest before it, or after it where the pairs are y, x.
     way = -1 if len(axes) > 1 and axes[-1] > max(free, default=0) else 1
     xs = [min(axes, key=lambda a: (way * (k - a)) % table.width, default=None) for k in ys]
@@ -149,6 +151,8 @@ def _x_column(table: Table, taken: Collection[int], may_be_map: bool) -> int | N
     is_numbered = table.headers and has_more and _counts_rows(table, first)
     if is_numbered and (named or is_ordered(table.values(free[1]), 0.9)):
         return next((k for k in named if k != first), free[1])
+    if len(free) > 1 and is_count(table.values(first)) and may_be_scale(table, free[1]):
+        return free[1]
     spectral = [k for k in named if is_spectral_name(table.name(k))]
     if first in named or _is_axis_name(table.name(first)):
         return spectral[0] if spectral and is_count(table.values(first)) and has_more else first
@@ -159,6 +163,17 @@ def _x_column(table: Table, taken: Collection[int], may_be_map: bool) -> int | N
     is_tall = table.height > _SHORTEST_ORDERED
     ordered = named or [k for k in free if is_tall and is_ordered(table.values(k))]
     return ordered[0] if len(ordered) == 1 else None
+
+
+def may_be_scale(table: Table, column: int) -> bool:
+    """Tell whether a column without a name is spaced like an x, unlike the series after it."""
+    if not _is_unnamed(table, column) or table.kinds[column : column + 2] != [Kind.NUMBER] * 2:
+        return False
+    return is_calibration(table.values(column)) and not is_calibration(table.values(column + 1))
+
+
+def _is_unnamed(table: Table, column: int) -> bool:
+    return table.name(column) in ("", f"column {column}")  # the latter as we write it
 
 
 def _cycles(values: NDArray[Any]) -> bool:
@@ -195,6 +210,8 @@ def _only_describes(table: Table, column: int, x: int | None) -> bool:
     if _STEP.match(words(name)) and _is_steady(table.values(column)):
         return True
     if x is not None and _rescales(table, column, x):
+        return True
+    if x == column + 1 and _is_unnamed(table, column) and is_count(table.values(column)):
         return True
     if x is None or not table.headers:
         return False

@@ -1,0 +1,177 @@
+"""Ordinary text whose plainest reading is wrong, and its neighbours whose plainest is right."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ws_gpu as ws
+
+X = 400 + 2.0 * np.arange(120)
+CURVE = 0.1 + np.exp(-(((X - 520) / 30) ** 2))
+ROWS = (CURVE + np.random.default_rng(0).normal(0, 0.01, (12, X.size))).round(4)
+Y = ROWS[0]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def written(text, **options):
+        (tmp_path / "in.txt").write_bytes(text.encode())
+        return ws.read(tmp_path / "in.txt", **options)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        yield written
+
+
+def columns(*values, separator=","):
+    return "".join(
+        separator.join(f"{v:.10g}" for v in row) + "\n" for row in np.column_stack(values)
+    )
+
+
+def check(found, x, y):
+    assert_allclose(found.y, y)
+    assert found.x is None if x is None else np.allclose(found.x, x)
+
+
+@pytest.mark.parametrize("axis", [None, 1])
+def test_sample_numbers_label_rows(read, axis):
+    check(read(columns(np.arange(1, 13), ROWS), axis=axis), None, ROWS)
+
+
+def test_other_ordered_labels_need_the_axis(read):
+    text = columns(101 + 3 * np.arange(12), ROWS)
+    with pytest.raises(ValueError, match="--axis 1 for rows"):
+        read(text)
+    check(read(text, axis=1), None, ROWS)
+
+
+def test_unordered_numbers_and_classes_label_rows(read):
+    check(read(columns(np.arange(12) * 7 % 12, ROWS, np.arange(12) % 2)), None, ROWS)
+
+
+def test_a_count_beside_many_curves_stays_x(read):
+    many = np.random.default_rng(1).normal(CURVE, 0.01, (150, X.size))
+    check(read(columns(np.arange(120), many.T)), np.arange(120), many)
+
+
+@pytest.mark.parametrize("unit", ["nm", " nm", " cm-1"])
+def test_rows_labelled_with_a_unit_are_the_spectrum(read, unit):
+    body = "".join(f"{x:g}{unit}\t{y}\n" for x, y in zip(X, Y, strict=True))
+    check(read(body), X, Y)
+    with pytest.warns(RuntimeWarning, match="left out 4 row"):
+        found = read(f"Time\tnoon\nPPFD\t129.8\nLUX\t7366.7\n{body}R1\t98.6\nR2\t99.1\n")
+    check(found, X, Y)
+    assert found.x_label == f"x ({unit.strip()})"
+
+
+@pytest.mark.parametrize(
+    "line", ["NPOINTS\t120", "Number of Pixels in Processed Spectrum: 120", "# NumPoints = 120"]
+)
+def test_a_table_short_of_its_count_is_refused(read, line):
+    top = f"title\n{line}\nXYDATA\n"
+    check(read(top + columns(X, Y, separator="\t")), X, Y)
+    with pytest.raises(ValueError, match="line 2 promises 120 points, and it has 119"):
+        read(top + columns(X[:-1], Y[:-1], separator="\t"))
+
+
+@pytest.mark.parametrize(("line", "end"), [("Pixels: 2048", ""), ("NPOINTS 2048", "End\n")])
+def test_a_count_that_may_be_the_detectors_only_warns(read, line, end):
+    with pytest.warns(RuntimeWarning, match="may be cut short"):
+        check(read(f"{line}\n{columns(X, Y)}{end}"), X, Y)
+
+
+def test_other_counts_are_no_promise(read):
+    check(read("Nr of pixels used for smoothing: 500\n" + columns(X, Y)), X, Y)
+
+
+@pytest.mark.parametrize("x", [X, X[::-1] / 1000, np.arange(120)])
+def test_a_first_line_may_number_the_columns(read, x):
+    check(read("0,1\n" + columns(x, Y)), x, Y)
+
+
+def test_a_first_line_may_give_the_size(read):
+    check(read("120 2\n" + columns(X, Y, separator=" ")), X, Y)
+
+
+def test_a_header_may_have_a_zero_in_its_corner(read):
+    check(read("0,10,20,30,40\n" + columns(X, ROWS[:4].T)), X, ROWS[:4])
+
+
+def test_another_first_line_far_off_x_warns(read):
+    with pytest.warns(RuntimeWarning, match="line 1 is read as data"):
+        assert read("7,0.3\n" + columns(X, Y)).y.size == 121
+
+
+def test_a_curve_may_start_at_zero_and_one(read):
+    lags = np.arange(120)
+    check(read(columns(lags, 0.9**lags)), lags, 0.9**lags)
+
+
+@pytest.mark.parametrize("axis", [None, 1])
+@pytest.mark.parametrize(
+    "places", [[5 * np.arange(12)], [np.arange(12) // 4, np.arange(12) % 4]], ids=["line", "map"]
+)
+def test_x_in_the_first_row_may_follow_a_corner(read, places, axis):
+    top = columns(np.append([0] * len(places), X)[None])
+    check(read(top + columns(*places, ROWS), axis=axis), X, ROWS)
+
+
+def test_x_in_the_first_row_keeps_its_first_point_above_rising_spectra(read):
+    rising = ROWS + 0.2 * np.arange(12)[:, None]
+    check(read(columns(np.vstack([X, rising])), axis=1), X, rising)
+
+
+def with_commas(form):
+    return "".join(form.format(x, y).replace(".", ",") for x, y in zip(X, Y, strict=True))
+
+
+def test_a_header_shows_which_commas_are_decimal(read):
+    check(read("nm,Abs\n" + with_commas("{:.0f},{:.4f}\n")), X, Y)
+    check(read("nm,Abs\n" + with_commas("{:.2f},{:.4f}\n")), X, Y)
+
+
+def test_without_a_header_decimal_commas_need_the_option(read):
+    text = with_commas("{:.1f},{:.4f}\n")
+    with pytest.raises(ValueError, match="pass --decimal ,"):
+        read(text)
+    check(read(text, decimal=","), X, Y)
+    assert read(text, decimal=".").y.shape == (3, 120)
+
+
+def test_whole_numbers_stay_apart(read):
+    counts = (1000 * ROWS[:3]).round()
+    check(read(columns(X, counts.T)), X, counts)
+    with pytest.warns(RuntimeWarning, match="--decimal"):
+        check(read("nm,Abs\n" + columns(X, counts.T)), X, counts)
+
+
+def test_wavelengths_after_pixel_numbers_are_x(read):
+    pixels = np.arange(120)
+    x = (400 + 0.27 * pixels - 1e-4 * pixels**2).round(2)
+    check(read(columns(pixels, x, Y)), x, Y)
+    check(read(columns(pixels, ROWS[:2].T)), pixels, ROWS[:2])
+    with pytest.warns(RuntimeWarning, match="--x-column 1"):
+        read(columns(pixels + 50, x, Y))
+
+
+def test_nuls_may_pad_a_header_but_not_the_data(read):
+    padding, body = "\0" * 50, columns(X, Y)
+    check(read(f"name: a1{padding}\r\n{padding}\r\n{body}"), X, Y)
+    with pytest.raises(ValueError, match="not text"):
+        read(f"name: a1\n{body}{padding}\n{body}")
+
+
+@pytest.mark.parametrize("form", ["{:g},{}%\n", "{:g}\t{} %\n", '{:g};"{}%"\n'])
+def test_values_may_have_a_per_cent_sign(read, form):
+    check(read("".join(form.format(x, y) for x, y in zip(X, Y, strict=True))), X, Y)
+
+
+def test_per_cents_beside_other_values_are_named(read):
+    text = "nm,A,err\n" + columns(X, Y).replace("\n", ",3%\n")
+    assert read(text).weights is None
+    assert_array_equal(read(text).y, Y)
+    with pytest.raises(ValueError, match="per cent sign"):
+        read(text, y_column="err")
