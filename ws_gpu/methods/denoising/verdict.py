@@ -79,7 +79,7 @@ def smoother_for(recipe: Recipe, denoiser: Denoiser) -> Smoother:
 
 def _spikes_in(rows: Rows) -> Marks:
     spikes = np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
-    return spikes & ~((rows.y > 0) & (rows.y < RAY * one_count(rows.y)))
+    return np.asarray(spikes & ~((rows.y > 0) & (rows.y < RAY * one_count(rows.y))))
 
 
 def _without_strays(rows: Rows, spikes: Marks) -> Rows:
