@@ -175,3 +175,27 @@ def test_per_cents_beside_other_values_are_named(read):
     assert_array_equal(read(text).y, Y)
     with pytest.raises(ValueError, match="per cent sign"):
         read(text, y_column="err")
+
+
+def table(**named):
+    rows = [named, *zip(*named.values(), strict=True)]
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+CLOCK = [f"14:{k // 60:02}:{k % 60:02}" for k in range(X.size)]
+
+
+@pytest.mark.parametrize("order", ["Lambda I Time", "Time Lambda I", "I Time Lambda"])
+@pytest.mark.parametrize(
+    "times", [CLOCK, [f"2024-03-01 {t}" for t in CLOCK], (X - 400) / 4, np.arange(X.size) // 3]
+)
+def test_a_scanned_wavelength_outranks_a_clock(read, order, times):
+    named = {"Lambda": X, "I": Y, "Time": times}
+    check(read(table(**{name: named[name] for name in order.split()})), X, Y)
+
+
+def test_a_logged_quantity_does_not_outrank_a_clock(read):
+    assert read(table(Time=CLOCK, Energy=Y.cumsum(), Power=Y)).x.dtype.kind == "M"
+    assert read(table(Time=CLOCK, Wavelength=X)).x.dtype.kind == "M"
+    with pytest.warns(RuntimeWarning, match="--x-column 1"):
+        read(table(Time=CLOCK, Wavelength=np.tile(X[:40], 3), I=Y))

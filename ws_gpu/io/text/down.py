@@ -28,6 +28,7 @@ def from_columns(table: Table, options: Options) -> Source:
     roles = find_roles(table, options)
     values, x_column = table.matrix(roles.ys), roles.xs[0]
     notes = [_described(table, roles), *blank_out(values), *doubtful_start(table, x_column)]
+    notes += roles.doubts
     first = roles.ys[0]
     if x_column == first - 1 and not options.names_columns and may_be_scale(table, first):
         doubt = f"column {first} is smoothed, though spaced like an x; if it is, pass --x-column"

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import uncertainty
-from ..evidence import is_calibration, is_count, is_ordered, is_regular
-from ..names import is_spectral_name, is_time_name, numbered, words
+from ..evidence import even_step, is_calibration, is_count, is_ordered, is_regular
+from ..model import Caution
+from ..names import is_spectral_name, is_spectral_unit, is_time_name, numbered, split_label, words
 from ..options import Options, UnreadableError
 from .cells import Kind
 from .stacking import is_long_form
@@ -21,6 +22,10 @@ from .table import Table
 _ROW_NUMBERS = ("", "index", "unnamed 0", "no", "pixel", "pixels", "px", "point", "row")
 _LABEL = re.compile(r"(\w+ )?id|name|label|(flag|mask|dq|quality)s?")
 _STEP = re.compile(r"(time )?(step|interval|increment|delta|dt|dx|δ)\b")
+# These name a quantity that is logged over time as often as they name an axis.
+_ALSO_LOGGED = re.compile(
+    r"\b(energy|freq\w*|ppm|(?<!raman )shifts?|channels?|theta|θ|wave|peak)\b"
+)
 _RECIPROCALS = (1e7, 1e4, 1239.842, 12398.42)  # nm and µm with 1/cm; nm and Å with eV
 _COMPARED = 200  # rows
 _SHORTEST_ORDERED = 10  # rows from which any ordered column suggests x
@@ -33,6 +38,7 @@ class Roles(NamedTuple):
     keys: list[int]  # they tell stacked series apart
     is_map: bool
     is_paired: bool  # x, y, x, y, …
+    doubts: list[Caution]
 
 
 def find_roles(table: Table, options: Options) -> Roles:
@@ -59,6 +65,7 @@ def find_roles(table: Table, options: Options) -> Roles:
         for k, kind in enumerate(table.kinds)
         if kind is Kind.NUMBER and k not in (*axes, *keys, weight, *(table.labels or ()))
     ]
+    doubts: list[Caution] = []
     errors = _errors(table, free, ys)
     if not ys:
         ys = [k for k in free if k not in errors.values() and not _is_empty(table, k)]
@@ -67,6 +74,8 @@ def find_roles(table: Table, options: Options) -> Roles:
         is_signed = any(cell.endswith("%") for cell in table.row(0))
         hint = ", and remove the per cent sign (%) from the values" * is_signed
         raise UnreadableError(f"found no column of numbers to smooth; check --y-column{hint}")
+    if not options.names_columns and x is not None and _is_clock(table, x):
+        doubts += _rivals_of_clock(table, ys)
     # A series' x is the nearest before it, or after it where the pairs are y, x.
     way = -1 if len(axes) > 1 and axes[-1] > max(free, default=0) else 1
     xs = [min(axes, key=lambda a: (way * (k - a)) % table.width, default=None) for k in ys]
@@ -77,6 +86,7 @@ def find_roles(table: Table, options: Options) -> Roles:
         keys,
         is_map,
         len(axes) > 1,
+        doubts,
     )
 
 
@@ -128,6 +138,9 @@ def _x_column(table: Table, taken: Collection[int], may_be_map: bool) -> int | N
     free = [k for k, kind in enumerate(table.kinds) if kind is not Kind.TEXT and k not in taken]
     if table.width == 1 or not free:
         return None
+    if _is_timed_scan(table, free, taken):
+        taken = {*taken, *(k for k in free if _is_clock(table, k))}
+        free = [k for k in free if k not in taken]
     if dated := [k for k in free if table.kinds[k] is Kind.DATE]:
         return dated[0]
     if may_be_map and is_long_form(table, table.width - 2):
@@ -163,6 +176,42 @@ def _x_column(table: Table, taken: Collection[int], may_be_map: bool) -> int | N
     is_tall = table.height > _SHORTEST_ORDERED
     ordered = named or [k for k in free if is_tall and is_ordered(table.values(k))]
     return ordered[0] if len(ordered) == 1 else None
+
+
+def _is_clock(table: Table, column: int) -> bool:
+    if table.kinds[column] is Kind.DATE:
+        return True
+    name = table.name(column)
+    is_named = is_time_name(name) and not is_spectral_name(name)
+    return is_named and is_ordered(table.values(column), 0.9)
+
+
+def _is_timed_scan(table: Table, free: list[int], taken: Collection[int]) -> bool:
+    """Tell whether a clock only says when each point of a spectral axis was measured."""
+    rest = [k for k in free if not _is_clock(table, k)]
+    has_series = len(rest) + len(taken) > 1
+    return has_series and len(rest) < len(free) and any(_is_scanned(table, k) for k in rest)
+
+
+def _is_scanned(table: Table, column: int) -> bool:
+    name = table.name(column)
+    if not (is_spectral_name(name) and _is_axis_name(name)):
+        return False
+    values = table.values(column)
+    known = values[np.isfinite(values)]
+    if 2 * known.size <= values.size or known.size < 3:
+        return False
+    if _ALSO_LOGGED.search(words(name)) and not is_spectral_unit(split_label(name)[1]):
+        return known.size >= _SHORTEST_ORDERED and bool(even_step(known, 0.01))
+    return is_regular(known) or is_calibration(known)
+
+
+def _rivals_of_clock(table: Table, ys: list[int]) -> Iterator[Caution]:
+    for column in ys if len(ys) > 1 else ():
+        name = table.name(column)
+        is_named = is_spectral_name(name) and not _ALSO_LOGGED.search(words(name))
+        if is_named and is_ordered(table.values(column), 0.8):
+            yield Caution(f"{name!r} is smoothed over time; if it is x, pass --x-column {column}")
 
 
 def may_be_scale(table: Table, column: int) -> bool:
@@ -217,6 +266,10 @@ def _only_describes(table: Table, column: int, x: int | None) -> bool:
         return False
     if _counts_rows(table, column):
         return True
+    if words(split_label(name)[0]).endswith("time") and is_spectral_name(table.name(x)):
+        steps = np.diff(table.values(column))  # a clock may tick more slowly than the scan steps
+        if (steps >= 0).all() and steps.any():
+            return True
     if _is_axis_name(name) and (is_time_name(name) or not is_time_name(table.name(x))):
         values = table.values(column)
         return is_ordered(values[np.isfinite(values)])
