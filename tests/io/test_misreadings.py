@@ -199,3 +199,36 @@ def test_a_logged_quantity_does_not_outrank_a_clock(read):
     assert read(table(Time=CLOCK, Wavelength=X)).x.dtype.kind == "M"
     with pytest.warns(RuntimeWarning, match="--x-column 1"):
         read(table(Time=CLOCK, Wavelength=np.tile(X[:40], 3), I=Y))
+
+
+OTHER = (0.1 + np.exp(-(((X - 600) / 10) ** 2)) + ROWS[5] - CURVE).round(4)
+
+
+@pytest.mark.parametrize("name", ["Std", "SD", "Var", "Blank std"])
+def test_a_sample_named_like_an_uncertainty(read, name):
+    text = table(nm=X, Blank=Y, **{name: ROWS[1]}, Sample=ROWS[2])
+    with pytest.warns(RuntimeWarning, match="--weights-column 2"):
+        found = read(text)
+    check(found, X, ROWS[:3])
+    assert found.weights is None
+    assert read(text, weights_column=2).weights is not None
+    check(read(text, y_column=[1, 2, 3]), X, ROWS[:3])
+
+
+@pytest.mark.parametrize("name", ["ID", "Mask", "Quality"])
+def test_a_sample_named_like_a_label(read, name):
+    check(read(table(nm=X, A=Y, **{name: ROWS[1]})), X, ROWS[:2])
+
+
+@pytest.mark.parametrize("name", ["Std", "Mask"])
+def test_a_doubtful_name_is_warned_of(read, name):
+    with pytest.warns(RuntimeWarning, match=f"'{name}' is taken for .* --y-column"):
+        check(read(table(nm=X, A=Y, **{name: OTHER})), X, Y)
+
+
+def test_true_labels_and_uncertainties_need_no_warning(read):
+    found = read(table(nm=X, id=X + 7000, A=Y, mask=(Y > 0.5) * 1, std=Y / 20))
+    check(found, X, Y)
+    assert_allclose(found.weights, (Y / 20) ** -2)
+    counts = (1000 * Y).round()
+    assert_allclose(read(table(nm=X, counts=counts, var=counts)).weights, 1 / counts)

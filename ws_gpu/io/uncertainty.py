@@ -27,6 +27,7 @@ _KINDS = {
 _JOINED = {"yerr": "y", "dy": "y", "di": "i", "ferr": "flux", "eflux": "flux"}
 # What an uncertainty's name may leave out, as in B_IVAR.
 _VALUES = ("flux", "data", "sci", "obs", "observed")
+AVERAGES = ("avg", "ave", "av", "average", "mean", "median")
 _FLAGS = re.compile(r"\b(mask|dq|qual(ity)?|flags?)$")
 
 

@@ -16,6 +16,7 @@ from ..model import Caution
 from ..names import is_spectral_name, is_spectral_unit, is_time_name, numbered, split_label, words
 from ..options import Options, UnreadableError
 from .cells import Kind
+from .namesakes import Verdict, judge_error, judge_label
 from .stacking import is_long_form
 from .table import Table
 
@@ -66,10 +67,13 @@ def find_roles(table: Table, options: Options) -> Roles:
         if kind is Kind.NUMBER and k not in (*axes, *keys, weight, *(table.labels or ()))
     ]
     doubts: list[Caution] = []
-    errors = _errors(table, free, ys)
+    labels = _labels(table, [k for k in free if k not in ys], [] if ys else doubts)
+    errors = _errors(
+        table, [k for k in free if k not in labels], ys, doubts if weight is None else []
+    )
     if not ys:
         ys = [k for k in free if k not in errors.values() and not _is_empty(table, k)]
-        ys = [k for k in ys if not _only_describes(table, k, x)] or ys
+        ys = [k for k in ys if k not in labels and not _only_describes(table, k, x)] or ys
     if not ys or any(table.kinds[k] is not Kind.NUMBER for k in ys):
         is_signed = any(cell.endswith("%") for cell in table.row(0))
         hint = ", and remove the per cent sign (%) from the values" * is_signed
@@ -252,10 +256,8 @@ def _is_empty(table: Table, column: int) -> bool:
 
 
 def _only_describes(table: Table, column: int, x: int | None) -> bool:
-    """Tell a label, a row's number, another scale for x, or the step in x from a series."""
+    """Tell a row's number, another scale for x, or the step in x from a series."""
     name = table.name(column)
-    if _LABEL.fullmatch(words(name)):
-        return True
     if _STEP.match(words(name)) and _is_steady(table.values(column)):
         return True
     if x is not None and _rescales(table, column, x):
@@ -303,7 +305,22 @@ def _is_steady(values: NDArray[Any]) -> bool:
     return bool(values.size and np.mean(np.isclose(values, np.median(values), rtol=0.05)) > 0.8)
 
 
-def _errors(table: Table, free: list[int], chosen: list[int]) -> dict[int, int]:
+def _labels(table: Table, free: list[int], doubts: list[Caution]) -> list[int]:
+    """Return the columns of identifiers and flags."""
+    named = [k for k in free if _LABEL.fullmatch(words(table.name(k)))]
+    series = [k for k in free if k not in named]
+    verdicts = {k: judge_label(table, k, series) for k in named}
+    doubts += [
+        Caution(f"{table.name(k)!r} is taken for a label; if it is a sample, list it in --y-column")
+        for k in named
+        if series and verdicts[k] is Verdict.DOUBTFUL
+    ]
+    return [k for k in named if verdicts[k] is not Verdict.SAMPLE]
+
+
+def _errors(
+    table: Table, free: list[int], chosen: list[int], doubts: list[Caution]
+) -> dict[int, int]:
     """Return the column of uncertainties of each column that has one."""
     # A column called weight is as likely a measurement.
     found = [k for k in free if uncertainty.power_of(table.name(k)) and k not in chosen]
@@ -317,8 +334,22 @@ def _errors(table: Table, free: list[int], chosen: list[int]) -> dict[int, int]:
         owners = [k for k in values if uncertainty.belongs_to(name, table.name(k))]
         is_bare = uncertainty.is_bare(re.sub(r"\.\d+$", "", name)) or name.lower() in ("dy", "yerr")
         owners = owners or (values if is_bare else [])
-        if before := [k for k in owners if k < error] or owners[:1]:
-            pairs.setdefault(before[-1], error)
+        before = [k for k in owners if k < error] or owners[:1]
+        if not before or (owner := before[-1]) in pairs:
+            continue
+        verdict = judge_error(table, error, owner, values)
+        if verdict is not Verdict.SAMPLE:
+            pairs[owner] = error
+        if verdict is not Verdict.AS_NAMED and (owner in chosen or not chosen):
+            role = f"the uncertainty of {table.name(owner)!r}"
+            remedy = f"pass --weights-column {error}"
+            doubts.append(
+                Caution(
+                    f"{name!r} is taken for a sample; if it is {role}, {remedy}"
+                    if verdict is Verdict.SAMPLE
+                    else f"{name!r} is taken for {role}; if it is a sample, list it in --y-column"
+                )
+            )
     for counts, error in _roots(table, values):
         if error not in chosen:
             pairs.setdefault(counts, error)
