@@ -232,3 +232,13 @@ def test_true_labels_and_uncertainties_need_no_warning(read):
     assert_allclose(found.weights, (Y / 20) ** -2)
     counts = (1000 * Y).round()
     assert_allclose(read(table(nm=X, counts=counts, var=counts)).weights, 1 / counts)
+
+
+def test_a_second_block_of_columns_is_named_and_can_be_read(read):
+    named = {f"abs_{x:g}": ROWS[:3, k] for k, x in enumerate(X)}
+    named |= {f"fl_{x:g}": ROWS[3:6, k] for k, x in enumerate(X[:60])}
+    text = table(id=["a", "b", "c"], **named)
+    with pytest.warns(RuntimeWarning, match="'fl_400' to 'fl_518' .* --y-column 121:180"):
+        check(read(text), X, ROWS[:3])
+    check(read(text, y_column="121:180"), X[:60], ROWS[3:6, :60])
+    check(read(text, y_column="1:120"), X, ROWS[:3])

@@ -19,6 +19,7 @@ from ..options import Options, UnreadableError
 from ..stamps import dates_in
 from . import dates
 from .across import from_rows
+from .blocks import chosen_block, other_blocks
 from .cells import Kind, kind_of
 from .down import from_columns
 from .edges import is_bare, without_labels, without_numeric_header
@@ -45,6 +46,8 @@ class Claim(IntEnum):
 
 
 def arrange(table: Table, options: Options) -> Source:
+    if block := _block(table, options):
+        return block
     by_column = options.names_columns
     axis = (DOWN if by_column else None) if options.axis is None else options.axis_or(0, 2)
     if axis == ACROSS and by_column:
@@ -57,6 +60,8 @@ def arrange(table: Table, options: Options) -> Source:
     across, run = _x_across(table)
     if (_orientation(across, run, across is not table) if axis is None else axis) == ACROSS:
         source, other = from_rows(across, run), DOWN
+        if run is not None:
+            source = replace(source, notes=(*source.notes, *other_blocks(across, run)))
     else:
         source, other = from_columns(table, options), ACROSS
         if source.x is None and (labelled := with_labels_as_x(table)):
@@ -67,6 +72,15 @@ def arrange(table: Table, options: Options) -> Source:
     is_open = len(source.y.shape) == 2 and not by_column and not _is_our_matrix(table)
     is_open = is_open and table.labels is None and source.is_table
     return replace(source, open_axes={0: other}) if is_open else source
+
+
+def _block(table: Table, options: Options) -> Source | None:
+    """Read a spectrum in each row, if a range of columns is all that is asked for."""
+    if options.y_column is None or replace(options, y_column=None).names_columns:
+        return None
+    table = table.with_first_row_as_header() if _first_row_names_columns(table) else table
+    run = chosen_block(table, options)
+    return from_rows(table, run) if run and options.axis_or(ACROSS, 2) == ACROSS else None
 
 
 def _is_our_matrix(table: Table) -> bool:
