@@ -242,3 +242,26 @@ def test_a_second_block_of_columns_is_named_and_can_be_read(read):
         check(read(text), X, ROWS[:3])
     check(read(text, y_column="121:180"), X[:60], ROWS[3:6, :60])
     check(read(text, y_column="1:120"), X, ROWS[:3])
+
+
+def named_rows(**named):
+    return "".join(f"{name}," + columns(values[None]) for name, values in named.items())
+
+
+def test_a_row_of_wavelengths_is_x(read):
+    pixels = np.arange(X.size)
+    check(read(named_rows(Pixel=pixels, Wavelength=X, a=Y, b=ROWS[1])), X, ROWS[:2])
+    check(read(named_rows(a=Y, b=ROWS[1], Wavelength=X)), X, ROWS[:2])
+    check(read(named_rows(Pixel=pixels + 200, Wavelength=X, a=Y, b=ROWS[1])), X, ROWS[:2])
+    years = 1900 + pixels
+    check(read(named_rows(name=years, Energy=X, a=Y)), years, [X, Y])
+    check(read(columns(np.vstack([pixels, X, ROWS]))), X, ROWS)
+    with pytest.warns(RuntimeWarning, match="other scales: Wavenumber"):
+        found = read(named_rows(Pixel=pixels, Wavelength=X, Wavenumber=1e7 / X, a=Y, b=ROWS[1]))
+    check(found, X, ROWS[:2])
+
+
+@pytest.mark.parametrize("seam", [510, 518])
+def test_a_bare_row_of_x_may_step_back(read, seam):
+    x = np.r_[X[:60], seam + 8 * np.arange(60)]
+    check(read(columns(np.vstack([x, ROWS]))), x, ROWS)

@@ -19,6 +19,7 @@ from ..options import Options, UnreadableError
 from ..stamps import dates_in
 from . import dates
 from .across import from_rows
+from .axisrows import has_overlaps, with_x_row_as_header
 from .blocks import chosen_block, other_blocks
 from .cells import Kind, kind_of
 from .down import from_columns
@@ -54,6 +55,8 @@ def arrange(table: Table, options: Options) -> Source:
         raise UnreadableError(
             "columns can be chosen only where spectra run down them; leave out --axis"
         )
+    if axis != DOWN:
+        table = with_x_row_as_header(table)
     if _first_row_names_columns(table):
         table = table.with_first_row_as_header()
     table = without_numeric_header(table)
@@ -150,12 +153,14 @@ def _x_across(table: Table) -> tuple[Table, Numbered | None]:
     run = _numbers_in(table, first := table.row(0)) if table.height > 1 else None
     if run is None or sum(kind_of(cell) is Kind.NUMBER for cell in first) > len(run.places):
         return table, None
-    if not is_ordered(run.x):  # a header may step back, but here nothing else says that it is one
+    # A header may step back anyhow, but here nothing else says that it is one.
+    if not is_ordered(run.x) and not (run.x.dtype.kind == "f" and has_overlaps(run.x)):
         return table, None
     # A short row may rise by chance, all the more if something else already looks like x.
     rivalled = table.headers or (table.height > 2 and _ordered_column(table, None) is not None)
     later = table.matrix(run.places)[1:4]
-    if len(run.places) < _SHORTEST_ROW * (2 if rivalled else 1) or any(map(is_ordered, later)):
+    is_like_later = any(is_ordered(row) or has_overlaps(row) for row in later)
+    if len(run.places) < _SHORTEST_ROW * (2 if rivalled else 1) or is_like_later:
         return table, None
     return table.with_first_row_as_header(), run
 
