@@ -265,3 +265,12 @@ def test_a_row_of_wavelengths_is_x(read):
 def test_a_bare_row_of_x_may_step_back(read, seam):
     x = np.r_[X[:60], seam + 8 * np.arange(60)]
     check(read(columns(np.vstack([x, ROWS]))), x, ROWS)
+
+
+def test_straight_lines_are_scales(read):
+    points, ppm = np.arange(1, X.size + 1), ((700 - X) / 23).round(4)
+    text = columns(points, Y, (700 - X) * 16, ppm)
+    with pytest.warns(RuntimeWarning, match="2, 3 are straight lines.*--x-column"):
+        check(read(text), points, Y)
+    check(read(text, x_column=3, y_column=1), ppm, Y)
+    check(read(columns(X, 3 * X)), X, 3 * X)

@@ -14,10 +14,11 @@ from .. import uncertainty
 from ..evidence import even_step, is_calibration, is_count, is_ordered, is_regular
 from ..model import Caution
 from ..names import is_spectral_name, is_spectral_unit, is_time_name, numbered, split_label, words
-from ..options import Options, UnreadableError
+from ..options import Options, UnreadableError, listing
 from .cells import Kind
 from .namesakes import Verdict, judge_error, judge_label
 from .stacking import is_long_form
+from .strays import is_straight
 from .table import Table
 
 _ROW_NUMBERS = ("", "index", "unnamed 0", "no", "pixel", "pixels", "px", "point", "row")
@@ -74,6 +75,15 @@ def find_roles(table: Table, options: Options) -> Roles:
     if not ys:
         ys = [k for k in free if k not in errors.values() and not _is_empty(table, k)]
         ys = [k for k in ys if k not in labels and not _only_describes(table, k, x)] or ys
+        lines = [k for k in ys if x is not None and is_straight(table, k, x)]
+        if 0 < len(lines) < len(ys):
+            ys = [k for k in ys if k not in lines]
+            doubts.append(
+                Caution(
+                    f"column(s) {listing(map(str, lines))} are straight lines, so not smoothed; "
+                    "pass --x-column if one is x, or list them in --y-column"
+                )
+            )
     if not ys or any(table.kinds[k] is not Kind.NUMBER for k in ys):
         is_signed = any(cell.endswith("%") for cell in table.row(0))
         hint = ", and remove the per cent sign (%) from the values" * is_signed
