@@ -274,3 +274,14 @@ def test_straight_lines_are_scales(read):
         check(read(text), points, Y)
     check(read(text, x_column=3, y_column=1), ppm, Y)
     check(read(columns(X, 3 * X)), X, 3 * X)
+
+
+def test_a_few_numbers_beyond_an_empty_column_are_notes(read):
+    blank = [""] * X.size
+    text = table(nm=X, A=Y, **{"": blank}, conc=[0, 5, 10, *blank[3:]], SD=[1, 2, 1, *blank[3:]])
+    with pytest.warns(RuntimeWarning, match="conc, SD are taken for notes"):
+        found = read(text)
+    check(found, X, Y)
+    assert found.weights is None
+    assert np.isfinite(read(text, y_column="conc").y).sum() == 3
+    check(read(table(nm=X, A=Y, **{"": blank}, B=ROWS[1])), X, ROWS[:2])

@@ -18,7 +18,7 @@ from ..options import Options, UnreadableError, listing
 from .cells import Kind
 from .namesakes import Verdict, judge_error, judge_label
 from .stacking import is_long_form
-from .strays import is_straight
+from .strays import is_straight, side_notes
 from .table import Table
 
 _ROW_NUMBERS = ("", "index", "unnamed 0", "no", "pixel", "pixels", "px", "point", "row")
@@ -68,6 +68,11 @@ def find_roles(table: Table, options: Options) -> Roles:
         if kind is Kind.NUMBER and k not in (*axes, *keys, weight, *(table.labels or ()))
     ]
     doubts: list[Caution] = []
+    if notes := [k for k in side_notes(table, free, axes) if k not in ys]:
+        free = [k for k in free if k not in notes]
+        where = listing(table.name(k) or f"column {k}" for k in notes)
+        doubt = f"the few numbers in {where} are taken for notes; --y-column reads them as series"
+        doubts += [] if ys else [Caution(doubt)]
     labels = _labels(table, [k for k in free if k not in ys], [] if ys else doubts)
     errors = _errors(
         table, [k for k in free if k not in labels], ys, doubts if weight is None else []

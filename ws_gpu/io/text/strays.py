@@ -25,3 +25,22 @@ def is_straight(table: Table, column: int, x: int) -> bool:
     with np.errstate(all="ignore"):
         shares = [(values - values[0]) / (values[-1] - values[0]) for values in (own, other)]
         return bool(np.abs(shares[0] - shares[1]).max() < _ROUNDING)
+
+
+def side_notes(table: Table, free: list[int], axes: list[int]) -> list[int]:
+    """Return the columns that hold only a few numbers, beyond an empty column."""
+    unnamed = (k for k in free if k > min([*axes, *free]) and not table.name(k))
+    gaps = [k for k in unnamed if np.isnan(table.values(k)).all()]
+    found = []
+    for column in (k for k in free if gaps and k > gaps[0] and k not in gaps):
+        # One of several x, y pairs may be short.
+        x = max((k for k in axes if k < column), default=None)
+        length = table.height if x is None else _count(table, x)
+        if 0 < _count(table, column) <= max(length / 4, min(_SHORTEST, length / 2)):
+            found.append(column)
+    is_all = not set(free) - {*gaps, *found}
+    return [] if is_all else found
+
+
+def _count(table: Table, column: int) -> int:
+    return int(np.isfinite(table.values(column)).sum())
