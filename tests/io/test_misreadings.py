@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
+from conftest import need
 
 X = 400 + 2.0 * np.arange(120)
 CURVE = 0.1 + np.exp(-(((X - 520) / 30) ** 2))
@@ -285,3 +286,18 @@ def test_a_few_numbers_beyond_an_empty_column_are_notes(read):
     assert found.weights is None
     assert np.isfinite(read(text, y_column="conc").y).sum() == 3
     check(read(table(nm=X, A=Y, **{"": blank}, B=ROWS[1])), X, ROWS[:2])
+
+
+def test_formulas_without_results_are_warned_of(tmp_path):
+    need("python_calamine")
+    book = need("openpyxl").Workbook()
+    plain, derived = book.active, book.create_sheet("derived")
+    for row, (x, y) in enumerate([("nm", "A"), *zip(X, Y, strict=True)], 1):
+        plain.append([x, y])
+        derived.append([x, y, f"=2*B{row}" if row > 1 else "twice"])
+    book.save(tmp_path / "in.xlsx")
+    with pytest.warns(RuntimeWarning, match="formulas in C2, C3, C4 and 117 more"):
+        ws.read(tmp_path / "in.xlsx", key="derived")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check(ws.read(tmp_path / "in.xlsx", key=0), X, Y)

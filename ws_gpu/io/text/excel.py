@@ -14,6 +14,7 @@ from ..options import Options, UnreadableError, choose, others
 from . import check_spelling
 from .declared import tables_of_cells
 from .decode import TEXT_LIMIT
+from .formulas import without_results
 from .leftovers import passed_over, without_summaries
 from .orientation import arrange
 from .table import Table
@@ -27,7 +28,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
             check_whole(sum(member.file_size for member in archive.infolist()), 2 * TEXT_LIMIT)
     book = keep.enter_context(require("python_calamine", "io").CalamineWorkbook.from_path(path))
     found: list[Table | UnreadableError] = []
-    titles, notes = [], []
+    titles, sheets, notes = [], [], []
     for name in book.sheet_names:
         rows = book.get_sheet_by_name(name).to_python()
         # A sheet that is mostly words is about the data.
@@ -45,12 +46,14 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
         except UnreadableError as error:  # which matters only if this sheet is chosen
             tables = [error]
         titles += [f"{name} {k}" if tables[1:] else name for k in range(len(tables))]
+        sheets += [name] * len(tables)
         found += tables
     if not found:
         raise UnreadableError("no sheet holds a table of numbers")
     chosen = choose(titles, options.key)
     if isinstance(table := found[chosen], UnreadableError):
         raise UnreadableError(f"sheet {titles[chosen]}: {table}")
-    table = replace(table, notes=(f"sheet {titles[chosen]}", *table.notes))
+    unset = without_results(path, sheets[chosen])
+    table = replace(table, notes=(f"sheet {titles[chosen]}", *table.notes, *unset))
     source = arrange(without_summaries(table), options)
     return replace(source, unread=(*source.unread, *others(titles, chosen), *notes))
