@@ -301,3 +301,10 @@ def test_formulas_without_results_are_warned_of(tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check(ws.read(tmp_path / "in.xlsx", key=0), X, Y)
+
+
+@pytest.mark.parametrize("names", [("Int_avg", "Int_sd"), ("Mean abs", "SD abs")])
+def test_a_deviation_belongs_to_its_average(read, names):
+    found = read(table(nm=X, **dict(zip(names, (Y, ROWS[1] / 10), strict=True))))
+    check(found, X, Y)
+    assert_allclose(found.weights, (ROWS[1] / 10) ** -2)

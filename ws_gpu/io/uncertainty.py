@@ -64,7 +64,8 @@ def belongs_to(name: str, values: str) -> bool:
     """Tell whether an uncertainty's name says that it is that of `values`."""
     parsed, whole = _parsed(name), words(split_label(values)[0])
     short = " ".join(word for word in whole.split() if word not in _VALUES)
-    return parsed is not None and bool(parsed[1]) and parsed[1] in (whole, short)
+    averaged = " ".join(word for word in whole.split() if word not in AVERAGES)
+    return parsed is not None and bool(parsed[1]) and parsed[1] in (whole, short, averaged)
 
 
 def match(values: str, names: Sequence[str], bare: bool = True) -> int | None:
