@@ -3,48 +3,64 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.abscissa import observed
-from ..base.array_types import Array
-from ..base.arrays import as_float64, beside, namespace
+from ..base.abscissa import Penalty, observed
+from ..base.array_types import Array, Floats
+from ..base.arrays import beside, namespace
+from ..base.fusion import running_max
 from ..base.stencils import Stencils
 from .recipe import Recipe
 from .step import Batch
 
+_AROUND = 9  # steps, whose median is the usual one there
 
-def long_gaps(recipe: Recipe, batch: Batch) -> Array | None:
-    """Mark the runs of over `max_gap` missing points. A spike is no gap: it was observed."""
+
+class Gaps(NamedTuple):
+    """For each point, the `_slots` of the nearest observed ones, which may both be itself."""
+
+    before: Array
+    after: Array
+
+
+def gaps_in(recipe: Recipe, batch: Batch) -> Gaps | None:
+    """Return what `max_gap` goes by. A spike is no gap: it was observed."""
     if recipe.max_gap is None:
         return None
     present = observed(*recipe.abscissa.merge(batch.y, batch.weights))[1] > 0
-    n = present.shape[1]
-    points, run = np.arange(n), min(recipe.max_gap, n) + 1
-    ends = np.minimum(points + run, n)
-    starts = (_count(present, points, ends) == 0) & beside(ends - points == run, present)
-    return _count(starts, np.maximum(points + 1 - run, 0), points + 1) > 0
+    xp, slots = namespace(present), _slots(recipe.abscissa.penalty)
+    own = beside(slots, present)
+    backwards = xp.flip(xp.where(present, -own, -float(slots[-1] + 1)), axis=1)
+    before = running_max(xp.where(present, own, -1.0))
+    return Gaps(before, -xp.flip(running_max(backwards), axis=1))
 
 
-def _count(marks: Array, starts: Array, stops: Array) -> Array:
-    xp = namespace(marks)
-    sums = xp.cumulative_sum(as_float64(marks), axis=1, include_initial=True)
-    return _columns(sums, stops) - _columns(sums, starts)
+@lru_cache(2)
+def _slots(penalty: Penalty) -> Floats:
+    """Number the points as if each hole in x were filled at the step that is usual around it."""
+    steps = np.diff(penalty.positions)
+    if penalty.steps is not None:
+        padded = np.pad(steps, _AROUND // 2, mode="reflect")
+        steps = steps / np.median(np.lib.stride_tricks.sliding_window_view(padded, _AROUND), axis=1)
+    return np.concatenate([[0.0], np.cumsum(np.maximum(np.round(steps), 1.0))])
 
 
 def _columns(rows: Array, columns: Array) -> Array:
     return namespace(rows).take(rows, beside(columns, rows), axis=1)
 
 
-def finished(recipe: Recipe, z: Array, gaps: Array | None) -> Array:
-    xp, stencils = namespace(z), recipe.stencils
-    if stencils is None:
-        return recipe.abscissa.expand(z if gaps is None else xp.where(gaps, math.nan, z))
-    found = _applied(stencils, z, recipe.derivative)
-    if gaps is None:
-        return found
-    left, right = (_columns(gaps, side) for side in stencils.flanks)
-    return xp.where(left | right, math.nan, found)
+def finished(recipe: Recipe, z: Array, gaps: Gaps | None) -> Array:
+    stencils = recipe.stencils
+    if stencils is not None:
+        z = _applied(stencils, z, recipe.derivative)
+    if stencils is not None and gaps is not None:
+        gaps = Gaps(*map(_columns, gaps, stencils.flanks))
+    if gaps is not None:
+        z = namespace(z).where(gaps.after - gaps.before - 1 > recipe.max_gap, math.nan, z)
+    return recipe.abscissa.expand(z) if stencils is None else z
 
 
 def _applied(stencils: Stencils, z: Array, derivative: int) -> Array:

@@ -18,7 +18,7 @@ from ..base.fusion import elementwise
 from ..base.overlap import overlaps
 from .doubting import SHORTEST, agreement, checked
 from .evening import choose_lam, has_closed_form
-from .finishing import finished, long_gaps
+from .finishing import finished, gaps_in
 from .pooling import shared_choice
 from .recipe import Recipe
 from .stacking import adapted, blank_failures, given_lam, profile_of, rebased, relative, stack_of
@@ -86,7 +86,7 @@ def _smooth(recipe: Recipe, batch: Batch) -> Smoothed:
         lam, status = shared_choice(stack, batch.learnt)
     else:
         lam, status = choose_lam(batch.backend, recipe, stack, batch.learnt.noise)
-    gaps = long_gaps(recipe, batch)  # before the solve, which may overwrite y
+    gaps = gaps_in(recipe, batch)  # before the solve, which may overwrite y
     direct = batch.target if recipe.abscissa.group is None and recipe.stencils is None else None
     if batch.lam is None and direct is not None and overlaps(direct, stack.y):
         direct = None  # the check needs y after the solve
