@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from . import baseline, smooth
 from .api.support import (
+    Arguments,
+    BaselineTreatment,
+    DenoisingTreatment,
+    Means,
+    Treatment,
     baseline_with,
+    baselines,
     column_labels,
     denoise_with,
     filter_from,
     in_order_of,
     learn_from,
+    positions_in,
     require,
+    smoothed,
     unmasked,
 )
 
@@ -32,20 +40,30 @@ __all__ = ["BaselineCorrector", "Denoiser", "WhittakerSmoother"]
 class _OnRows(_Named, _Transformer, _Estimator):  # type: ignore[misc]
     """What the transformers share: rows are spectra, and NaN marks a missing value."""
 
-    devices: str | Sequence[int] | None = None  # for pickles from before it was a parameter
+    # For pickles from before these were parameters.
+    devices: str | Sequence[int] | None = None
+    exclude: Any = None
 
-    def _options(self, X: Any) -> dict[str, Any]:  # noqa: N803
-        """Return the parameters, with labelled weights and x in the order of X's columns."""
-        options: dict[str, Any] = self.get_params()
+    def _arguments(self, X: Any, spectra: Any, treatment: Treatment) -> Arguments:  # noqa: N803
+        """Labelled weights and x come in the order of X's columns."""
         labels = getattr(self, "_labels", None) if (own := column_labels(X)) is None else own
-        return options | {
-            name: in_order_of(labels, name, options[name]) for name in ("weights", "x")
-        }
+        weights, x = in_order_of(labels, "weights", self.weights), in_order_of(labels, "x", self.x)
+        means = Means.of(self.backend, self.devices, self.workers)
+        return Arguments(
+            spectra,
+            -1,
+            weights,
+            x,
+            exclude=self.exclude,
+            labels=positions_in(labels) if x is None else None,
+            treatment=treatment,
+            means=means,
+        )
 
-    def _lam_for(self, function: Callable[..., Any], X: Any) -> float | None:  # noqa: N803
+    def _lam_for(self, lam_of: Callable[[Any], Any], X: Any) -> float | None:  # noqa: N803
         """Check the parameters, and return the given λ or the shared one."""
         spectra, learns = self._validated(X, reset=True), self.lam is None and self.shared
-        lam = function(spectra if learns else spectra[:0], **self._options(X)).lam
+        lam = lam_of(spectra if learns else spectra[:0])
         if learns and np.isnan(lam).all():
             order = getattr(self, "order", 2)
             raise ValueError(f"no row of X has the {order} observed values that the order needs")
@@ -84,7 +102,7 @@ class WhittakerSmoother(_OnRows):
         False chooses one for each spectrum in `transform`.
     derivative, at, max_gap
         As in `ws_gpu.smooth`. With `at`, the features that come out are its positions.
-    order, method, weights, x, lams, guard, robust, adaptive, backend, devices, workers
+    order, method, weights, x, exclude, lams, guard, robust, adaptive, backend, devices, workers
         As in `ws_gpu.smooth`; `weights` and `x` have one value per feature.
 
     Attributes
@@ -107,6 +125,7 @@ class WhittakerSmoother(_OnRows):
         method: str = "scurve",
         weights: Any = None,
         x: Any = None,
+        exclude: Any = None,
         lams: Any = None,
         guard: bool = True,
         robust: bool = False,
@@ -122,17 +141,35 @@ class WhittakerSmoother(_OnRows):
         self.weights, self.x, self.lams, self.guard = weights, x, lams, guard
         self.robust, self.backend, self.devices, self.workers = robust, backend, devices, workers
         self.adaptive, self.derivative, self.at, self.max_gap = adaptive, derivative, at, max_gap
+        self.exclude = exclude
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the shared λ, if there is one to learn. `y` is ignored."""
-        self.lam_ = self._lam_for(smooth, X)
+        self.lam_ = self._lam_for(lambda rows: smoothed(self._for(X, rows)).lam, X)
         return self
 
     def transform(self, X: Any) -> Any:  # noqa: N803
         """Return the smoothed rows."""
         _validation.check_is_fitted(self)
-        fixed: dict[str, Any] = {} if self.lam_ is None else {"lam": self.lam_, "lams": None}
-        return smooth(self._validated(X, reset=False), **self._options(X) | fixed).smoothed
+        arguments = self._for(X, self._validated(X, reset=False))
+        if self.lam_ is not None:
+            arguments = replace(arguments, lam=self.lam_, lams=None)
+        return smoothed(arguments).smoothed
+
+    def _for(self, X: Any, spectra: Any) -> Arguments:  # noqa: N803
+        treatment = Treatment(
+            method=self.method,
+            guard=self.guard,
+            shared=self.shared,
+            robust=self.robust,
+            adaptive=self.adaptive,
+            derivative=self.derivative,
+            max_gap=self.max_gap,
+        )
+        common = self._arguments(X, spectra, treatment)
+        if self.at is not None and common.x is None:
+            common = replace(common, x=common.labels, labels=None)
+        return replace(common, order=self.order, lam=self.lam, lams=self.lams, at=self.at)
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Return the input's names, or the positions of `at` as text."""
@@ -148,7 +185,7 @@ class Denoiser(_OnRows):
 
     Parameters
     ----------
-    weights, x, robust, backend, devices, workers
+    weights, x, exclude, robust, backend, devices, workers
         As in `ws_gpu.denoise`; `weights` and `x` have one value per feature.
 
     Attributes
@@ -163,6 +200,7 @@ class Denoiser(_OnRows):
         *,
         weights: Any = None,
         x: Any = None,
+        exclude: Any = None,
         robust: bool = False,
         backend: str | None = None,
         devices: str | Sequence[int] | None = None,
@@ -170,10 +208,11 @@ class Denoiser(_OnRows):
     ) -> None:
         self.weights, self.x, self.robust = weights, x, robust
         self.backend, self.devices, self.workers = backend, devices, workers
+        self.exclude = exclude
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the noise and the components. `y` is ignored."""
-        self._learnt = learn_from(self._validated(X, reset=True), **self._options(X))
+        self._learnt = learn_from(self._for(X, self._validated(X, reset=True)))
         common = self._learnt.common
         self.n_components_ = None if common is None else common.components
         return self
@@ -182,7 +221,10 @@ class Denoiser(_OnRows):
         """Return the denoised rows."""
         _validation.check_is_fitted(self)
         spectra = self._validated(X, reset=False)
-        return denoise_with(self._learnt, spectra, **self._options(X)).smoothed
+        return denoise_with(self._learnt, self._for(X, spectra)).smoothed
+
+    def _for(self, X: Any, spectra: Any) -> Arguments:  # noqa: N803
+        return self._arguments(X, spectra, DenoisingTreatment(robust=self.robust))
 
 
 class BaselineCorrector(_OnRows):
@@ -192,7 +234,7 @@ class BaselineCorrector(_OnRows):
     ----------
     lam, shared
         As in `WhittakerSmoother`.
-    method, side, weights, x, robust, backend, devices, workers
+    method, side, weights, x, exclude, robust, backend, devices, workers
         As in `ws_gpu.baseline`; `weights` and `x` have one value per feature. With
         `method="collaborative"`, `fit` learns the one filter that `transform` then applies.
 
@@ -213,6 +255,7 @@ class BaselineCorrector(_OnRows):
         side: str = "lower",
         weights: Any = None,
         x: Any = None,
+        exclude: Any = None,
         robust: bool = False,
         backend: str | None = None,
         devices: str | Sequence[int] | None = None,
@@ -221,20 +264,28 @@ class BaselineCorrector(_OnRows):
         self.lam, self.shared, self.method, self.side = lam, shared, method, side
         self.weights, self.x, self.robust = weights, x, robust
         self.backend, self.devices, self.workers = backend, devices, workers
+        self.exclude = exclude
 
     def fit(self, X: Any, y: Any = None) -> Self:  # noqa: N803
         """Learn the shared λ or the filter, if there is one to learn. `y` is ignored."""
         if self.method != "collaborative":
-            self._filter, self.lam_ = None, self._lam_for(baseline, X)
+            self._filter = None
+            self.lam_ = self._lam_for(lambda rows: baselines(self._for(X, rows)).lam, X)
             return self
         spectra = self._validated(X, reset=True)
         if (np.isfinite(spectra).sum(axis=1) < 2).all():
             raise ValueError("no row of X has the 2 observed values that a baseline needs")
-        self._filter, self.lam_ = filter_from(spectra, **self._options(X))
+        self._filter, self.lam_ = filter_from(self._for(X, spectra))
         return self
 
     def transform(self, X: Any) -> Any:  # noqa: N803
         """Return the corrected rows."""
         _validation.check_is_fitted(self)
-        spectra, options = self._validated(X, reset=False), self._options(X)
-        return spectra - baseline_with(self._filter, self.lam_, spectra, **options)
+        spectra = self._validated(X, reset=False)
+        return spectra - baseline_with(self._filter, self.lam_, self._for(X, spectra))
+
+    def _for(self, X: Any, spectra: Any) -> Arguments:  # noqa: N803
+        treatment = BaselineTreatment(
+            method=self.method, side=self.side, shared=self.shared, robust=self.robust
+        )
+        return replace(self._arguments(X, spectra, treatment), lam=self.lam)

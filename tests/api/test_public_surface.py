@@ -16,7 +16,7 @@ def test_import_is_light():
 
 
 def test_the_public_surface_is_as_released():
-    data = "order=2 axis=-1 weights=None x=None"
+    data = "order=2 axis=-1 weights=None x=None exclude=None"
     treatment = "robust=False adaptive=False backend=None devices=None"
     choice = f"method='scurve' lams=None guard=True shared=False {treatment} solver='auto'"
     means = "workers=None memory=None progress=False"
@@ -27,15 +27,15 @@ def test_the_public_surface_is_as_released():
             " backend", " derivative=0 at=None max_gap=None backend"
         ),
         "baseline": "y lam=None method='arpls' side='lower' axis=-1 weights=None x=None "
-        f"shared=False robust=False backend=None devices=None out=None {means}",
+        f"exclude=None shared=False robust=False backend=None devices=None out=None {means}",
         "baseline_file": files,
         "Baseline": "baseline lam status",
         "sweep": f"y {data} {choice} {means}",
         "standard_error": f"y lam {data} {treatment} {means}",
         "effective_dof": f"y lam {data} {treatment} {means}",
         "lam_profile": f"y lam {data} robust=False backend=None devices=None {means}",
-        "denoise": f"y axis=-1 weights=None x=None robust=False spatial=True backend=None "
-        f"devices=None out=None {means}",
+        "denoise": f"y axis=-1 weights=None x=None exclude=None robust=False spatial=True "
+        f"backend=None devices=None out=None {means}",
         "spectral_entropy": "y axis=-1",
         "read": "path key=None x_column=None y_column=None weights_column=None group_column=None "
         "axis=None decimal=None date_order=None",

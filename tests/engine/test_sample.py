@@ -9,9 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ws_gpu as ws
 from conftest import need
 from reference import mixtures
+from ws_gpu.adapters import Arguments
 from ws_gpu.api.call import checked
 from ws_gpu.api.closeups import Closeups
 from ws_gpu.api.sampling import drawn
+from ws_gpu.engine.job import Means
 from ws_gpu.engine.threads import ThreadEngine
 from ws_gpu.plots import pictures
 from ws_gpu.plots.subject import Labels
@@ -26,7 +28,7 @@ def framed(fill):
 
 
 def sample_of(y, most, **options):
-    return drawn(checked({"y": y} | options), most).get()
+    return drawn(checked(Arguments(y, **options)), most).get()
 
 
 @pytest.mark.parametrize("most", [7, 64])
@@ -81,7 +83,7 @@ def test_a_cluster_of_one_thread_can_search_from_within_a_task():
 def test_the_search_keeps_to_the_budget():
     cube = framed(np.nan)
     tracemalloc.start()
-    sample_of(cube, 64, memory=500_000)
+    sample_of(cube, 64, means=Means(memory=500_000))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 500_000
@@ -96,6 +98,6 @@ def test_the_summary_looks_at_the_scene(tmp_path):
 def test_a_picture_at_one_lam_shows_the_scene():
     need("matplotlib")
     lam, status = np.ones((100, 100)), np.zeros((100, 100), np.uint8)
-    figure = pictures.draw(Closeups(checked({"y": framed(0.0)})), lam, status, Labels(None))
+    figure = pictures.draw(Closeups(checked(Arguments(framed(0.0)))), lam, status, Labels(None))
     shown = [axes.lines[0].get_ydata() for axes in figure.axes if ", at [" in axes.get_title()]
     assert_array_equal(shown, SCENE.reshape(30, 40)[[0, 15, 29]])

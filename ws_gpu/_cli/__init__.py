@@ -13,7 +13,7 @@ from contextlib import contextmanager
 
 from .. import __version__
 from ..files.inspection import FAILURES, SPELLING
-from . import baseline, demo, denoise, info, inspect, smooth
+from . import baseline, demo, denoise, info, inspect, positions, smooth
 
 _INTERRUPTED = 130
 
@@ -39,7 +39,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console has no λ
             stream.reconfigure(errors=SPELLING)
-    options = parser.parse_args(arguments)
+    options = parser.parse_args(
+        positions.attached(sys.argv[1:] if arguments is None else arguments)
+    )
     try:
         with _cleaning_up_when_terminated(), _explaining_waits(), warnings.catch_warnings():
             warnings.showwarning = _show_warning

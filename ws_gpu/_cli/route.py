@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .. import Report
-from . import hardware, reading
+from . import hardware, positions, reading
 
 _CLOSING = """side files, for the λ and the status of each series:
   out.npy, .hdr, .tif, .hspy   out.lam.* and out.status.*; ENVI's data are in .img files
@@ -45,6 +45,13 @@ def configure(parser: argparse.ArgumentParser, examples: str, title: str) -> Cal
 
     add = own = parser.add_argument_group(title).add_argument
     add("--robust", action="store_true", help="ignore cosmic rays and other spikes")
+    add(
+        "--exclude",
+        type=positions.interval,
+        action="append",
+        metavar="FROM:TO",
+        help="a range of x that counts as missing, such as 1380:1520 or :50; may be repeated",
+    )
     add(
         "--use-x",
         action=switch,

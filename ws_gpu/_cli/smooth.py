@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from .. import read, smooth_file
+from .. import smooth_file
 from ..api.support import METHODS, SOLVERS
-from . import route
+from . import positions, route
 
 _EXAMPLES = """examples:
   ws-gpu smooth map.hdr -o smooth.hdr --plot report.png
@@ -33,37 +31,6 @@ def _grid(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(
             f"{text!r} is neither FIRST:LAST:COUNT nor 1,10,100"
         ) from None
-
-
-def _positions(text: str) -> Any:
-    try:
-        if ":" not in text and not Path(text).exists():
-            return _numbers_or_dates(text.split(","))
-        if not Path(text).exists():
-            *ends, count = text.split(":")
-            first, last = _numbers_or_dates(ends)
-            if isinstance(first, np.datetime64):
-                span = (last - first).astype("timedelta64[s]")
-                return first + span * np.linspace(0, 1, int(count))
-            return np.linspace(first, last, int(count))
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not FIRST:LAST:COUNT, a list such as 400,450,500, or a file"
-        ) from None
-    try:
-        x = read(text).x
-    except (ValueError, OSError) as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-    if x is None or x.ndim != 1:
-        raise argparse.ArgumentTypeError(f"{text} has no x that all its series share")
-    return x
-
-
-def _numbers_or_dates(cells: list[str]) -> Any:
-    try:
-        return np.array(cells, float)
-    except ValueError:
-        return np.array(cells, "datetime64")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -89,7 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--at",
-        type=_positions,
+        type=positions.grid,
         metavar="GRID",
         help="new positions, as 400:1800:701, as 2020-01-01,2020-02-01, or a file whose x to take",
     )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
@@ -15,11 +15,13 @@ from ..backends import BACKENDS, native_backend
 from ..base.array_types import AnyArray
 from ..base.arrays import as_integer, is_lazy, on_device_of
 from ..base.optional import is_instance
-from .base import Arguments, Wrapping
+from .arguments import Arguments
+from .base import Wrapping
 from .carriers import Peeled, in_unit, peel, per_unit_of, unit_of_differences
+from .ranges import ends_of
 from .times import as_numpy_times
 
-__all__ = ["Wrapping", "device_context", "unwrap"]
+__all__ = ["Arguments", "Wrapping", "device_context", "unwrap"]
 
 
 def device_context(y: Any) -> AbstractContextManager[object]:
@@ -28,25 +30,25 @@ def device_context(y: Any) -> AbstractContextManager[object]:
     return on_device_of(y.magnitude if is_instance(y, "pint", "Quantity") else y)
 
 
-def unwrap(given: Mapping[str, Any]) -> tuple[Arguments, Wrapping]:
+def unwrap(arguments: Arguments) -> tuple[Arguments, Wrapping]:
     """Return a call's arguments with y and the others as plain arrays, and the way back.
 
     Containers come off from the outside in: labels, then masks and units, then a foreign library.
     """
-    y, arguments, labels = given["y"], dict(given), None
-    if adapter := _labelled_adapter(y):
-        y, arguments, labels = importlib.import_module(adapter, __name__).unwrap(y, arguments)
-    peeled, native = peel("y", y), Wrapping()
-    if (derivative := as_integer(arguments.get("derivative"))) and arguments.get("x") is not None:
-        peeled = per_unit_of(peeled, peel("x", arguments["x"]), derivative)
-    y, arguments = peeled.values, _plain_companions(arguments, peeled.unit)
-    if _is_lent(y, arguments.get("backend")):
-        y, arguments, native = importlib.import_module(".dlpack", __name__).unwrap(y, arguments)
+    labels, native = None, Wrapping()
+    if adapter := _labelled_adapter(arguments.y):
+        arguments, labels = importlib.import_module(adapter, __name__).unwrap(arguments)
+    peeled = peel("y", arguments.y)
+    if (derivative := as_integer(arguments.treatment.derivative)) and arguments.x is not None:
+        peeled = per_unit_of(peeled, peel("x", arguments.x), derivative)
+    arguments = _plain(arguments, peeled)
+    if _is_lent(arguments.y, arguments.means.backend):
+        arguments, native = importlib.import_module(".dlpack", __name__).unwrap(arguments)
     wrap = _Dressed(peeled)
     wrap.inner = native
     if labels is not None:
         labels.inner = wrap
-    return arguments | {"y": y}, labels or wrap
+    return arguments, labels or wrap
 
 
 def _labelled_adapter(y: Any) -> str | None:
@@ -66,23 +68,27 @@ def _is_lent(y: Any, backend: object) -> bool:
     return elsewhere or compat.is_jax_array(y)
 
 
-def _plain_companions(arguments: Arguments, unit: Any) -> Arguments:
+def _plain(given: Arguments, y: Peeled) -> Arguments:
     """Peel the other arrays. The units of weights and x do not change the smooth."""
-    plain, weight_unit = dict(arguments), None
-    if (weights := arguments.get("weights")) is not None:
-        plain["weights"], weight_unit, _ = peel("weights", weights)
-    for name in ("lam", "lams"):
-        if (given := arguments.get(name)) is not None:
-            plain[name] = in_unit(name, peel(name, given), weight_unit)
-    if (x := arguments.get("x")) is not None:
-        x = peel("x", x)
-        plain["x"] = as_numpy_times(x.values)
-    if (at := arguments.get("at")) is not None:
-        at = in_unit("at", peel("at", at), None if x is None else x.unit)
-        plain["at"] = as_numpy_times(at, None if x is None else x.values)
-    if (out := arguments.get("out")) is not None:
-        plain["out"] = _plain_out(out, unit)
-    return plain
+    weights, x = peel("weights", given.weights), peel("x", given.x)
+
+    def converted(name: str, values: Any, unit: Any) -> AnyArray | None:
+        return None if values is None else in_unit(name, peel(name, values), unit)
+
+    labels = peel("x", given.labels) if given.x is None else x
+    at = converted("at", given.at, x.unit)
+    return replace(
+        given,
+        y=y.values,
+        weights=weights.values,
+        lam=converted("lam", given.lam, weights.unit),
+        lams=converted("lams", given.lams, weights.unit),
+        x=None if given.x is None else as_numpy_times(x.values),
+        at=None if at is None else as_numpy_times(at, x.values),
+        exclude=None if given.exclude is None else ends_of(given.exclude, labels),
+        labels=None if given.labels is None else as_numpy_times(labels.values),
+        out=None if given.out is None else _plain_out(given.out, y.unit),
+    )
 
 
 def _plain_out(out: Any, unit: Any) -> Any:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from ..base.array_types import AnyArray
-
-Arguments: TypeAlias = dict[str, Any]
 
 
 class Wrapping:

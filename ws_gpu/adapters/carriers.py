@@ -32,7 +32,7 @@ class Peeled(NamedTuple):
 
 def peel(name: str, values: Any) -> Peeled:
     """Return an argument as a plain array, sharing its memory wherever it is an array already."""
-    if type(values) is np.ndarray or type(values) in _NUMBERS or isinstance(values, str):
+    if values is None or type(values) in (np.ndarray, *_NUMBERS) or isinstance(values, str):
         return Peeled(values)
     if isinstance(values, list | tuple):
         return _peel_sequence(name, values)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from dataclasses import replace
 from typing import Any
 
 import array_api_compat as compat
@@ -10,32 +11,32 @@ import numpy as np
 
 from ..base.array_types import AnyArray
 from ..base.arrays import beside, namespace, on_device_of, to_host
-from .base import Arguments, Wrapping
+from .arguments import Arguments
+from .base import Wrapping
 
 _CUDA = 2  # DLPack's code for the device
 
 
-def unwrap(y: AnyArray, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
-    backend, out = arguments.get("backend"), arguments.get("out")
+def unwrap(given: Arguments) -> tuple[Arguments, Wrapping]:
+    y, backend, out = given.y, given.means.backend, given.out
     if compat.is_jax_array(y) and out is not None:
         raise TypeError("out cannot be used with JAX, whose arrays are immutable; leave it out")
     on_gpu = _is_on_gpu(y)
     if on_gpu and backend != "numpy":
-        return _unwrap_on_gpu(y, arguments)
+        return _unwrap_on_gpu(given)
     if out is not None and (on_gpu or not compat.is_torch_array(y)):
         raise ValueError(f"out is not in the memory of backend={backend!r}; leave one of them out")
     if compat.is_torch_array(out):
         if _is_on_gpu(out):
             raise ValueError("out is on a GPU, but y is on the host; move one")
-        arguments["out"] = to_host(out)
-    if _is_bfloat16(y):
-        return to_host(_as_float32(y)).astype(float), arguments, _Back(y)
-    return to_host(y), arguments, _Back(y)
+        out = to_host(out)
+    lent = to_host(_as_float32(y)).astype(float) if _is_bfloat16(y) else to_host(y)
+    return replace(given, y=lent, out=out), _Back(y)
 
 
-def _unwrap_on_gpu(y: AnyArray, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
+def _unwrap_on_gpu(given: Arguments) -> tuple[Arguments, Wrapping]:
     runtime = importlib.import_module("..backends.cuda.runtime", __package__)
-    cupy, out, weights = runtime.load_cupy(), arguments.get("out"), arguments.get("weights")
+    cupy, y, out, weights = runtime.load_cupy(), given.y, given.out, given.weights
 
     def lend(array: AnyArray) -> AnyArray:
         if compat.is_cupy_array(array):
@@ -47,15 +48,16 @@ def _unwrap_on_gpu(y: AnyArray, arguments: Arguments) -> tuple[AnyArray, Argumen
     if _is_on_gpu(out) and not compat.is_jax_array(out):
         if _is_bfloat16(out):
             raise TypeError("out has dtype bfloat16, which cannot hold the smooth; use float64")
-        arguments["out"] = lend(out)
+        out = lend(out)
     if _is_on_gpu(weights):
-        arguments["weights"] = lend(weights)
-    arguments["allocate"], lent = runtime.empty_for_others, lend(y)
+        weights = lend(weights)
+    lent = lend(y)
     if _is_bfloat16(y):
         with on_device_of(lent):
             single, lent = lent, runtime.empty_for_others(lent.shape, "float64")
             lent[...] = single
-    return lent, arguments, _Back(y)
+    plain = replace(given, y=lent, weights=weights, out=out, allocate=runtime.empty_for_others)
+    return plain, _Back(y)
 
 
 def _is_on_gpu(array: AnyArray) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,29 +11,52 @@ import pandas as pd
 from ..base.array_types import AnyArray, Indices
 from ..base.arrays import as_integer, filled, to_host
 from ..base.optional import is_instance
-from .base import Arguments, Wrapping
+from .arguments import Arguments
+from .base import Wrapping
 from .carriers import peel
 from .times import are_times
 
 
-def unwrap(y: Any, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
-    if arguments.get("out") is not None:
+def unwrap(given: Arguments) -> tuple[Arguments, Wrapping]:
+    y, x = given.y, given.x
+    if given.out is not None:
         raise TypeError("out cannot be used with pandas; assign the result instead")
-    axis = arguments["axis"]
-    if isinstance(axis, str) and axis in ("index", "columns"):
-        axis = arguments["axis"] = int(axis == "columns")
-    if (axis := as_integer(axis)) not in range(-y.ndim, y.ndim):
-        return values_of("y", y), arguments, Wrapping()  # the checks word the error
-    assert axis is not None
+    if isinstance(given.axis, str) and given.axis in ("index", "columns"):
+        given = replace(given, axis=int(given.axis == "columns"))
+    if (axis := as_integer(given.axis)) is None or not -y.ndim <= axis < y.ndim:
+        return replace(given, y=values_of("y", y)), Wrapping()  # the checks word the error
     along, across = y.axes[axis], y.axes[(axis + 1) % 2] if y.ndim == 2 else None
-    if (at := arguments.get("at")) is not None and arguments.get("x") is None:
-        if along.dtype.kind not in "iuf" and not are_times(along):
-            raise TypeError("at needs x, as the labels of y's axis are no numbers or times; pass x")
-        arguments["x"] = along
-    for name, labels in {"weights": along, "lam": across, "x": along}.items():
-        if name in arguments:
-            arguments[name] = by_label(name, arguments[name], y.axes, labels, lenient=name == "x")
-    return values_of("y", y), arguments, _Labels(y, axis % y.ndim, at)
+    if given.at is not None and x is None:
+        x = as_positions("at", along)
+    if given.exclude is not None and x is None:
+        given = replace(given, labels=as_positions("exclude", along))
+    plain = replace(
+        given,
+        weights=by_label("weights", given.weights, y.axes, along, lenient=False),
+        lam=by_label("lam", given.lam, y.axes, across, lenient=False),
+        x=by_label("x", x, y.axes, along, lenient=True),
+        y=values_of("y", y),
+    )
+    return plain, _Labels(y, axis % y.ndim, given.at)
+
+
+def as_positions(name: str, labels: Any) -> Any:
+    """Return an axis's labels, for an argument that goes by them as there is no x."""
+    if (found := positions_in(labels)) is None:
+        raise TypeError(
+            f"{name} needs x, as the labels of y's axis are no numbers or times; pass x"
+        )
+    return found
+
+
+def positions_in(labels: Any) -> Any:
+    """Return labels as numbers or times, or None. A CSV file's headings are numbers in text."""
+    if labels.dtype.kind in "iuf" or are_times(labels):
+        return labels
+    try:
+        return labels.astype(float)
+    except (TypeError, ValueError):
+        return None
 
 
 def by_label(name: str, given: Any, axes: list[Any], labels: Any, lenient: bool) -> Any:

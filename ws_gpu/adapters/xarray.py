@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,40 +12,51 @@ from ..base.array_types import AnyArray
 from ..base.arrays import as_integer, to_host
 from ..base.optional import is_instance
 from ..base.units import TIME_UNIT, derivative_attrs
-from .base import Arguments, Wrapping
+from .arguments import Arguments
+from .base import Wrapping
 from .carriers import data_of, peel
 from .pandas import positions_of, values_of
 from .times import are_times
 
 
-def unwrap(y: Any, arguments: Arguments) -> tuple[AnyArray, Arguments, Wrapping]:
+def unwrap(given: Arguments) -> tuple[Arguments, Wrapping]:
+    y = given.y
     if isinstance(y, xr.Dataset):
         raise TypeError(f"y is a Dataset; pass one of its variables: {', '.join(map(str, y))}")
-    axis = arguments["axis"]
-    if isinstance(axis, str):
-        if axis not in y.dims:
-            raise ValueError(f"axis is {axis!r}, which y lacks; pass one of {y.dims}")
-        axis = arguments["axis"] = y.dims.index(axis)
-    if (axis := as_integer(axis)) is None or not -y.ndim <= axis < y.ndim:
-        return y.data, arguments, Wrapping()  # the checks word the error
+    if isinstance(given.axis, str):
+        if given.axis not in y.dims:
+            raise ValueError(f"axis is {given.axis!r}, which y lacks; pass one of {y.dims}")
+        given = replace(given, axis=y.dims.index(given.axis))
+    if (axis := as_integer(given.axis)) is None or not -y.ndim <= axis < y.ndim:
+        return replace(given, y=y.data), Wrapping()  # the checks word the error
     dim = y.dims[axis]
-    if isinstance(name := arguments.get("x"), str):
-        if name not in y.coords:
-            raise ValueError(f"x is {name!r}, which y lacks; pass one of {tuple(y.coords)}")
-        arguments["x"] = y.coords[name]
-    at = arguments.get("at")
-    if at is not None and arguments.get("x") is None and dim in y.coords:
-        arguments["x"] = y.coords[dim]
-    labels = _Labels(y, dim, arguments)
-    others = tuple(other for other in y.dims if other != dim)
-    for name, dims in {"x": (dim,), "weights": y.dims, "lam": others, "out": y.dims}.items():
-        given = arguments.get(name)
-        if name != "out" and is_instance(given, "pandas", "Series", "DataFrame"):
-            given = _from_pandas(name, given, y, dim, dims)
-        if isinstance(given, xr.DataArray):
-            is_moved = name == "out" and at is not None
-            arguments[name] = _aligned(name, given, labels.blank() if is_moved else y, dims)
-    return data_of("y", y), arguments, labels
+    if isinstance(given.x, str):
+        if given.x not in y.coords:
+            raise ValueError(f"x is {given.x!r}, which y lacks; pass one of {tuple(y.coords)}")
+        given = replace(given, x=y.coords[given.x])
+    if given.at is not None and given.x is None and dim in y.coords:
+        given = replace(given, x=y.coords[dim])
+    if given.exclude is not None and given.x is None and dim in y.coords:
+        given = replace(given, labels=y.coords[dim])
+    labels = _Labels(y, dim, given)
+
+    def aligned(name: str, values: Any, dims: tuple[Any, ...]) -> Any:
+        if name != "out" and is_instance(values, "pandas", "Series", "DataFrame"):
+            values = _from_pandas(name, values, y, dim, dims)
+        if not isinstance(values, xr.DataArray):
+            return values
+        is_moved = name == "out" and given.at is not None
+        return _aligned(name, values, labels.blank() if is_moved else y, dims)
+
+    plain = replace(
+        given,
+        x=aligned("x", given.x, (dim,)),
+        weights=aligned("weights", given.weights, y.dims),
+        lam=aligned("lam", given.lam, labels.dims),
+        out=aligned("out", given.out, y.dims),
+        y=data_of("y", y),
+    )
+    return plain, labels
 
 
 def _from_pandas(name: str, table: Any, y: xr.DataArray, dim: Any, dims: tuple[Any, ...]) -> Any:
@@ -92,7 +104,7 @@ def _check_in_memory(out: xr.DataArray) -> None:
 class _Labels(Wrapping):
     def __init__(self, y: xr.DataArray, dim: Any, arguments: Arguments) -> None:
         self.y, self.dim = y, dim
-        self.x, self.at, self.derivative = map(arguments.get, ("x", "at", "derivative"))
+        self.x, self.at, self.derivative = arguments.x, arguments.at, arguments.treatment.derivative
         self.dims = tuple(other for other in y.dims if other != dim)
         along = [name for name, values in y.coords.items() if dim in values.dims]
         self.coords = y.drop_vars(along).coords

@@ -8,14 +8,16 @@ from functools import partial
 
 import numpy as np
 
+from ..adapters import Arguments
 from ..base.array_types import AnyArray
 from ..base.arrays import to_host
 from ..base.status import Status
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
+from ..engine.job import Means
 from ..methods.baselines.filter import Filter
 from ..methods.baselines.learning import learn_filter
-from ..methods.baselines.recipe import BaselineRecipe
+from ..methods.baselines.recipe import BaselineRecipe, BaselineTreatment
 from ..methods.baselines.step import fitting, voting
 from ..methods.pooling import learn_shared_lam
 from ..methods.recipe import Recipe
@@ -24,8 +26,6 @@ from ..methods.step import Drawn, Learnt
 from .call import Call, on_host, opened
 from .results import Baseline
 from .sampling import drawn
-
-FIXED = {"verb": "baseline"}
 
 
 def baseline(
@@ -37,6 +37,7 @@ def baseline(
     axis: int | str = -1,
     weights: AnyArray | None = None,
     x: AnyArray | None = None,
+    exclude: AnyArray | None = None,
     shared: bool = False,
     robust: bool = False,
     backend: str | None = None,
@@ -63,7 +64,7 @@ def baseline(
         `"upper"` fits over dips instead: a continuum over absorption lines, or NDVI under clouds.
     shared : bool
         Give all series one λ: the median of the choices of up to 512 of them.
-    axis, weights, x, robust, backend, devices, out, workers, memory, progress
+    axis, weights, x, exclude, robust, backend, devices, out, workers, memory, progress
         As in `smooth`. The weights multiply the method's own.
 
     Returns
@@ -71,25 +72,38 @@ def baseline(
     Baseline
         The baseline, and each series' λ and status.
     """
-    with opened(locals() | FIXED) as call:
-        fit = call.fit(call.main(fitting(call.recipe), learning(call)), out)
+    arguments = Arguments(
+        y,
+        axis,
+        weights,
+        x,
+        lam=lam,
+        out=out,
+        exclude=exclude,
+        treatment=BaselineTreatment(method=method, side=side, shared=shared, robust=robust),
+        means=Means.of(backend, devices, workers, memory, progress),
+    )
+    return baselines(arguments)
+
+
+def baselines(arguments: Arguments) -> Baseline:
+    with opened(arguments) as call:
+        fit = call.fit(call.main(fitting(call.recipe), learning(call)), arguments.out)
         return Baseline(fit.smoothed, fit.lam, fit.status)
 
 
-def filter_from(y: AnyArray, **options: AnyArray) -> tuple[Filter, float]:
+def filter_from(arguments: Arguments) -> tuple[Filter, float]:
     """Return what a collaborative baseline would learn, for use on other series; and its λ."""
-    with opened({"y": y} | options | FIXED) as call:
+    with opened(arguments) as call:
         found, weights = learning(call).get().filter, call.job.weights
         assert found is not None
         unit = 1.0 if weights is None else float(np.mean((w := to_host(weights))[w > 0]))
         return found, found.lam * unit
 
 
-def baseline_with(
-    found: Filter | None, learnt_lam: float | None, y: AnyArray, **options: AnyArray
-) -> AnyArray:
+def baseline_with(found: Filter | None, learnt_lam: float | None, arguments: Arguments) -> AnyArray:
     """Return the baselines for what was learnt from other series, where no status can be shown."""
-    with opened({"y": y} | options | FIXED) as call:
+    with opened(arguments) as call:
         learnt = Learnt(shared_lam=learnt_lam, filter=found)
         fit = call.fit(run_with(call, learnt), None)
     if doubtful := int(np.count_nonzero(fit.status == Status.DOUBTFUL)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,11 +14,11 @@ import array_api_compat as compat
 import numpy as np
 from numpy.typing import NDArray
 
-from ..adapters import Wrapping, device_context, unwrap
+from ..adapters import Arguments, Wrapping, device_context, unwrap
 from ..base.abscissa import locate
 from ..base.array_types import AnyArray, Array, Floats
 from ..base.arrays import computed, is_lazy, namespace, on_device_of, to_host, within_reach
-from ..base.options import from_arguments, integer
+from ..base.options import integer
 from ..base.status import Status
 from ..engine import engine_for
 from ..engine.interface import Engine, Later
@@ -28,6 +28,7 @@ from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed, counting, counting_missing
 from ..methods.step import Learnt, Record, Step
 from . import checks
+from .excluding import kept_points
 from .placing import stencils_for
 from .results import Fit
 
@@ -63,7 +64,7 @@ class Call:
 
     def fit(self, found: Smoothed, out: AnyArray | None) -> Fit:
         """Return a result as the user gets it. `out` is the user's own."""
-        self.warn_of_failures(found.status, stacklevel=4)
+        self.warn_of_failures(found.status, stacklevel=5)
         return Fit(
             smoothed=self.wrap.points(found.smoothed) if out is None else out,
             lam=self.per_series(found.lam, "lam"),
@@ -95,25 +96,24 @@ def on_host(recipe: Recipe, y: Floats, weights: Floats | None, lam: Floats | Non
 
 
 @contextmanager
-def opened(arguments: Mapping[str, Any], needs_lam: bool = False) -> Iterator[Call]:
-    """Check a function's `locals()`, and make y's GPU the current one meanwhile."""
-    if needs_lam and arguments["lam"] is None:
+def opened(arguments: Arguments, needs_lam: bool = False) -> Iterator[Call]:
+    """Check the arguments, and make y's GPU the current one meanwhile."""
+    if needs_lam and arguments.lam is None:
         raise TypeError("lam must be given, not None; pass smooth(y).lam")
-    with device_context(arguments["y"]):
+    with device_context(arguments.y):
         plain, wrap = unwrap(arguments)
-    with on_device_of(plain["y"]):  # another library's array shows its GPU only once it is lent
+    with on_device_of(plain.y):  # another library's array shows its GPU only once it is lent
         yield _checked(plain, wrap)
 
 
-def checked(given: Mapping[str, Any]) -> Call:
-    """Unwrap and check arrays and options. Whatever is left out takes its default."""
-    return _checked(*unwrap(given))
+def checked(arguments: Arguments) -> Call:
+    return _checked(*unwrap(arguments))
 
 
-def _checked(arguments: Mapping[str, Any], wrap: Wrapping) -> Call:
-    y, axis = checks.series(arguments["y"], arguments.get("axis", -1))
-    shape, order = tuple(y.shape), integer("order", arguments.get("order", 2), 1, MAX_ORDER)
-    weights, lam, lams, x = (arguments.get(name) for name in ("weights", "lam", "lams", "x"))
+def _checked(given: Arguments, wrap: Wrapping) -> Call:
+    y, axis = checks.series(given.y, given.axis)
+    shape, order = tuple(y.shape), integer("order", given.order, 1, MAX_ORDER)
+    weights, lam, lams, x, means = given.weights, given.lam, given.lams, given.x, given.means
     if lam is not None and lams is not None:
         raise ValueError("lam fixes λ and lams is a grid to choose it from; pass only one of them")
     if not is_lazy(y):
@@ -123,14 +123,12 @@ def _checked(arguments: Mapping[str, Any], wrap: Wrapping) -> Call:
     if lam is not None:
         lam = checks.lam(lam, shape, axis)
     placed = None if x is None else checks.positions(x, shape[axis])
-    recipe = from_arguments(
-        BaselineRecipe if arguments.get("verb") == "baseline" else Recipe,
-        arguments,
+    recipe = given.treatment.recipe(
         abscissa=locate(placed, shape[axis], order),
         lams=None if lams is None else checks.grid(lams),
         common_weight=checks.common_weight(weights),
     )
-    if (stencils := stencils_for(recipe, placed, shape[axis], arguments.get("at"))) is not None:
+    if (stencils := stencils_for(recipe, placed, shape[axis], given.at)) is not None:
         recipe = replace(recipe, stencils=stencils)
     if lam is not None and math.prod(lam.shape) > 1:
         if isinstance(recipe, BaselineRecipe) and recipe.is_collaborative:
@@ -139,10 +137,13 @@ def _checked(arguments: Mapping[str, Any], wrap: Wrapping) -> Call:
             raise ValueError(
                 "shared=True asks for one λ, but lam has several; pass only one of them"
             )
-    means, vet = from_arguments(Means, arguments), partial(_vetted, recipe, is_lazy(y))
+    vet = partial(_vetted, recipe, is_lazy(y))
     checks.devices(means, y)
     checks.worth_a_gpu(means, y, axis)
-    job = Job(y, axis, weights, lam, means, arguments.get("out"), arguments.get("allocate"), vet)
+    job = Job(y, axis, weights, lam, means, given.out, given.allocate, vet)
+    if given.exclude is not None:
+        labels = placed if given.labels is None else checks.positions(given.labels, shape[axis])
+        job = job.keeping(kept_points(given.exclude, labels, shape[axis]))
     if job.out is not None:
         checks.out(job, recipe.width)
     return Call(job, recipe, None if x is None else to_host(x), wrap)

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from ..adapters import Arguments
 from ..base.array_types import AnyArray, Floats
 from ..base.arrays import is_lazy
+from ..base.options import flag, option
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
-from ..engine.job import Job
+from ..engine.job import Job, Means
 from ..methods.denoising.neighbours import steps
 from ..methods.denoising.neighbours.learning import Patches, learn_neighbours
 from ..methods.denoising.neighbours.record import MOST_COMPONENTS
 from ..methods.denoising.step import denoising
 from ..methods.denoising.verdict import learn_common, smoother_for
-from ..methods.recipe import Recipe
+from ..methods.recipe import Recipe, Treatment
 from ..methods.smoothing import Smoothed
 from ..methods.step import Drawn, Learnt
 from .call import Call, on_host, opened
@@ -27,11 +29,16 @@ from .patches import patches_of
 from .results import Fit
 from .sampling import drawn
 
-FIXED = {"adaptive": True}  # the arguments of the smooth that it may become
 DECLINED = "denoise became the adaptive smooth of each series"
 # With 1,000 channels, the loadings' own noise then adds at most a quarter to the error.
 _SAMPLE_SERIES, _SAMPLE_POINTS = 4096, 1 << 22
 _LEAST_SERIES = 22  # however long they are; if a quarter are dead, learning still has its 16
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DenoisingTreatment(Treatment):
+    adaptive: bool = option(True, flag)  # as is the smooth that it may become
+    spatial: bool = option(True, flag)
 
 
 def denoise(
@@ -40,6 +47,7 @@ def denoise(
     axis: int | str = -1,
     weights: AnyArray | None = None,
     x: AnyArray | None = None,
+    exclude: AnyArray | None = None,
     robust: bool = False,
     spatial: bool = True,
     backend: str | None = None,
@@ -77,19 +85,33 @@ def denoise(
         If there are under 16 series or channels, or the series have too little in common. The
         result is then that of `smooth(y, adaptive=True)`.
     """
-    with opened(locals() | FIXED) as call:
-        return call.fit(_run(call, learning(call)), out)
+    arguments = Arguments(
+        y,
+        axis,
+        weights,
+        x,
+        out=out,
+        exclude=exclude,
+        treatment=DenoisingTreatment(robust=robust, spatial=spatial),
+        means=Means.of(backend, devices, workers, memory, progress),
+    )
+    return denoised(arguments)
 
 
-def learn_from(y: AnyArray, **options: AnyArray) -> Learnt:
+def denoised(arguments: Arguments) -> Fit:
+    with opened(arguments) as call:
+        return call.fit(run(call, learning(call)), arguments.out)
+
+
+def learn_from(arguments: Arguments) -> Learnt:
     """Return what `denoise` would learn, for use on other series."""
-    with opened({"y": y} | options | FIXED) as call:
+    with opened(arguments) as call:
         return learning(call).get()
 
 
-def denoise_with(learnt: Learnt, y: AnyArray, **options: AnyArray) -> Fit:
-    with opened({"y": y} | options | FIXED) as call:
-        return call.fit(run(call, learnt), None)
+def denoise_with(learnt: Learnt, arguments: Arguments) -> Fit:
+    with opened(arguments) as call:
+        return call.fit(run(call, call.knowing(learnt)), None)
 
 
 def learning(call: Call) -> Later[Learnt]:
@@ -102,19 +124,13 @@ def learning(call: Call) -> Later[Learnt]:
     )
 
 
-def run(call: Call, learnt: Learnt) -> Smoothed:
-    """Denoise with what has been learnt already, perhaps from other series."""
-    if learnt.neighbours is None or not _is_map(call):
-        return call.main(denoising(call.recipe), call.knowing(learnt))
-    return _in_three_passes(call, call.knowing(learnt), learnt.neighbours.components)
-
-
-def _run(call: Call, learnt: Later[Learnt]) -> Smoothed:
-    if not _is_map(call):
-        return call.main(denoising(call.recipe), learnt)
-    if is_lazy(call.job.y):  # the graph is built before the components are counted
+def run(call: Call, learnt: Later[Learnt]) -> Smoothed:
+    """Denoise with what is learnt, perhaps from other series."""
+    if _is_map(call) and is_lazy(call.job.y):  # the graph is built before components are counted
         return _in_three_passes(call, learnt, MOST_COMPONENTS)
-    return run(call, learnt.get())
+    if _is_map(call) and (neighbours := learnt.get().neighbours) is not None:
+        return _in_three_passes(call, learnt, neighbours.components)
+    return call.main(denoising(call.recipe), learnt)
 
 
 def _is_map(call: Call) -> bool:
@@ -154,4 +170,5 @@ def _on_rows(
     recipe: Recipe, learnt: Learnt, lam: Floats | None, y: Floats, weights: Floats
 ) -> Smoothed:
     needed = None if (weights == 1).all() else weights  # fewer kernels to compile
-    return run(on_host(recipe, y, needed, lam), learnt)
+    call = on_host(recipe, y, needed, lam)
+    return run(call, call.knowing(learnt))

@@ -8,16 +8,16 @@ from __future__ import annotations
 
 import operator
 import sys
-from collections.abc import Mapping
 from functools import cache, lru_cache
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from ..adapters import Arguments
 from ..backends import host_backend
 from ..backends.protocol import Backend
 from ..base.abscissa import locate
-from ..methods.recipe import Recipe
+from ..methods.recipe import Recipe, Treatment
 from ..methods.smoothing import Smoothed, smoothing
 from ..methods.step import Batch, Learnt, Step
 from .call import MAX_ORDER
@@ -26,19 +26,16 @@ from .results import Fit
 _SMALL = 1 << 13  # values; the full call would give them to one thread too
 _NUMBERS = (int, float, np.float64)
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
-HANDLED = ("order", "workers")  # the options that may have other values than their defaults
+_PLAIN = tuple(vars(Treatment()).values())
 
 
-def directly(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> Fit | None:
-    """Return the fit for `smooth`'s arguments, or None if they need the full call.
-
-    `defaults` are those of its options that are not `HANDLED`.
-    """
-    if not _applies(given, defaults):
+def directly(given: Arguments) -> Fit | None:
+    """Return the fit for `smooth`'s arguments, or None if they need the full call."""
+    if not _applies(given):
         return None
-    y, backend = given["y"], _backend()
-    step, rows = _step(y.shape[-1], given["order"]), y.reshape(-1, y.shape[-1])
-    lam = np.array([[given["lam"]]], float)
+    y, backend = given.y, _backend()
+    step, rows = _step(y.shape[-1], given.order), y.reshape(-1, y.shape[-1])
+    lam = np.array([[given.lam]], float)
     with np.errstate(all="ignore"):
         found = step.compute(step.recipe, Batch(backend, rows, None, lam, None, Learnt()))
     if np.count_nonzero(found.status):
@@ -50,14 +47,16 @@ def directly(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> Fit | Non
     )
 
 
-def _applies(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> bool:
-    y, lam, order, workers = given["y"], given["lam"], given["order"], given["workers"]
+def _applies(given: Arguments) -> bool:
+    y, lam, order, means = given.y, given.lam, given.order, given.means
     return (
-        (type(lam) in _NUMBERS and 0 <= lam <= sys.float_info.max)
+        (type(lam) in _NUMBERS and 0 <= cast(float, lam) <= sys.float_info.max)
         and (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim > 0 and 0 < y.size <= _SMALL)
         and (type(order) is int and 1 <= order <= MAX_ORDER)
-        and (workers is None or (type(workers) is int and workers > 0))
-        and all(map(operator.is_, map(given.get, defaults), defaults.values()))
+        and (type(given.axis) is int and given.axis == -1)
+        and given.weights is given.x is given.lams is given.at is given.exclude is given.out is None
+        and (means.backend is means.devices is means.memory is None and not means.progress)
+        and all(map(operator.is_, vars(given.treatment).values(), _PLAIN))
     )
 
 

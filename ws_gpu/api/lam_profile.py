@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..adapters import Arguments
 from ..base.array_types import AnyArray
+from ..engine.job import Means
+from ..methods.recipe import Treatment
 from ..methods.smoothing import profiling
 from .call import opened
 
@@ -17,6 +20,7 @@ def lam_profile(
     axis: int | str = -1,
     weights: AnyArray | None = None,
     x: AnyArray | None = None,
+    exclude: AnyArray | None = None,
     robust: bool = False,
     backend: str | None = None,
     devices: str | Sequence[int] | None = None,
@@ -29,5 +33,16 @@ def lam_profile(
     It is shaped like y. A difference is penalised by the λ of its middle point, or by the mean of
     its middle two. The arguments are those of `smooth`.
     """
-    with opened(locals() | {"adaptive": True}, needs_lam=True) as call:
+    arguments = Arguments(
+        y,
+        axis,
+        weights,
+        x,
+        order,
+        lam,
+        exclude=exclude,
+        treatment=Treatment(robust=robust, adaptive=True),
+        means=Means.of(backend, devices, workers, memory, progress),
+    )
+    with opened(arguments, needs_lam=True) as call:
         return call.wrap.numbers(call.map(profiling(call.recipe)).lam, "lam")

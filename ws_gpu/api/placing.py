@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,19 @@ def stencils_for(recipe: Recipe, x: NDArray[Any] | None, length: int, at: Any) -
     if at is None and not recipe.derivative:
         return None
     x = np.arange(length) if x is None else x
-    targets = None if at is None else _from_start(checks.targets(at, x), x)
-    return stencils(_from_start(x, x), recipe.abscissa, targets, recipe.derivative)
+    targets = None if at is None else from_start(checks.targets(at, x), x)
+    found = stencils(from_start(x, x), recipe.abscissa, targets, recipe.derivative)
+    if at is not None and np.isnan(found.coefficients[0]).all():
+        warnings.warn(
+            f"all of at lies outside the points, which run from {x.min()} to {x.max()}, so the "
+            "result is NaN; give it in the units of x, and pass x if y has no labels",
+            RuntimeWarning,
+            stacklevel=1,  # so that a loop over series hears it once
+        )
+    return found
 
 
-def _from_start(positions: NDArray[Any], x: NDArray[Any]) -> Floats:
+def from_start(positions: NDArray[Any], x: NDArray[Any]) -> Floats:
     """Subtract first: nanosecond time stamps do not fit float64."""
     if x.dtype.kind in "mM":
         return np.asarray((positions - x.min()) / np.timedelta64(1, "D"))

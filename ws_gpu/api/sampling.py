@@ -25,7 +25,13 @@ def drawn(call: Call, most: int = SERIES, points: int = POINTS) -> Later[Drawn]:
     job, positions = call.job, sample_positions(call.job, most, points)
     total, means = math.prod(job.series_shape), job.means
     # y is searched where it is: sending it to a GPU would take longer.
-    bare = Job(job.y, job.axis, job.weights, means=Means(None, None, means.workers, means.memory))
+    bare = Job(
+        job.y,
+        job.axis,
+        job.weights,
+        means=Means(None, None, means.workers, means.memory),
+        kept=job.kept,
+    )
     whole = Call(bare, replace(call.recipe, adaptive=False)) if len(positions) < total else None
     first = call.engine.sample(job, positions)
     return call.engine.reduce(partial(_of_live, whole, total, positions), first)

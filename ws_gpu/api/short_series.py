@@ -38,5 +38,5 @@ def warn_if_signal_is_removed(call: Call) -> None:
             f"signal: in {job.length} points, crowded lines pass for noise. Use denoise, or "
             'method="risk", which learn the noise from all series',
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..adapters import Arguments
 from ..base.array_types import AnyArray
+from ..engine.job import Means
+from ..methods.recipe import Treatment
 from ..methods.smoothing import Smoothed, smoothing
 from .call import Call, opened
-from .direct import HANDLED, directly
+from .direct import directly
 from .pooling import pooled
 from .results import Fit
 from .short_series import warn_if_signal_is_removed
@@ -21,6 +24,7 @@ def smooth(
     axis: int | str = -1,
     weights: AnyArray | None = None,
     x: AnyArray | None = None,
+    exclude: AnyArray | None = None,
     method: str = "scurve",
     lams: AnyArray | None = None,
     guard: bool = True,
@@ -60,6 +64,9 @@ def smooth(
     x : array or str, optional
         The position of each point: numbers or times, in any order and unit. For xarray it may name
         a coordinate. Points that almost coincide are merged. By default the spacing is even.
+    exclude : list of pairs, optional
+        Ranges of x, ends included, that count as missing, such as `[(1380, 1520)]`. Without x they
+        go by the labels of y's axis, if it has any, or else by 0, 1, 2, ...
     method : str
         How λ is chosen: `"scurve"`, `"vcurve"`, `"lcurve"`, `"cv"`, `"gcv"`, `"aic"`, `"bic"`,
         `"reml"` or `"risk"`.
@@ -114,17 +121,38 @@ def smooth(
         Once, if any series has too few observed points to be smoothed; if `"risk"` cannot
         learn the noise from a cube; and if what is removed from short series is mostly the same.
     """
-    given = dict(locals())
-    if (fit := directly(given, _DEFAULTS)) is not None:
+    arguments = Arguments(
+        y,
+        axis,
+        weights,
+        x,
+        order,
+        lam,
+        lams,
+        at=at,
+        out=out,
+        exclude=exclude,
+        treatment=Treatment(
+            method=method,
+            guard=guard,
+            shared=shared,
+            robust=robust,
+            adaptive=adaptive,
+            derivative=derivative,
+            max_gap=max_gap,
+            solver=solver,
+        ),
+        means=Means.of(backend, devices, workers, memory, progress),
+    )
+    return smoothed(arguments)
+
+
+def smoothed(arguments: Arguments) -> Fit:
+    if (fit := directly(arguments)) is not None:
         return fit
-    with opened(given) as call:
+    with opened(arguments) as call:
         warn_if_signal_is_removed(call)
-        return call.fit(run(call), out)
-
-
-_DEFAULTS = {
-    name: value for name, value in (smooth.__kwdefaults__ or {}).items() if name not in HANDLED
-}
+        return call.fit(run(call), arguments.out)
 
 
 def run(call: Call) -> Smoothed:

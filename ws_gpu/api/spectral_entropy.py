@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..adapters import Arguments
 from ..base.array_types import AnyArray
 from ..methods import entropy
 from .call import opened
@@ -13,6 +14,6 @@ def spectral_entropy(y: AnyArray, axis: int | str = -1) -> AnyArray:
     The spectrum is one-sided, with its mean included and no window. A series of zeros gives 0,
     and one with missing values gives NaN.
     """
-    with opened(locals()) as call:
+    with opened(Arguments(y, axis)) as call:
         found = call.map(entropy.spectral_entropy(call.recipe))
         return call.per_series(found.entropy, "spectral_entropy")

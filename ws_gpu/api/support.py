@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from .. import backends
+from ..adapters import Arguments
 from ..adapters.carriers import peel
 from ..base.arrays import computed
 from ..base.optional import is_instance, require
 from ..base.options import device_ids
+from ..engine.job import Means
 from ..methods.baselines.recipe import METHODS as BASELINE_METHODS
-from ..methods.baselines.recipe import SIDES, WRITTEN
+from ..methods.baselines.recipe import SIDES, WRITTEN, BaselineTreatment
+from ..methods.recipe import Treatment
 from ..methods.selectors import SELECTORS
-from .baseline import baseline_with, filter_from
-from .denoise import denoise_with, learn_from
+from .baseline import baseline_with, baselines, filter_from
+from .denoise import DenoisingTreatment, denoise_with, learn_from
+from .smooth import smoothed
 
 __all__ = [
     "BACKENDS",
@@ -25,14 +29,22 @@ __all__ = [
     "SIDES",
     "SOLVERS",
     "WRITTEN",
+    "Arguments",
+    "BaselineTreatment",
+    "DenoisingTreatment",
+    "Means",
+    "Treatment",
     "baseline_with",
+    "baselines",
     "column_labels",
     "denoise_with",
     "filter_from",
     "hardware_of",
     "in_order_of",
     "learn_from",
+    "positions_in",
     "require",
+    "smoothed",
     "unmasked",
 ]
 
@@ -60,6 +72,13 @@ def in_order_of(labels: Any, name: str, values: Any) -> Any:
         return values
     adapter = importlib.import_module("..adapters.pandas", __package__)  # pandas is optional
     return adapter.by_label(name, values, [labels], labels, lenient=True)
+
+
+def positions_in(labels: Any) -> Any:
+    """Return the labels of a table's columns as numbers or times, or None if they are neither."""
+    if labels is None:
+        return None
+    return importlib.import_module("..adapters.pandas", __package__).positions_in(labels)
 
 
 def unmasked(name: str, table: Any) -> Any:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..adapters import Arguments
 from ..base.array_types import AnyArray, Array, Floats
 from ..base.arrays import beside, is_lazy, namespace
+from ..engine.job import Means
+from ..methods.recipe import Treatment
 from ..methods.selectors.base import candidates
 from ..methods.tracing import tracing
 from .call import opened
@@ -21,6 +24,7 @@ def sweep(
     axis: int | str = -1,
     weights: AnyArray | None = None,
     x: AnyArray | None = None,
+    exclude: AnyArray | None = None,
     method: str = "scurve",
     lams: AnyArray | None = None,
     guard: bool = True,
@@ -38,7 +42,25 @@ def sweep(
 
     `adaptive` changes no curve, but `Sweep.plot` then draws the adaptive smooth and its λ.
     """
-    with opened(locals()) as call:
+    arguments = Arguments(
+        y,
+        axis,
+        weights,
+        x,
+        order,
+        lams=lams,
+        exclude=exclude,
+        treatment=Treatment(
+            method=method,
+            guard=guard,
+            shared=shared,
+            robust=robust,
+            adaptive=adaptive,
+            solver=solver,
+        ),
+        means=Means.of(backend, devices, workers, memory, progress),
+    )
+    with opened(arguments) as call:
         found = call.map(tracing(call.recipe, weighted=call.job.weights is not None), pooled(call))
         call.warn_of_failures(found.status)
 

@@ -6,9 +6,9 @@ import dataclasses
 import math
 import numbers
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
-from typing import Any, Literal, TypeAlias, TypeVar, cast
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -17,29 +17,28 @@ from .arrays import as_integer
 # Takes an option's name and the user's value. Returns the value to use, or says what is wrong.
 Check: TypeAlias = Callable[[str, Any], Any]
 Devices: TypeAlias = Literal["all"] | tuple[int, ...]
-Record = TypeVar("Record")
 
 _BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _BYTES |= {f"{prefix}i": 1024 ** (power + 1) for power, prefix in enumerate("kmgt")}
 
 
 def option(default: Any, check: Check) -> Any:
-    """Declare a field of a dataclass that `from_arguments` fills. A default of None allows None."""
+    """Declare a field of a dataclass that takes the user's value. A default of None allows None."""
     return dataclasses.field(default=default, metadata={"check": check})
 
 
-def from_arguments(record: type[Record], arguments: Mapping[str, Any], **others: Any) -> Record:
-    """Build a record from those of a call's arguments that are its options, and from `others`."""
-    for name, check, optional in _options_of(cast(Any, record)):
-        if name in arguments and not (optional and arguments[name] is None):
-            others[name] = check(name, arguments[name])
-    return record(**others)
+def checked_options(record: object) -> dict[str, Any]:
+    """Return the values to use for a record's `option` fields, or say which one is wrong."""
+    return {
+        name: value if (value := getattr(record, name)) is default else check(name, value)
+        for name, check, default in _options_of(cast(Any, type(record)))
+    }
 
 
 @cache
-def _options_of(record: Any) -> list[tuple[str, Check, bool]]:
+def _options_of(record: Any) -> list[tuple[str, Check, object]]:
     fields = (field for field in dataclasses.fields(record) if "check" in field.metadata)
-    return [(field.name, field.metadata["check"], field.default is None) for field in fields]
+    return [(field.name, field.metadata["check"], field.default) for field in fields]
 
 
 def flag(name: str, value: Any) -> bool:

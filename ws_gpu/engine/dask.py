@@ -83,7 +83,8 @@ class DaskEngine(Engine):
                 None if weight_blocks is None else weight_blocks[tuple(owner % weight_blocks.shape)]
             )
             task = partial(
-                on_own_device, partial(_sample_block, job.axis, positions[rows] - corner)
+                on_own_device,
+                partial(_sample_block, _without_arrays(job), positions[rows] - corner),
             )
             parts.append(_call(task, y_blocks[tuple(owner)], mass))
             order.append(rows)
@@ -122,7 +123,7 @@ def _node(item: Any) -> Any:
 def _without_arrays(job: Job) -> Job:
     """Return what each task needs of the job. Dask already runs a task on each core."""
     means = replace(job.means, workers=job.means.workers or 1, progress=False)
-    return Job(np.empty(0), job.axis, means=means, vet=job.vet)
+    return Job(np.empty(0), job.axis, means=means, vet=job.vet, kept=job.kept)
 
 
 def _map_block(
@@ -145,8 +146,8 @@ def _map_block(
     return [getattr(found, name) for name in step.fields]
 
 
-def _sample_block(axis: int, positions: Indices, y: Array, weights: Array | None) -> Sample:
-    return read_rows(Job(y, axis, within_reach(weights, y)), positions)
+def _sample_block(job: Job, positions: Indices, y: Array, weights: Array | None) -> Sample:
+    return read_rows(replace(job, y=y, weights=within_reach(weights, y)), positions)
 
 
 def _join(order: Indices, *parts: Sample) -> Sample:

@@ -58,7 +58,7 @@ def read_rows(job: Job, positions: Indices) -> Sample:
         y[inside] = _gathered(values, positions[inside] - low, job.axis, math.nan)
         if masses is not None:
             weights[inside] = _gathered(masses, positions[inside] - low, job.axis, 0.0)
-    return Sample(y, weights)
+    return Sample(y, weights if job.kept is None else weights * job.kept)
 
 
 def _series_at(position: Indices, axis: int) -> Block:

@@ -81,9 +81,8 @@ def _run(job: Job, step: Step[Any], learnt: Learnt) -> list[Array]:
         read, picture = with_margin(block, shape, step.reach) if step.reach else (block, None)
         with reading:
             values = job.y[read]
-        weights, lam, extra = (
-            None if each is None else cut(each, read) for each in (job.weights, job.lam, job.extra)
-        )
+        lam, extra = (None if each is None else cut(each, read) for each in (job.lam, job.extra))
+        weights = job.weights_of(read)
         portion = Portion(values, weights, lam, job.axis, job.dtype, results, block, extra)
         task = partial(_compute, step, backend, learnt, picture)
         backend.process(task, portion, partial(keep, block))

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
-from ..api.baseline import FIXED, baseline, learning, run_with
+from ..api.baseline import learning, run_with
 from ..api.call import Call
 from ..api.closeups import Closeups
-from ..base.array_types import Floats
+from ..base.array_types import AnyArray, Floats
 from ..base.arrays import to_host
-from ..methods.baselines.recipe import COLLABORATIVE, BaselineRecipe
+from ..methods.baselines.recipe import COLLABORATIVE, BaselineRecipe, BaselineTreatment
 from ..methods.smoothing import Smoothed
 from ..methods.step import Learnt
 from ..plots import pictures
 from ..plots.subject import Labels, Subject
-from .many import Named, carry_out_all
+from .choices import FileOptions, choices_of
+from .many import Named, carry_out_all, errand_of
 from .report import Report
 from .verb import Maps, Verb
 
@@ -35,8 +36,7 @@ class _BaselineCloseups(Closeups):
 
 
 class _Correcting(Verb):
-    function, fixed = baseline, FIXED
-    more: ClassVar = {"write": "corrected"}
+    fixed: ClassVar = {"verb": "baseline"}
     doubt = (
         "the baseline misses a stretch that has no peaks, or a ratio's crosses zero; try --robust "
         "for dead points, a lower --lam, cropping where no band is cut, or --method collaborative"
@@ -69,6 +69,15 @@ class _Correcting(Verb):
         return pictures.draw_baselines(subject, *maps, labels)
 
 
+class BaselineOptions(FileOptions, total=False):
+    lam: AnyArray | None
+    method: str
+    side: str
+    shared: bool
+    robust: bool
+    write: str
+
+
 def baseline_file(
     source: Named | Sequence[Named],
     target: Named,
@@ -80,11 +89,17 @@ def baseline_file(
     scheduler: str | None = None,
     verbose: bool = False,
     suffix: str | None = None,
-    **options: Any,
+    **options: Unpack[BaselineOptions],
 ) -> Report:
     """Write a file's spectra less their baselines into another, as `ws-gpu baseline` does.
 
     The arguments are those of `smooth_file`, with the options of `baseline`. One more option,
     `write`, takes `"baseline"` for the baselines, or `"ratio"` for the spectra over them.
     """
-    return carry_out_all(_Correcting, locals())
+    errand = errand_of(target, plot, overwrite, use_x, use_weights, scheduler, verbose, suffix)
+    return carry_out_all(
+        _Correcting,
+        source,
+        errand,
+        choices_of({"write": "corrected", **options}, BaselineOptions, BaselineTreatment),
+    )

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
 from ..api.call import Call
 from ..api.closeups import excerpt, shared_by_residuals
-from ..api.denoise import DECLINED, FIXED, denoise, learning, run
+from ..api.denoise import DECLINED, DenoisingTreatment, learning, run
 from ..api.sampling import drawn
 from ..base.arrays import to_host
 from ..methods.denoising.common import Common
@@ -21,7 +21,8 @@ from ..methods.smoothing import Smoothed
 from ..methods.step import Learnt
 from ..plots import denoising
 from ..plots.subject import Labels, Subject
-from .many import Named, carry_out_all
+from .choices import FileOptions, choices_of
+from .many import Named, carry_out_all, errand_of
 from .report import Report
 from .verb import Maps, Verb
 
@@ -29,7 +30,7 @@ _SHOWN = 200  # series
 
 
 class _Denoising(Verb):
-    function, fixed = denoise, FIXED | {"verb": "denoise"}
+    fixed: ClassVar = {"adaptive": True, "verb": "denoise"}
     doubt = "what was removed is not noise; look at --plot, or try ws-gpu smooth --adaptive"
 
     def __init__(self, apart: bool) -> None:
@@ -42,7 +43,7 @@ class _Denoising(Verb):
     def run(self, call: Call) -> Smoothed:
         if not self.apart:
             self.learnt = learning(call).get()
-        return run(call, self.learnt)
+        return run(call, call.knowing(self.learnt))
 
     def summary(self, call: Call | None, maps: Maps) -> list[str]:
         if call is None or (common := self.learnt.common) is None:
@@ -63,7 +64,7 @@ class _Denoising(Verb):
         ]
 
     def _findings(self, rows: Call, common: Common) -> denoising.Findings:
-        found = run(rows, self.learnt)
+        found = run(rows, rows.knowing(self.learnt))
         y, live = to_host(rows.job.y), to_host(found.status)[:, 0] == 0
         if rows.job.weights is not None:
             y = np.where(to_host(rows.job.weights) > 0, y, np.nan)
@@ -87,6 +88,11 @@ def _about(neighbours: Neighbours | None) -> list[str]:
     ]
 
 
+class DenoiseOptions(FileOptions, total=False):
+    robust: bool
+    spatial: bool
+
+
 def denoise_file(
     source: Named | Sequence[Named],
     target: Named,
@@ -98,11 +104,14 @@ def denoise_file(
     scheduler: str | None = None,
     verbose: bool = False,
     suffix: str | None = None,
-    **options: Any,
+    **options: Unpack[DenoiseOptions],
 ) -> Report:
     """Denoise a file into another, as `ws-gpu denoise` does. Each file is learnt from by itself.
 
     The arguments are those of `smooth_file`, with the options of `denoise`. The report and the
     picture show the noise that was learnt, the components, and what was removed.
     """
-    return carry_out_all(_Denoising, locals())
+    errand = errand_of(target, plot, overwrite, use_x, use_weights, scheduler, verbose, suffix)
+    return carry_out_all(
+        _Denoising, source, errand, choices_of(options, DenoiseOptions, DenoisingTreatment)
+    )

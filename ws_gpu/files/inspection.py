@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from ..io import Options, opened
 from ..io.options import listing
 from . import report
+from .choices import ReadingOptions
 from .console import SPELLING
 from .many import FAILURES, listed
 from .pipeline import uses_x
+from .positions import positions_in
 
-__all__ = ["FAILURES", "SPELLING", "describe", "listed"]
+__all__ = ["FAILURES", "SPELLING", "describe", "listed", "positions_in"]
 
 _MOST_SHOWN = 20  # datasets
 
 
-def describe(path: Path, **options: Any) -> str:
+def describe(path: Path, **options: Unpack[ReadingOptions]) -> str:
     reading = Options(**options)
     try:
         return _one(path, reading)

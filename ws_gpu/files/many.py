@@ -7,16 +7,17 @@ import re
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from ..base.status import Status
 from ..io import formats
 from ..io.options import listing
+from .choices import Choices
 from .console import show
-from .pipeline import Errand, carry_out, sorted_out
+from .pipeline import Errand, carry_out
 from .report import Report
 from .runs import trial
 from .verb import Verb
@@ -31,10 +32,25 @@ _NOT_DATA = re.compile(
 _SIDE_FILES = ("lam", "status")
 
 
-def carry_out_all(verb: type[Verb], arguments: Mapping[str, Any]) -> Report:
-    """Do one file into a file, or any number into a folder, given a function's `locals()`."""
-    given, suffix, options = (arguments[name] for name in ("source", "suffix", "options"))
-    errand = Errand.of(arguments)
+def errand_of(
+    target: Named,
+    plot: Named | None,
+    overwrite: bool,
+    use_x: bool | None,
+    use_weights: bool,
+    scheduler: str | None,
+    verbose: bool,
+    suffix: str | None,
+) -> Errand:
+    picture = None if plot is None else Path(plot)
+    return Errand(Path(target), picture, overwrite, use_x, use_weights, scheduler, verbose, suffix)
+
+
+def carry_out_all(
+    verb: type[Verb], given: Named | Sequence[Named], errand: Errand, choices: Choices
+) -> Report:
+    """Do one file into a file, or any number into a folder."""
+    suffix = errand.suffix
     named = (
         [Path(given)] if isinstance(given, str | os.PathLike) else [Path(path) for path in given]
     )
@@ -46,18 +62,18 @@ def carry_out_all(verb: type[Verb], arguments: Mapping[str, Any]) -> Report:
     if is_one and (is_file or (folder.suffix and not folder.is_dir())):
         if suffix is not None:
             raise ValueError(f"--suffix is for a folder of outputs, and {folder} is one file")
-        return carry_out(verb, replace(errand, source=named[0]), options)
+        return carry_out(verb, replace(errand, source=named[0]), choices)
     if is_file or folder.is_file():
         raise ValueError(f"several inputs need a folder for their outputs, and {folder} is not one")
     if suffix is not None:
         formats.writer_for(Path("output" + (suffix := "." + suffix.lstrip("."))))
     # A wrong option is one error, not one for each file.
-    trial(sorted_out(verb, options)[1] | {"lam": None})
+    trial(replace(choices.arguments, lam=None))
     sources, passed_over = listed(named)
     if not sources:
         raise ValueError(f"there are no files to read in {listing(map(str, named)) or 'the list'}")
     folder.mkdir(parents=True, exist_ok=True)
-    return _in_turn(verb, _errands(sources, errand, suffix), options, passed_over)
+    return _in_turn(verb, _errands(sources, errand, suffix), choices, passed_over)
 
 
 def listed(named: Iterable[Path]) -> tuple[list[Path], list[Path]]:
@@ -138,7 +154,7 @@ def _distinct(choices: list[tuple[str, str]]) -> list[str]:
 
 
 def _in_turn(
-    verb: type[Verb], errands: list[Errand], options: Mapping[str, Any], passed_over: list[Path]
+    verb: type[Verb], errands: list[Errand], choices: Choices, passed_over: list[Path]
 ) -> Report:
     owners = {
         _asking(Path.resolve, errand.source, errand.source): "is an input" for errand in errands
@@ -155,7 +171,7 @@ def _in_turn(
                     raise ValueError(
                         f"its output {target} {owner}; choose another folder or --suffix"
                     )
-            reports.append(carry_out(verb, errand, options))
+            reports.append(carry_out(verb, errand, choices))
             owners |= {target.resolve(): f"was written for {errand.source}" for target in targets}
         except Exception as error:  # each library fails in its own way
             is_plain = isinstance(error, FAILURES) and str(error)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import inspect
 import json
 import sys
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -16,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..adapters.times import as_numpy_times
+from ..adapters import Arguments
 from ..api.support import hardware_of
 from ..base.options import flag
 from ..base.status import Status
@@ -27,24 +25,20 @@ from ..io.arrays.zarr import metadata_files
 from ..io.formats import ZARR, writer_for
 from ..io.mapped import closing_maps, unmapping
 from ..io.staging import check_targets, staged
+from ..methods.baselines.recipe import BaselineTreatment
 from ..plots import pictures
 from ..plots.subject import Labels
-from . import report
+from . import positions, report
+from .choices import Choices
 from .console import show
-from .precision import checked_dtype
-from .runs import Apart, Run, Together
+from .runs import Apart, Run, Together, placed_on
 from .verb import Maps, Verb
-
-_FROM_THE_FILE = {"y", "x", "weights", "out"}
-# The output shows its dtype, and the others change no result.
-_NOT_RECORDED = {"dtype", "devices", "workers", "memory", "progress"}
 
 
 @dataclass(frozen=True)
 class Errand:
     """The arguments that `smooth_file` and its siblings share."""
 
-    source: Path
     target: Path
     plot: Path | None
     overwrite: bool
@@ -52,17 +46,12 @@ class Errand:
     use_weights: bool
     scheduler: str | None
     verbose: bool
+    suffix: str | None
+    source: Path = Path()  # it is filled in last, as there may be several
 
     def __post_init__(self) -> None:
         for name in ("overwrite", "use_weights", "verbose"):
             flag(name, getattr(self, name))
-
-    @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> Errand:
-        """Take a function's `locals()`. The source is left for later, as there may be several."""
-        paths: dict[str, Any] = {"source": Path(), "target": Path(arguments["target"])}
-        paths |= {} if arguments["plot"] is None else {"plot": Path(arguments["plot"])}
-        return cls(**{field.name: arguments[field.name] for field in fields(cls)} | paths)
 
 
 class _Outcome(NamedTuple):
@@ -72,9 +61,9 @@ class _Outcome(NamedTuple):
     picture: bytes
 
 
-def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> report.Report:
+def carry_out(kind: type[Verb], errand: Errand, choices: Choices) -> report.Report:
     started, writer = time.perf_counter(), writer_for(errand.target)
-    reading, chosen = sorted_out(kind, options)
+    reading, given = choices.reading, choices.arguments
     targets, plots = writer.outputs(errand.target), [errand.plot] if errand.plot else []
     check_targets(targets + plots, [errand.source], errand.overwrite)
     if errand.plot:
@@ -88,7 +77,7 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
 
     with closing_maps(), opened(errand.source, reading) as source, ExitStack() as stack:
         check_targets(targets + plots, source.files, errand.overwrite)
-        needs_x = chosen.get("at") is not None or bool(chosen.get("derivative"))
+        needs_x = given.at is not None or bool(given.treatment.derivative)
         use_x = uses_x(errand.source, source, reading, errand.use_x, needs_x)
         use_weights = errand.use_weights and source.weights is not None
         cluster = stack.enter_context(_cluster(errand, source)) if errand.scheduler else None
@@ -97,13 +86,15 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
         def fill(folder: Path) -> _Outcome:
             """All that may hold a map of a file in the folder is made here, and ends here."""
             verb = kind(apart=_goes_apart(source, use_x))
-            run = _run(verb, chosen, source, use_x, use_weights, cluster)
-            settings, result = _settings(errand, chosen, used), _result_of(source, chosen, use_x)
+            chosen = _on_x_of(source, given, use_x)
+            run = _run(verb, chosen, choices.dtype, source, use_x, use_weights, cluster)
+            settings = _settings(errand, choices.recorded | dict(verb.fixed), chosen, used)
+            result = _result_of(source, chosen, use_x)
             say(report.understood(errand.source, source, use_x, use_weights))
             if cluster:  # its GPUs are not known here
                 cluster.check_disks(metadata_files(errand.source)[0], folder)
-            elif chosen["backend"] == "cupy":
-                cards = hardware_of("cupy", chosen["devices"])
+            elif given.means.backend == "cupy":
+                cards = hardware_of("cupy", given.means.devices)
                 say(report.computing_on(cards[:1] if verb.apart else cards))  # a series takes one
             with writer.create(folder / errand.target.name, result, run.dtype, settings) as sink:
                 maps = run.into(sink.smoothed, folder)
@@ -134,31 +125,20 @@ def _picture(verb: Verb, run: Run, maps: Maps, source: Source, path: Path) -> by
         return file.getvalue()
 
 
-def sorted_out(verb: type[Verb], options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
-    """Return the options for reading, and all those of the verb with their defaults."""
-    parameters = inspect.signature(verb.function).parameters
-    reading = {field.name: options.get(field.name) for field in fields(Options)}
-    chosen = {
-        name: options.get(name, parameter.default)
-        for name, parameter in parameters.items()
-        if name not in _FROM_THE_FILE and name not in reading
-    }
-    chosen |= {name: options.get(name, default) for name, default in verb.more.items()}
-    chosen["dtype"] = checked_dtype(options.get("dtype"))
-    if unknown := options.keys() - reading.keys() - chosen.keys():
-        known = ", ".join([*reading, *chosen])
-        raise TypeError(f"{min(unknown)} is no option for a file; the options are {known}")
-    return Options(**reading), chosen | dict(verb.fixed)
+def _on_x_of(source: Source, given: Arguments, use_x: bool) -> Arguments:
+    at = None if given.at is None else positions.at_on(source, given.at, use_x)
+    exclude = None if given.exclude is None else positions.exclude_on(source, given.exclude)
+    return replace(given, at=at, exclude=exclude)
 
 
-def _result_of(source: Source, chosen: Mapping[str, Any], use_x: bool) -> Source:
-    if derivative := chosen.get("derivative"):
-        source = derived.differentiated(source, derivative, use_x)
-    if chosen.get("write") == "ratio":
+def _result_of(source: Source, chosen: Arguments, use_x: bool) -> Source:
+    treatment = chosen.treatment
+    if treatment.derivative:
+        is_per_day = positions.days_per_unit(source) is not None
+        source = derived.differentiated(source, treatment.derivative, use_x, is_per_day)
+    if isinstance(treatment, BaselineTreatment) and treatment.write == "ratio":
         source = derived.divided(source)
-    if (at := chosen.get("at")) is not None:
-        source = derived.regridded(source, np.asarray(as_numpy_times(at)), use_x)
-    return source
+    return source if chosen.at is None else derived.regridded(source, chosen.at, use_x)
 
 
 def uses_x(
@@ -183,17 +163,20 @@ def _cluster(errand: Errand, source: Source) -> Cluster:
 
 def _run(
     verb: Verb,
-    chosen: Mapping[str, Any],
+    chosen: Arguments,
+    dtype: str | None,
     source: Source,
     use_x: bool,
     use_weights: bool,
     cluster: Cluster | None,
 ) -> Run:
-    arguments = {**chosen, "weights": source.weights if use_weights else None}
+    chosen = replace(chosen, weights=source.weights if use_weights else None)
     if verb.apart:
-        return Apart(verb, arguments, source, use_x)
-    arguments |= {"y": source.y.data, "axis": source.axis, "x": source.common_x if use_x else None}
-    return Together(verb, arguments, cluster)
+        return Apart(verb, chosen, dtype, source, use_x)
+    chosen = placed_on(
+        replace(chosen, y=source.y.data, axis=source.axis), source.common_x, source, use_x
+    )
+    return Together(verb, chosen, dtype, cluster)
 
 
 def _goes_apart(source: Source, use_x: bool) -> bool:
@@ -201,13 +184,16 @@ def _goes_apart(source: Source, use_x: bool) -> bool:
     return source.has_own_x and (use_x or source.is_table)
 
 
-def _settings(errand: Errand, chosen: Mapping[str, Any], used: dict[str, Any]) -> dict[str, Any]:
+def _settings(
+    errand: Errand, recorded: dict[str, Any], chosen: Arguments, used: dict[str, Any]
+) -> dict[str, Any]:
     """Return what is recorded with the result, in the types of JSON."""
     settings = {"version": __version__, "input": errand.source.name}
-    recorded = {name: value for name, value in chosen.items() if name not in _NOT_RECORDED}
+    if (ranges := chosen.exclude) is not None:
+        recorded["exclude"] = [f"{low}:{high}" for low, high in ranges]
     if np.ndim(recorded.get("lam", 0)):  # the λ map holds these
         recorded["lam"] = "per series"
-    if (at := recorded.get("at")) is not None:  # the output's x holds these
+    if (at := chosen.at) is not None:  # the output's x holds these
         recorded["at"] = f"{len(at)} positions"
     whole = settings | recorded | used
     return dict(json.loads(json.dumps(whole, default=lambda value: np.asarray(value).tolist())))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -10,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..adapters.times import are_times
+from ..adapters import Arguments
 from ..api import checks
 from ..api.call import Call, checked
 from ..base.array_types import AnyArray, Floats, Indices
@@ -23,6 +22,7 @@ from ..io.disk import copy, map_output
 from ..io.ragged import Ragged
 from ..methods.pooling import learn_shared_lam
 from ..plots.subject import Curves, Series, Subject
+from .positions import days_per_unit
 from .precision import Narrowed, fitting
 from .scratch import with_scratch
 from .verb import Maps, Verb
@@ -41,23 +41,39 @@ class Run(Protocol):
     def subject(self) -> Subject: ...
 
 
-def trial(arguments: Mapping[str, Any], dtype: Any = float) -> Call:
+def trial(arguments: Arguments, dtype: Any = float) -> Call:
     """Check the options before any work, on a stand-in series."""
-    at = arguments.get("at")
-    x = None if at is None or not np.size(at) else np.resize(np.asarray(at), 3)
-    x = x if x is not None and are_times(x) else None
-    return checked({**arguments, "y": np.zeros(3, dtype), "axis": 0, "weights": None, "x": x})
+    return checked(
+        replace(arguments, y=np.zeros(3, dtype), axis=0, weights=None, at=None, exclude=None)
+    )
 
 
-def _counting(arguments: Mapping[str, Any]) -> Call:
+def placed_on(
+    arguments: Arguments, x: NDArray[Any] | None, source: Source, use_x: bool
+) -> Arguments:
+    """Give the arguments the file's x. `exclude` goes by it even where the spacing does not."""
+    if not use_x or x is None:
+        return replace(arguments, labels=None if arguments.exclude is None else x)
+    if not arguments.treatment.derivative or (days := days_per_unit(source)) is None:
+        return replace(arguments, x=x)
+    x, at, exclude = (
+        None if each is None else np.asarray(each, float) * days
+        for each in (x, arguments.at, arguments.exclude)
+    )
+    return replace(arguments, x=x, at=at, exclude=exclude)
+
+
+def _counting(arguments: Arguments) -> Call:
     return replace(checked(arguments), counts_missing=True)
 
 
 class Together:
-    def __init__(self, verb: Verb, arguments: Mapping[str, Any], cluster: Cluster | None) -> None:
+    def __init__(
+        self, verb: Verb, arguments: Arguments, dtype: str | None, cluster: Cluster | None
+    ) -> None:
         self.verb, self.call, self.cluster = verb, _counting(arguments), cluster
         self.missing = 0
-        self.dtype: str = arguments["dtype"] or self.call.job.dtype
+        self.dtype = dtype or self.call.job.dtype
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
         if (self.call.job.dtype, self.dtype) == ("float64", "float32"):
@@ -82,17 +98,17 @@ class Apart:
     """Each series gets a call of its own, on its own points. It is also their `Subject`."""
 
     def __init__(
-        self, verb: Verb, arguments: Mapping[str, Any], source: Source, use_x: bool
+        self, verb: Verb, arguments: Arguments, dtype: str | None, source: Source, use_x: bool
     ) -> None:
         self.verb, self.arguments, self.source, self.use_x = verb, arguments, source, use_x
-        self.lam = arguments.get("lam")
+        self.lam = arguments.lam
         if self.lam is not None:
             given = checks.lam(self.lam, source.y.shape, source.axis).squeeze(source.axis)
             self.lam = np.broadcast_to(given, source.series_shape)
-        call = trial({**arguments, "lam": None if self.lam is None else 1.0}, source.y.data.dtype)
-        self.dtype: str = arguments["dtype"] or call.job.dtype
+        call = trial(replace(arguments, lam=None if self.lam is None else 1.0), source.y.data.dtype)
+        self.dtype = dtype or call.job.dtype
         self.order, self.method = call.recipe.order, call.recipe.method
-        self.width = None if arguments.get("at") is None else call.recipe.width
+        self.width = None if arguments.at is None else np.size(arguments.at)
         self.missing = 0
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
@@ -103,7 +119,7 @@ class Apart:
             shape = with_length(y.shape, self.source.axis, self.width)
             result = map_output(folder / "apart.scratch", self.dtype, shape)
         maps = self._each(result, self.lam)
-        if self.arguments.get("shared") and self.lam is None:
+        if self.arguments.treatment.shared and self.lam is None:
             shared = learn_shared_lam(None, *maps)
             lam, status = self._each(result, np.full(maps.lam.shape, shared.shared_lam))
             maps = Maps(lam, np.where(status == Status.OK, np.uint8(shared.shared_status), status))
@@ -115,7 +131,7 @@ class Apart:
         shape, self.missing = self.source.series_shape, 0
         maps = Maps(np.full(shape, np.nan), np.full(shape, Status.TOO_FEW_POINTS, np.uint8))
         indices: Any = np.ndindex(*shape)
-        if self.arguments.get("progress"):
+        if self.arguments.means.progress:
             indices = require("tqdm", "all").tqdm(indices, total=maps.lam.size, unit="series")
         for index in indices:
             row = self._row(result, index)
@@ -139,20 +155,24 @@ class Apart:
 
     def _call(self, index: Index, lam: float | None) -> tuple[Call | None, NDArray[np.bool_]]:
         """Return the call for one series, and which of its points have an x."""
-        x, weights = self._x(index), self.arguments["weights"]
+        x, weights = self._x(index), self.arguments.weights
         placed = np.isfinite(x)
         if not placed.any():
             return None, placed
         if weights is not None:
             weights = (self._row(weights, index) if weights.ndim > 1 else weights[...])[placed]
-        own = {
-            "y": self._row(self.source.y.data, index)[placed],
-            "x": x[placed] if self.use_x else None,
-            "weights": weights,
-        }
-        alone = {"axis": 0, "shared": False, "progress": False, "workers": 1}
-        fixed = {"lam": None} if lam is None else {"lam": lam, "lams": None}
-        return _counting({**self.arguments, **own, **alone, **fixed}), placed
+        given = self.arguments
+        own = replace(
+            given,
+            y=self._row(self.source.y.data, index)[placed],
+            axis=0,
+            weights=weights,
+            lam=lam,
+            lams=given.lams if lam is None else None,
+            treatment=replace(given.treatment, shared=False),
+            means=replace(given.means, progress=False, workers=1),
+        )
+        return _counting(placed_on(own, x[placed], self.source, self.use_x)), placed
 
     def summary(self, maps: Maps) -> list[str]:
         return [f"missing points: {self.missing}", *self.verb.summary(None, maps)]

@@ -3,26 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 from ..api.call import Call
-from ..api.smooth import run, smooth
+from ..api.smooth import run
+from ..base.array_types import AnyArray
+from ..methods.recipe import Treatment
 from ..methods.smoothing import Smoothed
 from . import diagnosis
-from .many import Named, carry_out_all
+from .choices import FileOptions, choices_of
+from .many import Named, carry_out_all, errand_of
 from .report import Report
 from .verb import Maps, Verb
 
 
 class _Smoothing(Verb):
-    function = smooth
-
     def run(self, call: Call) -> Smoothed:
         return run(call)
 
     def summary(self, call: Call | None, maps: Maps) -> list[str]:
         doubts = [] if call is None else diagnosis.common_signal(call, maps.lam)
         return [*super().summary(call, maps), *doubts]
+
+
+class SmoothOptions(FileOptions, total=False):
+    lam: AnyArray | None
+    order: int
+    method: str
+    lams: AnyArray | None
+    guard: bool
+    shared: bool
+    robust: bool
+    adaptive: bool
+    derivative: int
+    at: AnyArray | None
+    max_gap: int | None
+    solver: str
 
 
 def smooth_file(
@@ -36,7 +52,7 @@ def smooth_file(
     scheduler: str | None = None,
     verbose: bool = False,
     suffix: str | None = None,
-    **options: Any,
+    **options: Unpack[SmoothOptions],
 ) -> Report:
     """Smooth a file into another, with its λ and status maps, as `ws-gpu smooth` does.
 
@@ -81,4 +97,5 @@ def smooth_file(
     RuntimeWarning
         If some of several sources failed, and `verbose` has not said so. See `Report.failures`.
     """
-    return carry_out_all(_Smoothing, locals())
+    errand = errand_of(target, plot, overwrite, use_x, use_weights, scheduler, verbose, suffix)
+    return carry_out_all(_Smoothing, source, errand, choices_of(options, SmoothOptions, Treatment))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import NDArray
@@ -25,9 +25,7 @@ class Maps(NamedTuple):
 class Verb(ABC):
     """One is made for each file, so it may keep what it learns of that file."""
 
-    function: ClassVar[Callable[..., object]]  # the public one, whose signature lists the options
-    fixed: ClassVar[Mapping[str, Any]] = {}  # arguments of its calls that are no options
-    more: ClassVar[Mapping[str, Any]] = {}  # options that only files have, with their defaults
+    fixed: ClassVar[Mapping[str, Any]] = {}  # what the output records beside the options
     # What the status DOUBTFUL means for this verb, and what to try.
     doubt: ClassVar[str] = (
         "what was removed is not noise; try --robust for wild values, --adaptive, no --shared, or "

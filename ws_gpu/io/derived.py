@@ -13,10 +13,11 @@ from .model import Source, Variable, unused
 from .names import split_label
 
 
-def differentiated(source: Source, derivative: int, use_x: bool) -> Source:
+def differentiated(source: Source, derivative: int, use_x: bool, is_per_day: bool) -> Source:
     x_units = ""
     if use_x and source.x is not None:
-        x_units = TIME_UNIT if source.x.data.dtype.kind in "mM" else source.x.text("units")
+        is_per_day = is_per_day or source.x.data.dtype.kind in "mM"
+        x_units = TIME_UNIT if is_per_day else source.x.text("units")
     about = {**source.y.attrs, "units": source.y.text("units")}
     about = {k: v for k, v in about.items() if k != "long_name" and (k != "units" or v)}
     name = derivative_name(split_label(source.y.text("long_name"))[0], derivative)

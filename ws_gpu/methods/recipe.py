@@ -11,7 +11,7 @@ import numpy as np
 from ..backends import SOLVERS
 from ..base.abscissa import Abscissa, Penalty
 from ..base.array_types import Floats
-from ..base.options import flag, integer, one_of, option
+from ..base.options import checked_options, flag, integer, one_of, option
 from ..base.stencils import Stencils
 from .selectors import SELECTORS
 from .selectors.base import Selector
@@ -33,14 +33,10 @@ def default_grid(penalty: Penalty) -> Floats:
     return 10.0 ** (_BOTTOM + step * np.arange(steps + 1))
 
 
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """How each series is treated. An `option` takes the public argument of the same name."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Treatment:
+    """The options that decide a result. Each takes the public argument of the same name."""
 
-    abscissa: Abscissa  # from x and the order
-    lams: Floats | None = None  # the user's grid
-    common_weight: float = 1.0  # the value of all weights, if they have only one
-    stencils: Stencils | None = None  # from `at` and `derivative`
     derivative: int = option(0, partial(integer, low=0))
     max_gap: int | None = option(None, partial(integer, low=0))
     method: str = option("scurve", one_of(SELECTORS))
@@ -50,6 +46,19 @@ class Recipe:
     adaptive: bool = option(False, flag)
     spatial: bool = option(False, flag)
     solver: str = option("auto", one_of(SOLVERS))
+
+    def recipe(self, abscissa: Abscissa, lams: Floats | None, common_weight: float) -> Recipe:
+        return Recipe(abscissa, lams, common_weight, **checked_options(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe(Treatment):
+    """A checked treatment, and what follows from the series' x."""
+
+    abscissa: Abscissa  # from x and the order
+    lams: Floats | None = None  # the user's grid
+    common_weight: float = 1.0  # the value of all weights, if they have only one
+    stencils: Stencils | None = None  # from `at` and `derivative`
 
     @property
     def order(self) -> int:

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ...backends import reweighting
+from ...base.abscissa import Abscissa
 from ...base.array_types import Floats
-from ...base.options import one_of, option
-from ..recipe import Recipe
+from ...base.options import checked_options, one_of, option
+from ..recipe import Recipe, Treatment
 
 COLLABORATIVE = "collaborative"
 METHODS = (*reweighting.METHODS, COLLABORATIVE)
@@ -19,11 +20,18 @@ SIDES, WRITTEN = ("lower", "upper"), ("corrected", "baseline", "ratio")
 GRID_STEP = math.sqrt(10)
 
 
-@dataclass(frozen=True, eq=False)
-class BaselineRecipe(Recipe):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BaselineTreatment(Treatment):
     method: str = option("arpls", one_of(METHODS))
     side: str = option("lower", one_of(SIDES))
     write: str = option("baseline", one_of(WRITTEN))
+
+    def recipe(self, abscissa: Abscissa, lams: Floats | None, common_weight: float) -> Recipe:
+        return BaselineRecipe(abscissa, lams, common_weight, **checked_options(self))
+
+
+@dataclass(frozen=True, eq=False)
+class BaselineRecipe(BaselineTreatment, Recipe):
     was_chosen: bool = False  # a given λ comes from an earlier choice, and not from the user
 
     @property
