@@ -27,7 +27,7 @@ from ..base.array_types import Array, Floats
 from ..base.arrays import at_least, namespace, replace_rows
 from ..base.fusion import elementwise
 from ..base.status import Status
-from . import polynomials, shortcuts
+from . import derivatives, polynomials, shortcuts
 from .oversampling import thinned
 from .recipe import Recipe
 from .selection import Chosen, select, select_coarsely
@@ -50,6 +50,13 @@ _MOST_FILLING_ORDER, _LEAST_OBSERVED_ABOVE = 2, 0.7
 
 def choose_lam(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats | None) -> Chosen:
     """Choose each series' λ. See `select` for `spectra`."""
+    chosen = _for_values(backend, recipe, stack, spectra)
+    if derivatives.applies_to(recipe):
+        return Chosen(*derivatives.for_derivative(backend, recipe, stack, *chosen))
+    return chosen
+
+
+def _for_values(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats | None) -> Chosen:
     chosen = _by_best_route(backend, recipe, stack, spectra)
     # Cross-validation is for noise that is known to be independent, and stays as published.
     if not (recipe.guard and recipe.selector.capped) or recipe.lams is not None:

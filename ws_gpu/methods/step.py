@@ -11,6 +11,7 @@ from ..backends.protocol import Backend
 from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import namespace
 from ..base.tiles import Picture
+from . import derivatives
 from .baselines.filter import Filter
 from .denoising.common import Common
 from .denoising.neighbours.record import Neighbours
@@ -118,4 +119,6 @@ class Step(Generic[Record]):
         copies += 7 * (recipe.max_gap is not None)
         finishing = 0 if recipe.width is None else 3 * length + 7 * recipe.width
         numbers = copies * length + finishing + 48 + (32 * recipe.grid.size if self.sweeps else 0)
+        if self.sweeps and derivatives.applies_to(recipe):
+            numbers += 9 * length + derivatives.NUMBERS_PER_SERIES
         return 8 * numbers + 7 * self.sweeps * itemsize * length  # those of `evening` are like y

@@ -1,0 +1,156 @@
+"""Raise a λ that was chosen for the values to the one that suits their derivative.
+
+The k-th derivative magnifies frequency ω by ωᵏ, so noise that costs the values little may swamp it.
+Many models of signal S plus noise N are weighed against the series' periodogram I, by Whittle's
+likelihood (1953). With G the mean of S / (S + N) over them, and H the smoother's gain, the
+derivative's expected squared error is, but for a constant,
+
+    Σ ω²ᵏ I (H - G)².
+
+A periodogram cannot tell narrow lines from noise. So the λ that minimises this is taken only if all
+that it removes besides is spread along the series, as noise is.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.protocol import Backend, Stack
+from ..base.abscissa import observed
+from ..base.array_types import Array, Floats, Indices
+from ..base.arrays import as_float64, at_least, beside, namespace, replace_rows, rfft
+from ..base.status import Status
+from .recipe import Recipe
+
+# These were chosen on seed 1 of the simulated set.
+_SHORTEST, _BANDS, _CROSSINGS = 32, 40, 16
+_POLES = (0, -0.3, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87)  # of AR(1) noise
+_AVERAGES = ([1, 1], [1, 2, 1], [1, 1, 1], [1, 1, 1, 1, 1])  # of white noise
+_TAPERED = 0.05  # of the points at each end, which would otherwise leak into all frequencies
+_TEMPER = 2.0  # no model is exact, so the likelihood counts for less than it says
+_MOST_KURTOSIS = 5.0  # Gaussian noise has 3
+_CLEARLY = 1.4  # the least factor on the width; the two choices differ by less through chance alone
+
+
+class _Tables(NamedTuple):
+    trend: Floats  # (4, n): an orthonormal basis of the cubics
+    taper: Floats
+    edges: Indices  # of the bands, among the frequencies
+    squares: Floats  # (bands,): ω², as differences have it
+    inverse: Floats  # (bands, models): 1 / (S + N)
+    log_size: Floats  # (models,): Σ ln (S + N)
+    gain: Floats  # (models, bands): S / (S + N)
+
+
+def applies_to(recipe: Recipe) -> bool:
+    """A rule that is asked for as published stays so, and adaptation finds its own way."""
+    is_ours = recipe.guard and recipe.selector.capped and recipe.lams is None
+    is_long = recipe.abscissa.penalty.length >= _SHORTEST
+    return bool(recipe.derivative) and is_ours and is_long and not recipe.adaptive
+
+
+def for_derivative(
+    backend: Backend, recipe: Recipe, stack: Stack, lam: Array, status: Array
+) -> tuple[Array, Array]:
+    """Return λ and the status, given those for the values."""
+    xp, survey = namespace(stack.y), stack.survey
+    had_choice = (status == int(Status.OK)) | (status == int(Status.GRID_EDGE))
+    own = xp.where(had_choice, lam / survey.unit, 1.0)
+    z = as_float64(backend.solve(stack, own, None))
+    y, weights = observed(stack.y, stack.weights)
+    roots = xp.sqrt(weights / survey.unit[:, None])
+    evened = (z - survey.centre[:, None] + roots * (y - z)) / survey.scale[:, None]
+    best = _least_error(recipe, evened)
+    if not (
+        rows := backend.positions(had_choice & (best > own * _CLEARLY ** (2 * recipe.order)))
+    ).shape[0]:
+        return lam, status
+    best, z, roots, scale = (xp.take(each, rows, axis=0) for each in (best, z, roots, survey.scale))
+    besides = (backend.solve(stack.rows(rows), best, None) - z) / scale[:, None]
+    raised = replace_rows(had_choice & False, rows, _is_spread(besides, roots > 0))
+    lam = xp.where(raised, replace_rows(own, rows, best) * survey.unit, lam)
+    return lam, xp.where(raised, xp.zeros_like(status), status)
+
+
+def _least_error(recipe: Recipe, y: Array) -> Array:
+    xp, n = namespace(y), y.shape[1]
+    tables = _tables(n)
+    trend = beside(tables.trend, y)
+    y = (y - xp.matmul(xp.matmul(y, xp.matrix_transpose(trend)), trend)) * beside(tables.taper, y)
+    spectrum = rfft(xp.concat([y, xp.zeros_like(y)], axis=1))
+    # From the top down, or the sums of the highest bands would drown in rounding.
+    above = xp.cumulative_sum(
+        xp.flip(xp.real(spectrum) ** 2 + xp.imag(spectrum) ** 2, axis=1), axis=1
+    )
+    above = xp.take(above, beside(n - tables.edges, y), axis=1)
+    power = above[:, :-1] - above[:, 1:]
+
+    level = at_least(xp.matmul(power, beside(tables.inverse, y)), 1e-300)
+    cost = ((n - 1) * xp.log(level) + beside(tables.log_size, y)) / (2 * _TEMPER)
+    belief = xp.exp(
+        -xp.minimum(cost - xp.min(cost, axis=1, keepdims=True), beside(np.array(50.0), y))
+    )
+    gain = xp.matmul(belief, beside(tables.gain, y)) / xp.sum(belief, axis=1, keepdims=True)
+
+    passed = beside(1 / (1 + recipe.grid * tables.squares[:, None] ** recipe.order), y)
+    power = power * beside(tables.squares**recipe.derivative, y)
+    error = xp.matmul(power, passed * passed) - 2 * xp.matmul(power * gain, passed)
+    return xp.take(beside(recipe.grid, y), xp.argmin(error, axis=1), axis=0)
+
+
+def _is_spread(removed: Array, seen: Array) -> Array:
+    """The ends are left out, as two smooths always differ most there."""
+    xp, end = namespace(removed), int(_TAPERED * removed.shape[1])
+    squares, seen = xp.where(seen, removed * removed, 0.0)[:, end:-end], seen[:, end:-end]
+    fourth = xp.sum(squares * squares, axis=1) * xp.sum(as_float64(seen), axis=1)
+    return fourth < _MOST_KURTOSIS * xp.sum(squares, axis=1) ** 2
+
+
+@lru_cache(2)
+def _tables(n: int) -> _Tables:
+    places = np.geomspace(1, n, _BANDS) + n * np.linspace(0, 1, _BANDS) ** 3
+    edges = np.unique(np.ceil(places / 2 - 1e-9).astype(np.intp))
+    counts, angle = np.diff(edges), np.pi * (edges[1:] + edges[:-1] - 1) / (2 * n)
+    noise, signal = _noises(n, edges)[:, None], _signals(angle)
+    whole = (noise + signal).reshape(-1, angle.size)
+    inward = np.minimum(np.arange(n), np.arange(n)[::-1]) / (_TAPERED * n)
+    return _Tables(
+        trend=np.linalg.qr(np.vander(np.linspace(-1, 1, n), 4))[0].T.copy(),
+        taper=np.sin(np.pi / 2 * np.minimum(inward, 1.0)) ** 2,
+        edges=edges,
+        squares=(2 * np.sin(angle / 2)) ** 2,
+        inverse=(1 / whole).T.copy(),
+        log_size=np.log(whole) @ counts,
+        gain=np.tile(signal, (len(noise), 1)) / whole,
+    )
+
+
+def _noises(n: int, edges: Indices) -> Floats:
+    """Return spectra with a mean of about 1, as means over the bands."""
+    wave = np.exp(1j * np.pi * np.arange(n) / n)
+
+    def banded(power: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(power, edges[:-1]) / np.diff(edges))
+
+    spectra = [banded((1 - a * a) / np.abs(1 - a * wave) ** 2) for a in _POLES]
+    spectra += [banded(np.abs(np.polyval(k, wave)) ** 2 / np.dot(k, k)) + 0.01 for k in _AVERAGES]
+    return np.array(spectra)
+
+
+def _signals(angle: Floats) -> Floats:
+    """Return power laws, and Lorentzian and Gaussian peaks on a smooth background."""
+    crossings = np.geomspace(2 * angle[0], np.pi, _CROSSINGS)[:, None]
+    background = (3 * angle[0] / angle) ** 4
+    spectra = [(crossings / angle) ** power for power in (4, 8, 16)]
+    spectra += [
+        np.exp(depth * (1 - (angle / crossings) ** shape)) + np.exp(depth) * background
+        for depth in (4, 9)
+        for shape in (1, 2)
+    ]
+    return np.minimum(np.concatenate(spectra), 1e14)
+
+
+NUMBERS_PER_SERIES = 4 * (len(_POLES) + len(_AVERAGES)) * 7 * _CROSSINGS  # held at once, for models
