@@ -3,9 +3,10 @@
 from .api import old_pickles
 from .api.baseline import baseline
 from .api.denoise import denoise
+from .api.despike import despike
 from .api.effective_dof import effective_dof
 from .api.lam_profile import lam_profile
-from .api.results import Baseline, Fit, Sweep
+from .api.results import Baseline, Despiked, Fit, Sweep
 from .api.smooth import smooth
 from .api.spectral_entropy import spectral_entropy
 from .api.standard_error import standard_error
@@ -20,6 +21,7 @@ from .io import Spectra, read
 
 __all__ = [
     "Baseline",
+    "Despiked",
     "Fit",
     "Report",
     "Spectra",
@@ -29,6 +31,7 @@ __all__ = [
     "baseline_file",
     "denoise",
     "denoise_file",
+    "despike",
     "effective_dof",
     "lam_profile",
     "read",

@@ -75,16 +75,19 @@ class Call:
         """Return the call without its hold on other libraries' objects, which may not pickle."""
         return replace(self, wrap=Wrapping())
 
-    def warn_of_failures(self, status: Array, stacklevel: int = 3) -> None:
+    def warn_of_failures(self, status: Array, outcome: str = "", stacklevel: int = 3) -> None:
+        """`outcome` says what became of series with too few points, if not a NaN smooth."""
         if is_lazy(status):
             return
         codes = to_host(status) if compat.is_cupy_array(status) else status  # it needs no kernel
         if failed := int(namespace(codes).count_nonzero(codes == int(Status.TOO_FEW_POINTS))):
             order = self.recipe.order
+            outcome = outcome or (
+                f"could not be smoothed: order {order} needs at least {order} observed points. "
+                "Their smooth and lam are NaN"
+            )
             warnings.warn(
-                f"{failed} of {math.prod(status.shape)} series could not be smoothed: "
-                f"order {order} needs at least {order} observed points. "
-                "Their smooth and lam are NaN; see status",
+                f"{failed} of {math.prod(status.shape)} series {outcome}; see status",
                 RuntimeWarning,
                 stacklevel=stacklevel,
             )

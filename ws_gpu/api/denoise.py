@@ -114,8 +114,16 @@ def denoise_with(learnt: Learnt, arguments: Arguments) -> Fit:
         return call.fit(run(call, call.knowing(learnt)), None)
 
 
+def sample_for_learning(call: Call) -> Later[Drawn]:
+    return drawn(call, _SAMPLE_SERIES, max(_SAMPLE_POINTS, _LEAST_SERIES * call.job.length))
+
+
+def common_to(recipe: Recipe, found: Drawn) -> Learnt:
+    return interruptibly(partial(learn_common, recipe, found.among, _on_rows, found.sample))
+
+
 def learning(call: Call) -> Later[Learnt]:
-    sample = drawn(call, _SAMPLE_SERIES, max(_SAMPLE_POINTS, _LEAST_SERIES * call.job.length))
+    sample = sample_for_learning(call)
     learnt = call.engine.reduce(partial(_learn, call.recipe), sample)
     if not _is_map(call):
         return learnt
@@ -160,7 +168,7 @@ def _with_neighbours(recipe: Recipe, learnt: Learnt, patches: Patches) -> Learnt
 
 
 def _learn(recipe: Recipe, found: Drawn) -> Learnt:
-    learnt = interruptibly(partial(learn_common, recipe, found.among, _on_rows, found.sample))
+    learnt = common_to(recipe, found)
     if learnt.declined and found.among:  # under Dask there is no caller to point at
         warnings.warn(f"{DECLINED}: {learnt.declined}", RuntimeWarning, stacklevel=1)
     return learnt

@@ -47,6 +47,25 @@ class Baseline:
 
 
 @dataclass(frozen=True, eq=False)
+class Despiked:
+    """The result of `despike`.
+
+    Attributes
+    ----------
+    cleaned : array
+        Shaped like y. float32 for float32 input, otherwise float64.
+    spikes : array
+        The number of points replaced in each series, in int64; shaped like y without `axis`.
+    status : array
+        As in `Fit`.
+    """
+
+    cleaned: AnyArray
+    spikes: AnyArray
+    status: AnyArray
+
+
+@dataclass(frozen=True, eq=False)
 class Sweep:
     """The curves behind the choice of λ. Each has the grid as its last axis.
 

@@ -46,6 +46,7 @@ class Learnt:
     common: Common | None = None  # for denoising
     declined: str = ""  # why there is no `common`
     neighbours: Neighbours | None = None  # for denoising a map
+    ceiling: Floats | None = None  # for despiking: each channel's, up to which an event is a line
     filter: Filter | None = None  # for a collaborative baseline
 
 

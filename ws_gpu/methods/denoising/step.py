@@ -48,20 +48,28 @@ def denoising(recipe: Recipe) -> Step[Smoothed]:
     return replace(smoothing(recipe, lam_given=False), compute=denoised, temporaries=14)
 
 
-def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
-    xp, backend = namespace(batch.y), batch.backend
-    y, weights = recipe.abscissa.merge(batch.y, batch.weights)
-    survey, reach = backend.survey(y, weights), _FARTHEST * float(common.level.max())
+def deviations_of(
+    backend: Backend, common: Common, y: Array, weights: Array | None
+) -> tuple[Array, Deviations]:
+    """Return y in float64, with 0 where it is missing; and its deviations from the mean."""
+    xp, reach = namespace(y), _FARTHEST * float(common.level.max())
     is_even = common.usual_weight.min() == common.usual_weight.max()
-    if is_even and not backend.positions(survey.uniform == 0).shape[0]:  # nothing to weigh or mask
-        given = (y := as_float64(y)) - beside(common.mean, y)
+    if is_even and not backend.positions(backend.survey(y, weights).uniform == 0).shape[0]:
+        given = (y := as_float64(y)) - beside(common.mean, y)  # nothing to weigh or mask
         trust = xp.ones_like(y)
     else:
         y, weights = observed(y, weights)
         trust = trust_of(weights, common.usual_weight, common.modelled)
         given = xp.where(trust > 0, y - beside(common.mean, y), 0.0)
-    given = clamp(given, -reach, reach)
-    rows, shared = _without_towers(backend, common, Deviations(given, trust))
+    return y, Deviations(clamp(given, -reach, reach), trust)
+
+
+def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
+    xp, backend = namespace(batch.y), batch.backend
+    y, (given, trust) = deviations_of(
+        backend, common, *recipe.abscissa.merge(batch.y, batch.weights)
+    )
+    rows, shared = without_towers(backend, common, Deviations(given, trust))
     towers = rows.trust != trust
     if recipe.robust:  # in the rest, a narrow line that many series have is no longer there
         spikes = backend.spikes(given - shared, trust / beside(common.level, y) ** 2)
@@ -115,7 +123,7 @@ def denoised(recipe: Recipe, batch: Batch, lent: Array | None = None) -> Smoothe
     )
 
 
-def _without_towers(backend: Backend, common: Common, rows: Deviations) -> tuple[Deviations, Array]:
+def without_towers(backend: Backend, common: Common, rows: Deviations) -> tuple[Deviations, Array]:
     """Set aside the points that tower over a series' rest, and return the others and their fit.
 
     A projection would spread a little of such a point over the whole series.
