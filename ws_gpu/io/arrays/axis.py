@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from ..evidence import is_ordered, last_long_axis, smoothest
 from ..model import Variable
 from ..names import is_spectral_name, is_spectral_unit, is_time_name, words
 from ..options import Options, UnreadableError
-
-if TYPE_CHECKING:
-    from .catalog import Catalog
+from .catalog import Catalog
 
 _BANDS = re.compile(r"\b(bands?|spectral|bins?)\b")
 _COLLECTION = re.compile(

@@ -16,7 +16,8 @@ from ...base.optional import require
 from ..disk import OnDemand, copy
 from ..model import Source, Variable, as_text
 from ..options import Options, UnreadableError
-from .catalog import Catalog, assemble
+from .assembly import assemble
+from .catalog import Catalog
 
 _STRUCTURE = re.compile(
     r"DIMENSION_(LIST|LABELS)|REFERENCE_LIST|CLASS|NAME|_Netcdf4.*|_NCProperties|_nc3_strict"

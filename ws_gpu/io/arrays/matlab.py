@@ -18,7 +18,8 @@ from ..disk import OnDemand, check_whole, size_of
 from ..model import Source, Variable, described
 from ..names import safe_name, split_label
 from ..options import Options
-from .catalog import Catalog, assemble
+from .assembly import assemble
+from .catalog import Catalog
 from .hdf5 import Tree
 
 _HEADER, _COMPRESSED = 128, 15  # the bytes before the first variable; the tag of a packed one

@@ -17,7 +17,8 @@ from ..disk import copy, map_output
 from ..model import Sink, Source, Variable, as_text
 from ..options import Options
 from . import hdf5
-from .catalog import Catalog, assemble
+from .assembly import assemble
+from .catalog import Catalog
 from .classic import check_length
 from .labelled import catalog_of
 from .layout import Layout, arrange, as_attribute, converted, room_needed

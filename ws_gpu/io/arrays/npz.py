@@ -19,7 +19,8 @@ from .. import cf
 from ..disk import OnDemand, check_whole, copy, map_output
 from ..model import Sink, Source, Variable, X, unused
 from ..options import Options, UnreadableError
-from .catalog import Catalog, assemble
+from .assembly import assemble
+from .catalog import Catalog
 from .npy import read_header
 
 _OURS = ("smoothed", "lam", "status", "axis", "settings", "x")

@@ -19,7 +19,8 @@ from ...base.optional import require
 from ..disk import copy
 from ..model import Sink, Source, Variable
 from ..options import Options, UnreadableError
-from .catalog import Catalog, assemble
+from .assembly import assemble
+from .catalog import Catalog
 from .labelled import catalog_of
 from .layout import arrange, as_attribute, converted
 
