@@ -19,9 +19,10 @@ from .arrangements import Arrangement, arranged, x_values
 from .cells import Kind
 from .edges import doubtful_start
 from .layout import Layout
-from .roles import Roles, find_roles, may_be_scale
+from .roles import Roles, find_roles
 from .sentinels import blank_out
 from .table import Table
+from .xcolumn import may_be_scale
 
 
 def from_columns(table: Table, options: Options) -> Source:

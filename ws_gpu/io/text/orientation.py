@@ -24,10 +24,11 @@ from .blocks import chosen_block, other_blocks
 from .cells import Kind, kind_of
 from .down import from_columns
 from .edges import is_bare, without_labels, without_numeric_header
-from .roles import our_indices, x_columns
+from .roles import our_indices
 from .stacking import is_long_form
 from .suffixed import with_labels_as_x
 from .table import Table
+from .xcolumn import x_columns
 
 DOWN, ACROSS = 0, 1
 _CORNERS = ("", "x", "id", "name", "label", "sample", "spectrum", "file")
