@@ -21,6 +21,7 @@ _SPECTRAL = re.compile(
     r"|spectral axis|spectroscopic values|loglam)\b|^(wl|wls|wn|wvl|wavs?|nm|ev|mz)\b"
     r"|^[kb] e( e ?v)?$"
 )
+_X = re.compile(r"x ?(ax|axis|data|vals?|values|scale|vec|vector)|axis ?x|abscissae?")
 _NOT_AN_AXIS = re.compile(r"\b(bnds|bounds|edges|width|err|error|sigma|height|fwhm|min|max)$")
 _SPECTRAL_UNIT = re.compile(
     r"(1/cm|cm\^?-1|cm⁻¹|rel\. 1/cm|[km]?ev|[kmgt]?hz|ppm|å|aa|angstroms?|nm|nanomet(er|re)s?)"
@@ -40,6 +41,11 @@ def words(name: str) -> str:
 
 def is_spectral_name(name: str) -> bool:
     return bool(_SPECTRAL.search(words(name)) and not _NOT_AN_AXIS.search(words(name)))
+
+
+def is_x_name(name: str) -> bool:
+    """Tell a name that says it is x, such as `xaxis`. A bare `x` may as well be a position."""
+    return bool(_X.fullmatch(words(name)))
 
 
 def is_spectral_unit(unit: str) -> bool:

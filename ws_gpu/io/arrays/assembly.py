@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import uncertainty
 from ..disk import masked
-from ..model import Source, Variable, as_text, other_axes
-from ..names import is_spectral_name, is_time_name, safe_name
-from ..options import Options, SeveralError, UnreadableError
-from .axis import find_axis, is_default
+from ..model import Caution, Source, Variable, as_text, other_axes
+from ..names import is_spectral_name, is_time_name, is_x_name, safe_name
+from ..options import Options, SeveralError, UnreadableError, listing
+from .axis import find_axis, is_default, unused_scales
 from .catalog import Catalog, holds_numbers, with_shapes
 
 _BY_PRODUCTS = re.compile(r"(.*_)?(mask|dq|qa|quality|flags?|bnds|bounds|fwhm)|lam|status|axis")
@@ -31,6 +31,8 @@ def assemble(catalog: Catalog, options: Options, **rest: Any) -> Source:
         raise UnreadableError(f"{y.name} holds {y.data.dtype}, not real spectra")
     axis, stored_x = find_axis(catalog, stored, y.data, options)
     notes = [f"dataset {y.name}" + (f", x from {stored_x.name}" if stored_x else "")]
+    if stored_x is None and (scales := unused_scales(catalog, stored, axis)):
+        notes.append(Caution(f"read without x; if {listing(scales, 4)} is x, pass --x-column"))
     alike = [v for v in catalog.near(stored) if v.shape == y.shape]
     alike = [v for v in alike if stored_x is None or v.name != stored_x.name]
     alike = [v for v in alike if v.group == y.group and (not all(v.dims) or v.dims == y.dims)]
@@ -101,7 +103,8 @@ def _main(catalog: Catalog, options: Options) -> Variable:
 
     def is_axis(variable: Variable) -> bool:
         name = variable.leaf
-        return is_spectral_name(name) or name == "x" or (rank(variable) == 1 and is_time_name(name))
+        is_scale = rank(variable) == 1 and (is_time_name(name) or is_x_name(name))
+        return is_spectral_name(name) or name == "x" or is_scale
 
     def rank(variable: Variable) -> int:
         return sum(size > 1 for size in variable.shape)

@@ -10,12 +10,13 @@ import numpy as np
 from ...base.array_types import AnyArray
 from .. import geo
 from ..disk import OnDemand
-from ..evidence import is_ordered, last_long_axis, smoothest
+from ..evidence import is_count, is_ordered, is_regular, last_long_axis, smoothest
 from ..model import Variable
-from ..names import is_spectral_name, is_spectral_unit, is_time_name, words
+from ..names import is_spectral_name, is_spectral_unit, is_time_name, is_x_name, words
 from ..options import Options, UnreadableError
 from .catalog import Catalog
 
+_SHORTEST_SCALE = 16  # points, from which an array is not evenly spaced by chance
 _BANDS = re.compile(r"\b(bands?|spectral|bins?)\b")
 _COLLECTION = re.compile(
     r"\b(site|station|sample|location|id|spectrum|spectra|series|member|scan|plot|cell|level)s?\b"
@@ -47,6 +48,10 @@ def find_axis(
             axis = _settled(fitting, values, main)
             is_ours = "ws_gpu" in main.attrs and main.dims[axis] == "x"
             return axis, catalog.variables.get("x", x) if is_ours else x
+    for x in (v for v in near if is_x_name(v.leaf) and not named and ndim <= 2):
+        # In a cube, it is as likely the side of an image.
+        if (fitting := _lies_along(x, main, allowed)) and _could_be_x(catalog, x):
+            return _settled(fitting, values, main), x
     axis = allowed[0] if len(allowed) == 1 else _by_names(main, near, values, allowed)
     return axis, _plain_x(catalog, main, axis)
 
@@ -59,6 +64,15 @@ def _as_vector(variable: Variable) -> Variable:
     stored = variable.data
     data = OnDemand((variable.shape[long[0]],), stored.dtype, lambda: np.ravel(stored[...]))
     return replace(variable, dims=(variable.dims[long[0]],), data=data)
+
+
+def unused_scales(catalog: Catalog, main: Variable, axis: int) -> list[str]:
+    """Return the arrays that are as long as the spectra and spaced like an x, but not named so."""
+    if not _is_unnamed(main.dims[axis]) or main.shape[axis] < _SHORTEST_SCALE:
+        return []
+    near = (_as_vector(v) for v in catalog.near(main) if v.group == main.group and v.is_numeric)
+    along = {v.name: np.asarray(v.data[...], float) for v in near if _lies_along(v, main, [axis])}
+    return [name for name, x in along.items() if is_regular(x) and not is_count(x)]
 
 
 def is_default(main: Variable, axis: int) -> bool:

@@ -1,0 +1,59 @@
+"""Numbers beside the spectra, and files whose refusal or warning must lead somewhere."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+import ws_gpu as ws
+
+X = 400 + 2.0 * np.arange(60)
+NOISE = np.random.default_rng(0).normal(0, 1, (12, X.size))
+ROWS = (0.2 + np.exp(-(((X - 460) / 20) ** 2)) + 0.01 * NOISE).round(4)
+Y, ONES, COUNT = ROWS[0], np.ones(X.size), np.arange(X.size)
+WARM = (25 + 0.1 * NOISE[5]).round(1)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def written(content, warning=None, name="in.txt", **options):
+        path = tmp_path / name
+        if isinstance(content, dict):
+            savemat(path := tmp_path / "in.mat", content)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        if warning is None:
+            return ws.read(path, **options)
+        with pytest.warns(RuntimeWarning, match=warning):
+            return ws.read(path, **options)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        yield written
+
+
+def lines(rows, separator=","):
+    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+def columns(*values):
+    return lines(np.column_stack(values))
+
+
+def check(found, x, y):
+    assert found.y.shape == np.shape(y)
+    assert_allclose(found.y, y)
+    assert found.x is None if x is None else np.allclose(found.x, x)
+
+
+@pytest.mark.parametrize("name", ["xaxis", "x_axis", "XData"])
+def test_matlab_x_by_name(read, name):
+    check(read({"spectra": ROWS, name: X}), X, ROWS)
+    check(read({"ydata": Y, name: X}), X, Y)
+    assert read({"spectra": ROWS.T, name: X}).axis == 0
+
+
+def test_an_array_that_is_spaced_like_x_is_named(read):
+    check(read({"spectra": ROWS, "v": X}, "if v is x, pass --x-column"), None, ROWS)
