@@ -57,3 +57,17 @@ def test_matlab_x_by_name(read, name):
 
 def test_an_array_that_is_spaced_like_x_is_named(read):
     check(read({"spectra": ROWS, "v": X}, "if v is x, pass --x-column"), None, ROWS)
+
+
+@pytest.mark.parametrize(("header", "shift"), [("nm,A\n", 0), ("", 0), ("", 0.5)])
+def test_a_scan_up_and_back(read, header, shift):
+    x = np.append(X, X[::-1] - shift)
+    text = header + columns(x, ROWS[:2].ravel())
+    with pytest.raises(ValueError, match=r"turns back after line 6\d; pass --x-column 0"):
+        read(text)
+    check(read(text, x_column=0), x, ROWS[:2].ravel())
+
+
+def test_sweeps_whose_x_differ_a_little(read):
+    x = np.append(X, X + 0.01)
+    check(read(columns(x, ROWS[:2].ravel()), "starts again on line 61"), x, ROWS[:2].ravel())

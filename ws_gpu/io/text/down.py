@@ -21,6 +21,7 @@ from .edges import doubtful_start
 from .layout import Layout
 from .roles import Roles, find_roles
 from .sentinels import blank_out
+from .sweeps import restarts
 from .table import Table
 from .xcolumn import may_be_scale
 
@@ -38,6 +39,8 @@ def from_columns(table: Table, options: Options) -> Source:
     found = arranged(table, roles)
     if found.rows is not None and (spare := table.height - len(range(table.height)[found.rows])):
         notes.append(f"{spare} row(s) at the ends have no x, and stay as they are")
+    if found.rows is not None and found.x is not None and options.x_column is None:
+        notes += restarts(np.asarray(found.x), table.lines.numbers[found.rows])
     y, weights = found.as_series(values, np.nan), _weights(table, roles, notes)
     weights = None if weights is None else found.as_series(weights, 0.0)
 

@@ -13,6 +13,7 @@ from ..evidence import is_ordered
 from ..names import is_spectral_name
 from ..options import UnreadableError
 from .cells import Kind
+from .sweeps import turns_of
 from .table import Table
 
 Codes = NDArray[np.int32]
@@ -133,6 +134,13 @@ def refuse_stacked(table: Table, column: int, x: NDArray[Any]) -> None:
         return not in_order and (~same).sum() == codes.max() and _one_way(x, same)
 
     keys = [k for k in range(min(table.width, _MOST_KEYS)) if k != column and tells_apart(k)]
+    if not keys and not is_given and (turns := turns_of(x)).size:
+        line = table.lines.numbers[np.isfinite(table.values(column)).argmax() + turns[0]]
+        raise UnreadableError(
+            f"x (column {column} {table.name(column)!r}) turns back after line {line}; pass "
+            f"--x-column {column} to merge the sweeps into one series, or number them in a column "
+            "and pass --group-column to smooth each by itself"
+        )
     if (keys or (repeats and not is_given)) and (keys or not in_order):
         hint = f"--group-column {table.name(keys[0]) or keys[0]}" if keys else "--group-column"
         raise UnreadableError(

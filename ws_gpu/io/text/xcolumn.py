@@ -14,6 +14,7 @@ from ..model import Caution
 from ..names import is_spectral_name, is_spectral_unit, is_time_name, numbered, split_label, words
 from .cells import Kind
 from .stacking import is_long_form
+from .sweeps import turns_of
 from .table import Table
 
 _ROW_NUMBERS = ("", "index", "unnamed 0", "no", "pixel", "pixels", "px", "point", "row")
@@ -21,6 +22,7 @@ _ROW_NUMBERS = ("", "index", "unnamed 0", "no", "pixel", "pixels", "px", "point"
 _ALSO_LOGGED = re.compile(
     r"\b(energy|freq\w*|ppm|(?<!raman )shifts?|channels?|theta|θ|wave|peak)\b"
 )
+_LEADING = 8  # columns, of which all but the last may number frames, regions and pixels
 SHORTEST_ORDERED = 10  # rows from which any ordered column suggests x
 
 
@@ -74,14 +76,16 @@ def find_x(table: Table, taken: Collection[int], may_be_map: bool) -> int | None
         return dated[0]
     if may_be_map and is_long_form(table, table.width - 2):
         return table.width - 2
-    for column in free[:4] if len(free) > 2 else ():  # a spectral x that starts again and again
+    for column in (
+        free[:_LEADING] if len(free) > 2 else ()
+    ):  # a spectral x that starts again and again
         if (
             is_spectral_name(table.name(column))
             and is_axis_name(table.name(column))
             and _cycles(table.values(column))
         ):
             return column
-    if len(free) > 2 and _names_groups(table, *free[:2]):
+    if len(free) > 2 and (_names_groups(table, *free[:2]) or _is_held(table, *free[:2])):
         return free[1]
     first, named = free[0], x_columns(table, taken)
     # Of several scales for one axis, a Raman shift is the one that people use.
@@ -101,6 +105,8 @@ def find_x(table: Table, taken: Collection[int], may_be_map: bool) -> int | None
     if spectral and (has_more or not is_count(table.values(first)) or counts_rows(table, first)):
         return spectral[0]
     if (not taken or first < max(taken) or len(free) > 1) and is_ordered(table.values(first), 0.9):
+        return first
+    if len(free) + len(taken) > 1 and not named and turns_of(table.values(first)).size:
         return first
     is_tall = table.height > SHORTEST_ORDERED
     ordered = named or [k for k in free if is_tall and is_ordered(table.values(k))]
@@ -174,3 +180,12 @@ def _names_groups(table: Table, column: int, following: int) -> bool:
 def counts_rows(table: Table, column: int) -> bool:
     is_named = words(table.name(column)) in _ROW_NUMBERS
     return is_named and table.height > 1 and bool((np.diff(table.values(column)) == 1).all())
+
+
+def _is_held(table: Table, column: int, following: int) -> bool:
+    """Tell a setting that keeps its value over some rows, while the following column is scanned."""
+    if table.kinds[column] is not Kind.NUMBER or is_axis_name(table.name(column)):
+        return False
+    values = table.values(column)
+    is_tied = table.height > SHORTEST_ORDERED and np.mean(values[1:] == values[:-1]) > 0.1
+    return bool(is_tied) and is_regular(table.values(following))
