@@ -48,6 +48,40 @@ def check(found, x, y):
     assert found.x is None if x is None else np.allclose(found.x, x)
 
 
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Temperature (°C)", WARM),
+        ("Integration time (ms)", 100 + 50 * (COUNT % 3)),
+        ("Scan index", COUNT + 500),
+        ("Frame", ONES),
+        ("tick", COUNT + 7),
+    ],
+)
+def test_housekeeping_is_left_out(read, name, values):
+    text = f"nm,{name},a,b\n" + columns(X, values, ROWS[:2].T)
+    check(read(text, "not smoothed, as settings"), X, ROWS[:2])
+    check(read(text, y_column=1), X, values)
+
+
+def test_samples_may_be_named_like_housekeeping(read):
+    check(read("nm,Scan,Temp,Temp 25,Scan 2\n" + columns(X, ROWS[:4].T)), X, ROWS[:4])
+    check(read("time,temperature,a\n" + columns(X, WARM, Y)), X, [WARM, Y])
+
+
+def test_a_blank_keeps_its_place(read):
+    found = read("nm,a,blank\n" + columns(X, Y, 0 * Y), "constant, but read as series: blank")
+    check(found, X, [Y, 0 * Y])
+
+
+def test_frames_of_a_camera(read):
+    frames = (columns(ONES, k * ONES, 0 * ONES, COUNT, X, ROWS[k - 1]) for k in (1, 2, 3))
+    text = "ROI,Frame,Row,Column,Wavelength,Intensity\n" + "".join(frames)
+    with pytest.raises(ValueError, match="--group-column Frame"):
+        read(text)
+    check(read(text, "ROI, Row, Column", group_column="Frame"), X, ROWS[:3])
+
+
 @pytest.mark.parametrize("name", ["xaxis", "x_axis", "XData"])
 def test_matlab_x_by_name(read, name):
     check(read({"spectra": ROWS, name: X}), X, ROWS)

@@ -139,7 +139,8 @@ def test_without_a_header_decimal_commas_need_the_option(read):
     with pytest.raises(ValueError, match="pass --decimal ,"):
         read(text)
     check(read(text, decimal=","), X, Y)
-    assert read(text, decimal=".").y.shape == (3, 120)
+    with pytest.warns(RuntimeWarning, match="constant, but read as series: column 1;"):
+        assert read(text, decimal=".").y.shape == (3, 120)
 
 
 def test_whole_numbers_stay_apart(read):

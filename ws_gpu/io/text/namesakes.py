@@ -35,7 +35,7 @@ def judge_label(table: Table, column: int, series: Sequence[int]) -> Verdict:
     is_whole = not (values % 1).any()
     if np.unique(values).size <= _FLAG_VALUES or (is_whole and is_ordered(values, 0.99)):
         return Verdict.AS_NAMED
-    if _has_twin(table, column, series, 3.0):
+    if has_twin(table, column, series, 3.0):
         return Verdict.SAMPLE
     return Verdict.AS_NAMED if is_whole and not _is_curve(values) else Verdict.DOUBTFUL
 
@@ -52,7 +52,7 @@ def judge_error(table: Table, column: int, owner: int, series: Sequence[int]) ->
     if sigma.mean() <= _FAR * noise or _FAR * _noise(errors) < noise:
         return Verdict.AS_NAMED
     is_large = _is_curve(errors) and 2 * sigma.mean() > np.abs(values).mean()
-    if is_large and _has_twin(table, column, series, _FAR):
+    if is_large and has_twin(table, column, series, _FAR):
         return Verdict.SAMPLE
     is_as_noisy = noise / 2 < _noise(errors) < 2 * noise
     return Verdict.DOUBTFUL if is_large or is_as_noisy else Verdict.AS_NAMED
@@ -73,7 +73,7 @@ def _is_curve(values: Floats) -> bool:
     return values.size >= _FEWEST and roughness(values, 0) < NOISELIKE
 
 
-def _has_twin(table: Table, column: int, series: Sequence[int], times: float) -> bool:
+def has_twin(table: Table, column: int, series: Sequence[int], times: float) -> bool:
     """Tell whether a series nearby has the column's shape, and its size within this factor."""
     for other in sorted(series, key=lambda k: abs(k - column))[:_NEIGHBOURS]:
         a, b = _known(table, column, other)

@@ -12,6 +12,7 @@ from ..model import Caution
 from ..options import Options, UnreadableError, listing
 from .auxiliary import error_columns, label_columns, only_describes
 from .cells import Kind
+from .housekeeping import without_housekeeping
 from .stacking import is_long_form
 from .strays import is_straight, side_notes
 from .table import Table
@@ -74,6 +75,7 @@ def find_roles(table: Table, options: Options) -> Roles:
                     "pass --x-column if one is x, or list them in --y-column"
                 )
             )
+        ys = without_housekeeping(table, ys, x, doubts)
     if not ys or any(table.kinds[k] is not Kind.NUMBER for k in ys):
         is_signed = any(cell.endswith("%") for cell in table.row(0))
         hint = ", and remove the per cent sign (%) from the values" * is_signed
