@@ -82,6 +82,15 @@ def test_frames_of_a_camera(read):
     check(read(text, "ROI, Row, Column", group_column="Frame"), X, ROWS[:3])
 
 
+def test_decimal_commas_without_leading_zeros(read):
+    x, y = 400 + COUNT / 2, (300 * Y).round(1)
+    with pytest.raises(ValueError, match="pass --decimal ,"):
+        read(text := columns(x, y).replace(".", ","))
+    check(read(text, decimal=","), x, y)
+    read(text := lines(zip(X.astype(int), y, strict=True)).replace(".", ","), "pass --decimal ,")
+    check(read(text, decimal=","), X, y)
+
+
 @pytest.mark.parametrize("name", ["xaxis", "x_axis", "XData"])
 def test_matlab_x_by_name(read, name):
     check(read({"spectra": ROWS, name: X}), X, ROWS)

@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
+from ..evidence import is_regular
 from ..model import Caution
 from ..options import UnreadableError
 from .cells import Kind, proven_decimals
@@ -15,7 +18,7 @@ _ROW = re.compile(r" *[-+]?\d+(?:, *[-+]?\d+(?:[eE][-+]?\d+)?)+,? *")
 _WHOLE = re.compile(r"[-+]?(0|[1-9]\d*)")
 _FRACTION = re.compile(r"\d+([eE][-+]?\d+)?")
 _TOP = 200  # lines, in which the first row is looked for
-_SAMPLED = 300  # rows
+_FEWEST, _SAMPLED = 10, 300  # rows
 _REMEDY = "pass --decimal , if it is, or --decimal . if each field is a number"
 
 Rows = Sequence[Sequence[str]]
@@ -50,11 +53,11 @@ def with_numbers_joined(
         note = "the comma is both the separator and the decimal mark"
         return _joined(lines, first, way, width), (note,)
     doubt = f"in {','.join(rows[0])[:40]!r}, the comma may be the decimal mark too; {_REMEDY}"
-    if is_shown:
+    if is_shown or any(_completes_x(rows, way) for way in fitting):
         raise UnreadableError(doubt)
     # R names no first column, which numbers the rows.
     is_short = is_named and not (names == width - 1 and rows[0][0] == "1")
-    return lines, (Caution(doubt),) * (is_short or _are_under_one(rows, way))
+    return lines, (Caution(doubt),) * (is_short or any(_look_split(rows, way) for way in fitting))
 
 
 def _fields(text: str) -> list[str]:
@@ -69,11 +72,30 @@ def _fits(rows: Rows, fractions: range) -> bool:
     )
 
 
-def _are_under_one(rows: Rows, fractions: range) -> bool:
-    """Tell a last column of equally many digits, after one of zeros."""
+def _completes_x(rows: Rows, fractions: range) -> bool:
+    """Tell a first field that repeats or steps unevenly, until the second is joined to it."""
+    if fractions[0] != 1 or len(rows) < _FEWEST:
+        return False
+    whole = np.array([float(row[0]) for row in rows])
+    x = np.array([float(f"{row[0]}.{row[1]}") for row in rows])
+    with np.errstate(all="ignore"):
+        bends = [np.abs(np.diff(values, 2)).mean() for values in (whole, x)]
+        return is_regular(x) and bool(bends[0] > 2 * bends[1])
+
+
+def _look_split(rows: Rows, fractions: range) -> bool:
+    """Tell a last column of tenths, or of long numbers after single digits."""
     k = fractions[-1]
-    digits = {len(row[k]) for row in rows}
-    return len(digits) == 1 and min(digits) > 1 and all(row[k - 1] == "0" for row in rows)
+    digits, wholes = {len(row[k]) for row in rows}, {row[k - 1] for row in rows}
+    if wholes == {"0"} and len(digits) == 1 and min(digits) > 1:
+        return True
+    if len(rows) < _FEWEST:
+        return False
+    if digits == {1}:  # tenths take all values alike, whereas low counts thin out
+        return 0.25 < np.mean([row[k] >= "5" for row in rows]) < 0.75 and any(
+            row[k] in "01" for row in rows
+        )
+    return min(digits) > 1 and max(digits) > 2 and all(len(whole) == 1 for whole in wholes)
 
 
 def _joined(lines: Lines, first: int, fractions: range, width: int) -> Lines:
