@@ -114,3 +114,17 @@ def test_a_scan_up_and_back(read, header, shift):
 def test_sweeps_whose_x_differ_a_little(read):
     x = np.append(X, X + 0.01)
     check(read(columns(x, ROWS[:2].ravel()), "starts again on line 61"), x, ROWS[:2].ravel())
+
+
+def test_nuls_after_the_data(read):
+    text = columns(X, Y)
+    check(read(text + "\0" * 40 + "\r\n"), X, Y)
+    check(read(text + "\0" * 900 + "\n", "900 NUL bytes"), X, Y)
+    with pytest.raises(ValueError, match="line 61 holds NUL bytes"):
+        read(text + "\0" * 900 + text)
+
+
+@pytest.mark.parametrize("name", ["in.spc", "in.jws"])
+def test_ole_containers_are_refused_by_name(read, name):
+    with pytest.raises(ValueError, match=r"OLE container.*export it as text"):
+        read(bytes.fromhex("d0cf11e0a1b11ae1") + bytes(600), name=name)

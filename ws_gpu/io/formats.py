@@ -12,6 +12,8 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .ole import OLE
+
 
 class Format(NamedTuple):
     name: str
@@ -95,6 +97,8 @@ def format_of(path: Path) -> Format:
     for known in FORMATS:
         if known.signature and re.match(known.signature, start):
             return known
+    if suffix == ".spc" and start.startswith(OLE):  # Shimadzu's, which that reader refuses by name
+        return TEXT
     if suffix == ".spc" and start[1:2] in (b"K", b"L", b"M"):  # other vendors use the suffix too
         return _GALACTIC
     for known in FORMATS:

@@ -30,7 +30,12 @@ __all__ = ["create", "outputs", "read"]
 
 def read(path: Path, options: Options, keep: ExitStack) -> Source:
     check_spelling(options)
-    raw = read_utf8(path)
+    raw, notes = read_utf8(path)
+    source = _from_text(raw, path.suffix.lower(), options)
+    return replace(source, notes=(*source.notes, *notes))
+
+
+def _from_text(raw: bytes, suffix: str, options: Options) -> Source:
     refuse_foreign(raw, options)
     lines = Lines.of(raw := with_rows_joined(raw))
     if not len(lines):
@@ -58,9 +63,9 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
             return source
     table, unread = pick(tables, options)
     check_last_row(table)
-    if path.suffix.lower() == ".asp" and table.width == 1:
+    if suffix == ".asp" and table.width == 1:
         return from_asp(table, options)
-    if path.suffix.lower() == ".xye" and table.width == 3 and not table.headers:
+    if suffix == ".xye" and table.width == 3 and not table.headers:
         table = replace(table, above=[["x", "y", "sigma"]])
     source = (is_open and with_header_x(table)) or arrange(without_summaries(table), options)
     if table.scan.lines.raw is lines.raw:
