@@ -82,6 +82,14 @@ def test_frames_of_a_camera(read):
     check(read(text, "ROI, Row, Column", group_column="Frame"), X, ROWS[:3])
 
 
+def test_noise_may_hide_that_rows_join_up(read):
+    noise = np.random.default_rng(1).normal(size=160)
+    noisy = (2 * np.sin(np.arange(160) / 20) + noise).reshape(40, 4).round(3)
+    check(read(lines(noisy), "may be one, wrapped 4"), None, noisy.T)
+    check(read(lines(noisy), axis=0), None, noisy.T)
+    check(read(columns(ROWS[:8].T)), None, ROWS[:8])
+
+
 def test_decimal_commas_without_leading_zeros(read):
     x, y = 400 + COUNT / 2, (300 * Y).round(1)
     with pytest.raises(ValueError, match="pass --decimal ,"):

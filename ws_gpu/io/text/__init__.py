@@ -22,7 +22,7 @@ from .orientation import arrange
 from .quoted import with_rows_joined
 from .scales import with_header_x
 from .suffixed import without_per_cent
-from .wrapped import from_wrapped, is_plain
+from .wrapped import doubt_of_wrapping, from_wrapped, is_plain
 from .write import create, outputs
 
 __all__ = ["create", "outputs", "read"]
@@ -73,6 +73,7 @@ def _from_text(raw: bytes, suffix: str, options: Options) -> Source:
         unread += (f"{rest} line(s) of titles and notes",) * (rest > 0)
     notes = (*source.notes, *respelt, *passed_over(table, tables))
     notes += tuple(against_count(table, tables, source))
+    notes += doubt_of_wrapping(table, source) if is_open else ()
     return replace(source, unread=source.unread + unread, notes=notes)
 
 

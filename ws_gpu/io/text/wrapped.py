@@ -15,7 +15,8 @@ from ..model import Caution, Source, spectra
 from ..options import Options, UnreadableError, choose, others
 from .cells import Kind, as_numbers, kind_of
 from .dialect import Dialect, split
-from .joining import FEWEST_ROWS, joins_up, jumps
+from .edges import is_bare
+from .joining import FEWEST_ROWS, joins_up, jumps, may_join_up
 from .leftovers import check_last_number, unread_numbers
 from .lines import Lines, is_blank
 from .scales import HEADER, Scale, scales_above, scales_in
@@ -57,6 +58,19 @@ def is_plain(tables: Sequence[Table]) -> bool:
         return False
     is_numeric = set(table.kinds) == {Kind.NUMBER}
     return not is_numeric or joins_up(table.matrix(range(table.width))) <= _LIKELY
+
+
+def doubt_of_wrapping(table: Table, source: Source) -> tuple[Caution, ...]:
+    """Warn where a bare matrix is read as series, though it may as well be one."""
+    if len(source.y.shape) != 2 or not is_bare(table):
+        return ()
+    if table.width not in _WIDTHS or len(table.lines.raw) > _LARGEST:
+        return ()
+    doubt = (
+        f"read as several series, but it may be one, wrapped {table.width} to a line; if so, save "
+        "one value to a line, and if not, pass --axis 0 for columns or --axis 1 for rows"
+    )
+    return (Caution(doubt),) * may_join_up(table.matrix(range(table.width)))
 
 
 def from_wrapped(lines: Lines, dialect: Dialect, options: Options) -> Source | None:
