@@ -136,3 +136,14 @@ def test_nuls_after_the_data(read):
 def test_ole_containers_are_refused_by_name(read, name):
     with pytest.raises(ValueError, match=r"OLE container.*export it as text"):
         read(bytes.fromhex("d0cf11e0a1b11ae1") + bytes(600), name=name)
+
+
+def test_pcddb(read):
+    text = "PCDDB DATA FILE\nProtein Name    none\nDATA (1. Wavelength. 2. Final. 3. HT.)\n"
+    text += lines(np.column_stack([X, ROWS[:2].T]), "   ")
+    text += "CALIBRATION (1. Wavelength. 2. Calibration Spectrum.)\n"
+    text += lines(np.column_stack([X + 50, ROWS[2]]), "   ")
+    check(read(text + "PCDDB-END\n", y_column="Final"), X, Y)
+    check(read(text + "PCDDB-END\n", key="CALIBRATION"), X + 50, ROWS[2])
+    with pytest.raises(ValueError, match="truncated"):
+        read(text)

@@ -1,4 +1,4 @@
-"""Text formats that declare their columns: Orange's, ECSV, IPAC, and Agilent's .asp."""
+"""Text formats that declare their columns: Orange's, ECSV, IPAC, PCDDB, and Agilent's .asp."""
 
 from __future__ import annotations
 
@@ -23,12 +23,15 @@ from .table import Table
 
 _NUMERIC = ("c", "continuous", "numeric", "n")
 _FLAGS = re.compile(r"((class|meta|ignore|weight|[cmiw])\b ?|\S+=\S*\s?)*")
+_PCDDB_TITLE = re.compile(r"(DATA|CALIBRATION|PCDDB-END)\s*(?:\((.*)\))?\s*$")
 _ASP_HEADER = 6  # lines: the count, the first and last x, and three settings
 
 
 def declared_tables(lines: Lines, options: Options) -> list[Table] | None:
     if lines.raw.startswith(b"# %ECSV") and importlib.util.find_spec("astropy"):
         return _ecsv(lines, options)
+    if lines.raw.startswith(b"PCDDB DATA FILE"):
+        return _pcddb(lines, options)
     top = next((text for text in map(lines.line, lines.numbers) if text[0] != "\\"), "").rstrip()
     if top.startswith("|") and top.endswith("|") and "|" not in lines[-1]:
         table = require("astropy.table", "io").Table.read(lines.text(), format="ascii.ipac")
@@ -69,6 +72,24 @@ def _ecsv(lines: Lines, options: Options) -> list[Table]:
     (table,) = find_tables(body, options, find_dialect(body, ".", header.get("delimiter", " ")))
     units = [f"[{column['unit']}]" if column.get("unit") else "" for column in columns]
     return [replace(table, above=[[column["name"] for column in columns], units])]
+
+
+def _pcddb(lines: Lines, options: Options) -> list[Table]:
+    """Each section numbers its columns in its title. The calibration is read only on request."""
+    titles = [(k, found) for k in range(len(lines)) if (found := _PCDDB_TITLE.match(lines[k]))]
+    if len(titles) < 2 or titles[-1][1][1] != "PCDDB-END":
+        raise UnreadableError("truncated: it lacks its data, or the line PCDDB-END")
+    tables = []
+    for (start, title), (stop, _) in pairwise(titles):
+        if stop > start + 1 and (title[1] == "DATA" or options.key is not None):
+            body = lines.only(slice(start + 1, stop))
+            table = find_tables(body, options, find_dialect(body, "."))[0]
+            names = [name.strip(" .") for name in re.split(r"\d+\.", title[2] or "")[1:]]
+            above = [names] if len(names) == table.width else []
+            tables.append(replace(table, above=above, title=title[1]))
+    if not tables:
+        raise UnreadableError("found no table of numbers")
+    return tables
 
 
 def _orange(lines: Lines, options: Options) -> list[Table] | None:
