@@ -147,3 +147,15 @@ def test_pcddb(read):
     check(read(text + "PCDDB-END\n", key="CALIBRATION"), X + 50, ROWS[2])
     with pytest.raises(ValueError, match="truncated"):
         read(text)
+
+
+def test_a_count_above_a_lone_column(read):
+    text = "TITLE\n" + columns([50, 3359.27, Y.size, *Y])
+    check(read(text, "3 number.* are taken for a header"), None, Y)
+    assert read(text, y_column=0).y.size == Y.size + 3
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "about 400"])
+def test_a_point_whose_x_is_missing_is_named(read, cell):
+    text = lines([["sample", cell, *X[1:]], *([f"s{k}", *row] for k, row in enumerate(ROWS))])
+    check(read(text, "column 1 .* carry the spectra on"), X[1:], ROWS[:, 1:])

@@ -11,20 +11,30 @@ from ..evidence import is_count
 from ..model import Caution, Source, Variable, described, spectra, unused
 from ..names import Numbered, is_spectral_name, numbered, safe_name
 from ..options import UnreadableError, listing
-from .cells import Kind
-from .edges import without_labels
+from .cells import Kind, kind_of
+from .edges import without_labels, without_settings
 from .layout import Layout
 from .sentinels import blank_out
 from .table import Table
 
+_NEAR, _COMPARED = 8, 200  # points that show how a spectrum runs; rows
 _POSITION = re.compile(r"|(map|stage|pos)?[ _.]?[xyz]\b.*", re.IGNORECASE)
 
 
 def from_rows(table: Table, run: Numbered | None) -> Source:
     columns = without_labels(table, _longest_numbers(table)) if run is None else run.places
+    doubts: list[Caution] = []
+    if run is None and (inner := without_settings(table, columns)) != columns:
+        apart = listing(str(k) for k in columns if k not in inner)
+        remedy = f"if they are points, pass --y-column {columns[0]}:{columns[-1]}"
+        doubts.append(
+            Caution(f"column(s) {apart} lie far off the spectra, so are labels; {remedy}")
+        )
+        columns = inner
+    doubts += () if run is None else _points_without_x(table, columns)
     labels = [k for k in range(table.width) if k not in columns]
     y = table.matrix(columns)
-    notes = ["a spectrum in each row", *blank_out(y), *_doubtful_ends(table, columns)]
+    notes = ["a spectrum in each row", *blank_out(y), *_doubtful_ends(table, columns), *doubts]
     if named := [table.name(k) or f"column {k}" for k in labels]:
         notes.append(f"not smoothed: {listing(named, 6)}")
     # Serial numbers in names, such as wl1, wl2, …, are no x.
@@ -85,6 +95,28 @@ def _doubtful_ends(table: Table, columns: range) -> Iterator[Caution]:
                 )
             if is_in_run or not table.headers:
                 yield Caution(f"{cells[k][:40]!r} on line {line} is taken for a label; {remedy}")
+
+
+def _points_without_x(table: Table, columns: range) -> Iterator[Caution]:
+    """Name a column that carries the spectra on, under an x that is missing or mistyped."""
+    if table.height < 3 or len(columns) < _NEAR:
+        return
+    for k, inner in ((columns.start - 1, columns[:_NEAR]), (columns.stop, columns[::-1][:_NEAR])):
+        if not 0 <= k < table.width or table.kinds[k] is not Kind.NUMBER:
+            continue
+        name = table.name(k)
+        # A number within a word, as in fl_400, belongs to a name.
+        may_be_x = kind_of(name) is Kind.MISSING or re.search(r"\b\d", name)
+        if k in (table.labels or ()) or not may_be_x:
+            continue
+        with np.errstate(all="ignore"):
+            steps = np.abs(np.diff([table.values(j)[:_COMPARED] for j in (k, *inner)], axis=0))
+            is_near = np.mean(steps[0] < 3 * steps[1:].max(axis=0)) > 0.9
+        if is_near and not is_count(table.values(k)):
+            yield Caution(
+                f"column {k} {name!r} is not smoothed, though its values carry the spectra on; "
+                "if it is a point, correct its x in the header"
+            )
 
 
 def _longest_numbers(table: Table) -> range:

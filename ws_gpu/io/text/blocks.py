@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..model import Caution
 from ..names import Numbered, numbered
 from ..options import Options
@@ -22,6 +24,9 @@ def chosen_block(table: Table, options: Options) -> Numbered | None:
     if not (ends := re.fullmatch(r"(\d+):(\d+)", wanted[0])):
         return None
     places = range(int(ends[1]), int(ends[2]) + 1)
+    if not table.headers and len(places) > 1 and places.stop <= table.width:
+        is_numeric = all(names[k] is not None for k in places)
+        return Numbered(places, np.arange(len(places), dtype=float), "") if is_numeric else None
     run = numbered([name if k in places else None for k, name in enumerate(names)])
     return run if run and run.places == places else None
 

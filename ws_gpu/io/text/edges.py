@@ -17,6 +17,7 @@ from .table import Table
 _NEAR = 10  # points that show how a sequence runs
 _FEWEST = 5  # points that make a sequence
 _FAR, _APART = 10.0, 5.0  # times the steps nearby
+_SETTINGS = 4  # columns at an end of a row
 _COMPARED = 200  # rows
 
 
@@ -26,6 +27,8 @@ def is_bare(table: Table) -> bool:
 
 def without_numeric_header(table: Table) -> Table:
     """Take a first row of numbers out of the data, where it is certain to describe them."""
+    if table.kinds == [Kind.NUMBER] and not table.options.names_columns:
+        return _without_count(table)
     if not is_bare(table) or table.height < 2:
         return table
     top = table.matrix(range(table.width))[: _NEAR + 1]
@@ -52,6 +55,26 @@ def without_numeric_header(table: Table) -> Table:
     return as_header(1) if _names_columns(top) else table
 
 
+def _without_count(table: Table) -> Table:
+    """Take settings off the top of a lone column, if one of them counts the values below."""
+    if table.height < 4 * _NEAR:
+        return table
+    top = table.values(0)[: 4 * _NEAR]
+    near = top[_NEAR:]
+    for size in range(1, _NEAR):
+        count = table.height - size
+        if count in top[:size] and abs(count - top[size]) > _FAR * np.ptp(near):
+            rest = table
+            for _ in range(size):
+                rest = rest.with_first_row_as_header()
+            note = Caution(
+                f"the {size} number(s) above line {rest.lines.numbers[0]} are taken for a header, "
+                f"since {count} values follow; if they are data, pass --y-column 0"
+            )
+            return replace(rest, above=table.above, notes=(*table.notes, note))
+    return table
+
+
 def doubtful_start(table: Table, x: int | None) -> Iterator[Caution]:
     if x is None or not is_bare(table) or not _starts_off(values := table.values(x)):
         return
@@ -68,6 +91,28 @@ def without_labels(table: Table, columns: range) -> range:
         return columns
     values = table.matrix(columns)[:_COMPARED]
     return columns[int(_is_label(values)) : len(columns) - _is_label(values[:, ::-1])]
+
+
+def without_settings(table: Table, columns: range) -> range:
+    """Leave out a few columns at either end, such as a temperature, that lie far off the rest."""
+    if table.headers or table.height < 2 or len(columns) < 2 * (_NEAR + _SETTINGS):
+        return columns
+    values = table.matrix(columns)[:_COMPARED]
+    middle = values[:, _SETTINGS:-_SETTINGS]
+    with np.errstate(all="ignore"):
+        span = np.fmax.reduce(middle, axis=1) - np.fmin.reduce(middle, axis=1)
+        # The step must be abrupt, since a laser's line also towers over one end.
+        cut = [
+            max((k for k in range(1, _SETTINGS + 1) if _is_cliff(ends, k, span)), default=0)
+            for ends in (values, values[:, ::-1])
+        ]
+    return columns[cut[0] : len(columns) - cut[1]]
+
+
+def _is_cliff(values: NDArray[Any], k: int, span: NDArray[Any]) -> bool:
+    step, following = (np.abs(values[:, j] - values[:, j - 1]) for j in (k, k + 1))
+    is_far = (span > 0) & (step > _APART * span) & (following < span)
+    return bool(is_far.all() and values[:, k - 1].any())
 
 
 def _is_label(values: NDArray[Any]) -> bool:
