@@ -74,12 +74,40 @@ def test_a_blank_keeps_its_place(read):
     check(found, X, [Y, 0 * Y])
 
 
+def test_settings_without_names(read):
+    dwell = np.maximum(1, COUNT / 10 - 1)
+    check(read(columns(X, ONES, Y), "not smoothed.*column 1"), X, Y)
+    for setting in (dwell, ONES):
+        check(read(columns(setting, X, Y), "not smoothed.*column 0"), X, Y)
+    check(read(columns(X, dwell, Y), "like a setting.*column 1"), X, [dwell, Y])
+
+
 def test_frames_of_a_camera(read):
     frames = (columns(ONES, k * ONES, 0 * ONES, COUNT, X, ROWS[k - 1]) for k in (1, 2, 3))
     text = "ROI,Frame,Row,Column,Wavelength,Intensity\n" + "".join(frames)
     with pytest.raises(ValueError, match="--group-column Frame"):
         read(text)
     check(read(text, "ROI, Row, Column", group_column="Frame"), X, ROWS[:3])
+
+
+def test_settings_at_the_ends_of_rows(read):
+    text = columns(np.full(12, 100), WARM[:12], ROWS)
+    check(read(text, "0, 1 lie far off.*--y-column 0:61"), None, ROWS)
+    assert read(text, y_column="0:61").y.shape == (12, 62)
+
+
+@pytest.mark.parametrize("has_x", [False, True])
+@pytest.mark.parametrize("label", [[], ["max"]])
+def test_notes_beside_rows(read, has_x, label):
+    rows = [X] * has_x + [*ROWS]
+    notes = [["", *label, 1.5], ["", *label, 520]] + [["", *label, ""]] * len(rows)
+    text = lines([*row, *note] for row, note in zip(rows, notes, strict=False))
+    check(read(text, "taken for notes"), X if has_x else None, ROWS)
+
+
+def test_a_masked_band_is_no_margin(read):
+    masked = np.where(COUNT == 45, np.nan, ROWS)
+    check(read(lines(masked).replace("nan", "")), None, masked)
 
 
 def test_noise_may_hide_that_rows_join_up(read):
@@ -97,6 +125,14 @@ def test_decimal_commas_without_leading_zeros(read):
     check(read(text, decimal=","), x, y)
     read(text := lines(zip(X.astype(int), y, strict=True)).replace(".", ","), "pass --decimal ,")
     check(read(text, decimal=","), X, y)
+
+
+def test_emission_runs_down_a_table_with_a_title_in_its_corner(read):
+    emission, excitation = X + 0.719, 450 - 5 * np.arange(12)
+    top = [["Sample - Blank", *excitation], ["nm", *[""] * 12], ["Normalized by 7.5", *[""] * 12]]
+    text = lines([*top, *np.column_stack([emission, ROWS.T])], "\t")
+    check(read(text, "read down the columns.*--axis 1"), emission, ROWS)
+    check(read(text, axis=1), excitation, ROWS.T)
 
 
 @pytest.mark.parametrize("name", ["xaxis", "x_axis", "XData"])

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from ..names import numbered, words
+from ..evidence import is_ordered
+from ..names import is_spectral_unit, numbered, words
 from ..options import UnreadableError
-from .cells import Kind, kind_of, proven_decimals
+from .cells import Kind, as_numbers, kind_of, proven_decimals
 from .lines import Lines, is_blank, is_comment
 from .quoted import with_breaks
 
@@ -19,6 +20,7 @@ SPACE, WHOLE = " ", ""  # runs of white space; one cell to a line
 _SEPARATORS = ("\t", ";", "|", ",", SPACE, WHOLE)
 _TWO_INTEGERS = re.compile(r"([-+]?\d+),(\d+)")
 _LABEL = re.compile(r"\b(ids?|names?|labels?|samples?|class|code|file(name)?)\b")
+_TITLES = 3  # rows above the data, such as names, units and a remark
 _LOOKED_AT = 30_000  # characters, for each decision
 
 
@@ -50,7 +52,7 @@ def find_dialect(lines: Lines, decimal: str | None, separator: str | None = None
         kinds[column] = Kind.MISSING
     numeric = (cell for row in rows for cell, k in zip(row, kinds, strict=True) if k is Kind.NUMBER)
     marks = frozenset(proven_decimals(numeric))
-    for column in _named_as_labels(lines, separator, width):
+    for column in _named_as_labels(lines, separator, rows):
         kinds[column] = Kind.TEXT
     return Dialect(separator, tuple(kinds), marks)
 
@@ -72,16 +74,30 @@ def _empty_points(rows: Sequence[Sequence[str]], kinds: Sequence[Kind]) -> list[
     return [k for k in empty if run and k in run.places]
 
 
-def _named_as_labels(lines: Lines, separator: str, width: int) -> list[int]:
+def _named_as_labels(lines: Lines, separator: str, rows: Sequence[Sequence[str]]) -> list[int]:
     """Find the identifiers beside rows of spectra, which may mix `17` with `17b`."""
+    width = len(rows[0])
     top = (split(lines[k], separator) for k in range(min(len(lines), 3)))
     header = next((row for row in top if len(row) == width), [])
     run = numbered(header) if width > 8 else None
     if run is None or not run.is_physical:
         return []
-    return [
-        k for k, name in enumerate(header) if k not in run.places and _LABEL.search(words(name))
-    ]
+    named = (k for k, name in enumerate(header) if _LABEL.search(words(name)))
+    return [k for k in named if k not in run.places and not _is_scale([row[k] for row in rows])]
+
+
+def _is_scale(cells: Sequence[str]) -> bool:
+    """Tell an x under a corner that holds a title, such as `Sample - Blank`."""
+    numbers = [cell for cell in cells if kind_of(cell) is Kind.NUMBER]
+    if len(numbers) < max(3, len(cells) - _TITLES) or kind_of(cells[-1]) is not Kind.NUMBER:
+        return False
+    try:
+        values = as_numbers(numbers, min(proven_decimals(numbers), default="."))
+    except UnreadableError:
+        return False
+    # Whole numbers are likelier to number samples, unless a unit stands above them.
+    has_unit = any(is_spectral_unit(cell) for cell in cells)
+    return is_ordered(values) and (has_unit or bool((values % 1).any()))
 
 
 def _thinned(texts: list[str]) -> list[str]:

@@ -6,9 +6,9 @@ a header of ordered numbers x across it. Last comes which way the values are smo
 
 from __future__ import annotations
 
+import contextlib
 import re
 from dataclasses import replace
-from enum import IntEnum
 
 import numpy as np
 
@@ -22,29 +22,20 @@ from .across import from_rows
 from .axisrows import has_overlaps, with_x_row_as_header
 from .blocks import chosen_block, other_blocks
 from .cells import Kind, kind_of
+from .claims import FEW_COLUMNS, MANY_COLUMNS, Claim, claim_across, claim_down, ordered_column
 from .down import from_columns
 from .edges import is_bare, without_labels, without_numeric_header
+from .excitation import both_ways, emission_axis, is_excitation_emission
 from .roles import our_indices
 from .stacking import is_long_form
+from .strays import without_side_notes
 from .suffixed import with_labels_as_x
 from .table import Table
-from .xcolumn import x_columns
 
 DOWN, ACROSS = 0, 1
 _CORNERS = ("", "x", "id", "name", "label", "sample", "spectrum", "file")
 _SHORTEST_ROW = 5  # values from which a rising row suggests an x axis
-_MANY_COLUMNS = 24  # from which they are likelier points than series
 _SHORTEST_CURVE = 16  # points, from which a row is not smooth by chance
-_FEW_COLUMNS = 8  # under which numbered columns are likelier series than points
-
-
-class Claim(IntEnum):
-    """How strongly a column or a header looks like x."""
-
-    NONE = 0
-    ORDER = 1  # it rises or falls, as serial numbers and sorted labels do
-    AXIS = 2  # it has an axis' name or spacing
-    SPECTRAL = 3  # its name or unit is spectral
 
 
 def arrange(table: Table, options: Options) -> Source:
@@ -56,13 +47,11 @@ def arrange(table: Table, options: Options) -> Source:
         raise UnreadableError(
             "columns can be chosen only where spectra run down them; leave out --axis"
         )
-    if axis != DOWN:
-        table = with_x_row_as_header(table)
-    if _first_row_names_columns(table):
-        table = table.with_first_row_as_header()
-    table = without_numeric_header(table)
-    across, run = _x_across(table)
-    if (_orientation(across, run, across is not table) if axis is None else axis) == ACROSS:
+    if axis != DOWN and (shorter := without_side_notes(table)):
+        with contextlib.suppress(UnreadableError):  # beside columns, their roles find the notes
+            table = shorter if _directed(shorter, axis)[-1] == ACROSS else table
+    table, across, run, way = _directed(table, axis)
+    if way == ACROSS:
         source, other = from_rows(across, run), DOWN
         if run is not None:
             source = replace(source, notes=(*source.notes, *other_blocks(across, run)))
@@ -73,9 +62,23 @@ def arrange(table: Table, options: Options) -> Source:
         if axis is None and _may_number_rows(table) and _curves_beside_lead(table) is None:
             doubt = "column 0 is taken for x; if it numbers a spectrum in each row, pass --axis 1"
             source = replace(source, notes=(*source.notes, Caution(doubt)))
+    if axis is None and run is not None and is_excitation_emission(across, run):
+        source = replace(source, notes=(*source.notes, both_ways(across, run, way == DOWN)))
     is_open = len(source.y.shape) == 2 and not by_column and not _is_our_matrix(table)
     is_open = is_open and table.labels is None and source.is_table
     return replace(source, open_axes={0: other}) if is_open else source
+
+
+def _directed(table: Table, axis: int | None) -> tuple[Table, Table, Numbered | None, int]:
+    """Return the table as it is read down, as it is read across, x across it, and the way."""
+    if axis != DOWN:
+        table = with_x_row_as_header(table)
+    if _first_row_names_columns(table):
+        table = table.with_first_row_as_header()
+    table = without_numeric_header(table)
+    across, run = _x_across(table)
+    way = _orientation(across, run, across is not table) if axis is None else axis
+    return table, across, run, way
 
 
 def _block(table: Table, options: Options) -> Source | None:
@@ -83,6 +86,8 @@ def _block(table: Table, options: Options) -> Source | None:
     if options.y_column is None or replace(options, y_column=None).names_columns:
         return None
     table = table.with_first_row_as_header() if _first_row_names_columns(table) else table
+    if chosen_block(table, options) and not table.headers:  # its first row may be x
+        table = _x_across(table)[0]
     run = chosen_block(table, options)
     return from_rows(table, run) if run and options.axis_or(ACROSS, 2) == ACROSS else None
 
@@ -158,19 +163,12 @@ def _x_across(table: Table) -> tuple[Table, Numbered | None]:
     if not is_ordered(run.x) and not (run.x.dtype.kind == "f" and has_overlaps(run.x)):
         return table, None
     # A short row may rise by chance, all the more if something else already looks like x.
-    rivalled = table.headers or (table.height > 2 and _ordered_column(table, None) is not None)
+    rivalled = table.headers or (table.height > 2 and ordered_column(table, None) is not None)
     later = table.matrix(run.places)[1:4]
     is_like_later = any(is_ordered(row) or has_overlaps(row) for row in later)
     if len(run.places) < _SHORTEST_ROW * (2 if rivalled else 1) or is_like_later:
         return table, None
     return table.with_first_row_as_header(), run
-
-
-def _ordered_column(table: Table, run: Numbered | None) -> int | None:
-    """Return the first column, outside the run, if it could be x."""
-    if table.kinds[0] is Kind.TEXT or (run is not None and 0 in run.places):
-        return None
-    return 0 if table.kinds[0] is Kind.DATE or is_ordered(table.values(0), 0.9) else None
 
 
 def _orientation(table: Table, run: Numbered | None, x_was_a_row: bool) -> int:
@@ -193,9 +191,9 @@ def _without_x_across(table: Table) -> int | None:
     if _has_lead(table) and _curves_beside_lead(table) == ACROSS:
         # Other numbers may be the x of a few bands, each of which changes slowly over time.
         return ACROSS if _may_number_rows(table) else None
-    if table.headers or Kind.DATE in table.kinds or _ordered_column(table, None) is not None:
+    if table.headers or Kind.DATE in table.kinds or ordered_column(table, None) is not None:
         return DOWN
-    if is_long_form(table, table.width - 2):
+    if is_long_form(table, table.width - 2) or _has_x_after_constant(table):
         return DOWN
     numeric = [k for k, kind in enumerate(table.kinds) if kind is Kind.NUMBER]
     values = table.matrix(numeric)
@@ -203,12 +201,19 @@ def _without_x_across(table: Table) -> int | None:
     return None if smooth == ACROSS and is_ordered(values[0]) else smooth  # that row may be x
 
 
+def _has_x_after_constant(table: Table) -> bool:
+    if not is_bare(table) or table.height <= max(table.width, _SHORTEST_CURVE):
+        return False
+    first = table.values(0)
+    return bool((first == first[0]).all()) and is_regular(table.values(1))
+
+
 def _has_lead(table: Table) -> bool:
     """Tell a bare table whose first column may be x, or may label rows that are long enough."""
     if not is_bare(table) or table.width <= _SHORTEST_CURVE:
         return False
     is_apart = without_labels(table, range(table.width)).start > 0
-    return is_apart and _ordered_column(table, None) is not None
+    return is_apart and ordered_column(table, None) is not None
 
 
 def _may_number_rows(table: Table) -> bool:
@@ -226,45 +231,19 @@ def _has_named_rows(table: Table) -> bool:
     return len({table.row(row)[0] for row in range(table.height)}) == table.height
 
 
-def _claim_down(table: Table, run: Numbered) -> Claim:
-    named = [k for k in x_columns(table, run.places) if k < run.places.start]
-    is_wide = run.pattern == "#" and len(run.places) > table.height and not is_count(run.x)
-    if named == [0] and is_wide and is_count(table.values(0)):  # the corner names the header
-        return Claim.ORDER
-    if any(is_spectral_name(table.name(k)) for k in named):
-        return Claim.SPECTRAL
-    if run.places.start > 1 and run.pattern == "#":  # the positions of a map
-        return Claim.NONE
-    if named or Kind.DATE in table.kinds[: run.places.start]:
-        return Claim.AXIS
-    if _ordered_column(table, run) is None:
-        return Claim.NONE
-    if table.name(0) and len(run.places) >= max(table.height, _MANY_COLUMNS):
-        return Claim.ORDER  # a target, such as a concentration
-    lead = table.values(0)
-    return Claim.AXIS if not is_count(lead) and (is_regular(lead) or lead.size < 3) else Claim.ORDER
-
-
-def _claim_across(run: Numbered) -> Claim:
-    is_few = len(run.places) < _FEW_COLUMNS
-    if run.units or (is_spectral_name(run.pattern) and run.is_physical):
-        return Claim.AXIS if is_few else Claim.SPECTRAL  # a chromatogram has a few wavelengths
-    if re.match(r"# ?[^\W\d]", run.pattern):  # in another unit, such as "10 mM"
-        return Claim.NONE
-    return Claim.AXIS if run.is_physical and (run.pattern == "#" or not is_few) else Claim.ORDER
-
-
 def _with_x_across(table: Table, run: Numbered, x_was_a_row: bool) -> int | None:
     if table.labels is not None or our_indices(table):  # Orange and we write a row for each
         return ACROSS
-    down, across = _claim_down(table, run), _claim_across(run)
+    down, across = claim_down(table, run), claim_across(run)
     if Claim.SPECTRAL in (down, across):
         return DOWN if down is Claim.SPECTRAL else ACROSS
     smooth = smoothest(table.matrix(run.places), (DOWN, ACROSS))
+    if smooth is None and (emission := emission_axis(table, run)) is not None:
+        return emission
     if x_was_a_row and down < Claim.AXIS:  # its first column may be x just as well
         is_rival = run.places.start == 0 and is_ordered(np.append(run.x[0], table.values(0)), 0.9)
         return smooth if is_rival and table.height > 1 else ACROSS
-    is_few, is_many = len(run.places) < _FEW_COLUMNS, len(run.places) >= _MANY_COLUMNS
+    is_few, is_many = len(run.places) < FEW_COLUMNS, len(run.places) >= MANY_COLUMNS
     is_timed = Kind.DATE in table.kinds or is_time_name(table.name(0))
     if across < Claim.AXIS:  # such as s1, s2, …
         if not down and (
@@ -279,7 +258,7 @@ def _with_x_across(table: Table, run: Numbered, x_was_a_row: bool) -> int | None
         return ACROSS
     lead = table.values(0) if table.kinds[0] is Kind.NUMBER else np.ones(1, "M8[D]")
     if smooth is not None and (
-        smooth == ACROSS or not is_count(lead) or table.height > _FEW_COLUMNS
+        smooth == ACROSS or not is_count(lead) or table.height > FEW_COLUMNS
     ):
         return smooth
     if down is Claim.ORDER and (is_many or is_count(lead)):

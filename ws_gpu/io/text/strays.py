@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from ..model import Caution
 from ..names import is_spectral_unit
 from .cells import Kind
 from .table import Table
 
 _SHORTEST = 10  # rows
 _COMPARED = 200  # rows
+_WIDE, _FEW = 16, 3  # columns of spectra in rows, and of notes that may fill every row
 _ROUNDING = 1e-4  # of a line's range
 
 
@@ -44,3 +48,24 @@ def side_notes(table: Table, free: list[int], axes: list[int]) -> list[int]:
 
 def _count(table: Table, column: int) -> int:
     return int(np.isfinite(table.values(column)).sum())
+
+
+def without_side_notes(table: Table) -> Table | None:
+    """Return the rows of a table without a header up to an empty column, if notes lie beyond."""
+    if table.headers or table.height < 2 or table.width <= _WIDE + 1:
+        return None
+    numeric = [k for k, kind in enumerate(table.kinds) if kind is Kind.NUMBER]
+    if len(numeric) <= _WIDE + 1:
+        return None
+    filled = np.isfinite(table.matrix(numeric[_WIDE:])).sum(axis=0)
+    counts = dict(zip(numeric[_WIDE:], filled.tolist(), strict=True))
+    for gap in (k for k, count in counts.items() if not count and 5 * k >= 3 * table.width):
+        # After a masked band, the spectra would go on in most rows, and for more than a few points.
+        beyond = [count for k, count in counts.items() if k > gap and count]
+        if beyond and (len(beyond) <= _FEW or 2 * max(beyond) <= table.height):
+            note = Caution(
+                f"the numbers beyond the empty column {gap} are taken for notes, and left out; "
+                f"if the spectra go on there, pass --y-column {numeric[0]}:{table.width - 1}"
+            )
+            return replace(table, kinds=table.kinds[:gap], notes=(*table.notes, note))
+    return None
