@@ -103,7 +103,7 @@ class Route:
             y = self.convert(np.asarray(y))
             extra = {} if name == "spectral_entropy" else self.options
             result = getattr(ws, name)(y, *arguments, **options, **extra)
-            if not isinstance(result, ws.Fit | ws.Sweep | ws.Baseline):
+            if not isinstance(result, ws.Fit | ws.Sweep | ws.Baseline | ws.Despiked):
                 return _back(result, y)
             arrays = [f.name for f in fields(result) if f.name not in ("method", "_draw")]
             return replace(result, **{field: _back(getattr(result, field), y) for field in arrays})

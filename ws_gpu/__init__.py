@@ -15,6 +15,7 @@ from .base.status import Status
 from .base.version import __version__ as __version__
 from .files.baseline_file import baseline_file
 from .files.denoise_file import denoise_file
+from .files.despike_file import despike_file
 from .files.report import Report
 from .files.smooth_file import smooth_file
 from .io import Spectra, read
@@ -32,6 +33,7 @@ __all__ = [
     "denoise",
     "denoise_file",
     "despike",
+    "despike_file",
     "effective_dof",
     "lam_profile",
     "read",

@@ -36,6 +36,10 @@ def test_the_public_surface_is_as_released():
         "lam_profile": f"y lam {data} robust=False backend=None devices=None {means}",
         "denoise": f"y axis=-1 weights=None x=None exclude=None robust=False spatial=True "
         f"backend=None devices=None out=None {means}",
+        "despike": "y axis=-1 weights=None x=None exclude=None backend=None devices=None "
+        f"out=None {means}",
+        "despike_file": files,
+        "Despiked": "cleaned spikes status",
         "spectral_entropy": "y axis=-1",
         "read": "path key=None x_column=None y_column=None weights_column=None group_column=None "
         "axis=None decimal=None date_order=None",

@@ -14,6 +14,7 @@ _CLOSING = """side files, for the λ and the status of each series:
   out.npy, .hdr, .tif, .hspy   out.lam.* and out.status.*; ENVI's data are in .img files
   out.csv, .tsv, .tab, .txt    out.lam.*, with a row per series
   the other formats hold them as lam and status
+  despike writes spikes, the number of points replaced, in place of lam
 
 exit codes:
   0    everything was written; the summary counts any series that could not be smoothed
@@ -22,7 +23,9 @@ exit codes:
   130  interrupted, and the unfinished output removed"""
 
 
-def configure(parser: argparse.ArgumentParser, examples: str, title: str) -> Callable[..., object]:
+def configure(
+    parser: argparse.ArgumentParser, examples: str, title: str, robust: bool = True
+) -> Callable[..., object]:
     """Add the shared flags, and return what adds the verb's own."""
     parser.epilog, switch = f"{examples}\n\n{_CLOSING}", argparse.BooleanOptionalAction
     add = parser.add_argument
@@ -44,7 +47,8 @@ def configure(parser: argparse.ArgumentParser, examples: str, title: str) -> Cal
     add("--overwrite", action="store_true", help="replace existing outputs")
 
     add = own = parser.add_argument_group(title).add_argument
-    add("--robust", action="store_true", help="ignore cosmic rays and other spikes")
+    if robust:
+        add("--robust", action="store_true", help="ignore cosmic rays and other spikes")
     add(
         "--exclude",
         type=positions.interval,

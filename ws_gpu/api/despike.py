@@ -57,7 +57,7 @@ def despike(
     """
     means = Means.of(backend, devices, workers, memory, progress)
     with opened(Arguments(y, axis, weights, x, exclude=exclude, out=out, means=means)) as call:
-        found = run(call, learning(call))
+        found = replacing(*learning(call))
         call.warn_of_failures(
             found.status, f"were left as they are: judging rays takes {FEWEST} observed points"
         )
@@ -69,21 +69,22 @@ def despike(
         )
 
 
-def learning(call: Call) -> Later[Learnt] | None:
-    """Return None if each series stands alone."""
-    if math.prod(call.job.series_shape) < 2 or call.recipe.abscissa.penalty.length < FEWEST:
-        return None
-    return call.engine.reduce(partial(_learn, call.recipe), sample_for_learning(call))
+def learning(call: Call) -> tuple[Call, Later[Learnt] | None]:
+    """Return the call with any notes on its series, and what they teach each other, if anything."""
+    job, recipe, n = call.job, call.recipe, call.recipe.abscissa.penalty.length
+    if math.prod(job.series_shape) < 2 or n < FEWEST:
+        return call, None
+    learnt = call.engine.reduce(partial(_learn, recipe), sample_for_learning(call))
+    if not is_lazy(job.y) and learnt.get().common is None:
+        return call, learnt
+    notes = call.engine.map(replace(job, out=None), step.noting(recipe), learnt).notes
+    learnt = call.engine.reduce(partial(step.with_ceilings, job.axis, n), learnt, notes)
+    return replace(call, job=replace(job, extra=notes)), learnt
 
 
-def run(call: Call, learnt: Later[Learnt] | None) -> Smoothed:
-    """Do the work of a checked call. The result's `lam` counts the points replaced."""
-    job, recipe = call.job, call.recipe
-    if learnt is not None and (is_lazy(job.y) or learnt.get().common is not None):
-        notes = call.engine.map(replace(job, out=None), step.noting(recipe), learnt).notes
-        tally = partial(step.with_ceilings, job.axis, recipe.abscissa.penalty.length)
-        learnt, job = call.engine.reduce(tally, learnt, notes), replace(job, extra=notes)
-    return replace(call, job=job).main(step.replacing(recipe), learnt)
+def replacing(call: Call, learnt: Later[Learnt] | None) -> Smoothed:
+    """The result's `lam` counts the points replaced."""
+    return call.main(step.replacing(call.recipe), learnt)
 
 
 def _learn(recipe: Recipe, found: Drawn) -> Learnt:

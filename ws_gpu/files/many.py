@@ -29,7 +29,7 @@ FAILURES = (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryErr
 _NOT_DATA = re.compile(
     r"\.(png|jpe?g|svg|pdf|md|docx?|xml|json|log|ini|db|py|ipynb)", re.IGNORECASE
 )
-_SIDE_FILES = ("lam", "status")
+_SIDE_FILES = ("lam", "spikes", "status")
 
 
 def errand_of(
@@ -163,7 +163,7 @@ def _in_turn(
     for errand in errands:
         try:
             targets = [
-                *formats.writer_for(errand.target).outputs(errand.target),
+                *formats.writer_for(errand.target).outputs(errand.target, verb.measure),
                 *filter(None, [errand.plot]),
             ]
             for target in targets:

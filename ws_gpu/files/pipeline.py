@@ -64,7 +64,10 @@ class _Outcome(NamedTuple):
 def carry_out(kind: type[Verb], errand: Errand, choices: Choices) -> report.Report:
     started, writer = time.perf_counter(), writer_for(errand.target)
     reading, given = choices.reading, choices.arguments
-    targets, plots = writer.outputs(errand.target), [errand.plot] if errand.plot else []
+    targets, plots = (
+        writer.outputs(errand.target, kind.measure),
+        [errand.plot] if errand.plot else [],
+    )
     check_targets(targets + plots, [errand.source], errand.overwrite)
     if errand.plot:
         pictures.check_format(errand.plot)
@@ -89,7 +92,7 @@ def carry_out(kind: type[Verb], errand: Errand, choices: Choices) -> report.Repo
             chosen = _on_x_of(source, given, use_x)
             run = _run(verb, chosen, choices.dtype, source, use_x, use_weights, cluster)
             settings = _settings(errand, choices.recorded | dict(verb.fixed), chosen, used)
-            result = _result_of(source, chosen, use_x)
+            result = replace(_result_of(source, chosen, use_x), measure=kind.measure)
             say(report.understood(errand.source, source, use_x, use_weights))
             if cluster:  # its GPUs are not known here
                 cluster.check_disks(metadata_files(errand.source)[0], folder)
@@ -100,7 +103,7 @@ def carry_out(kind: type[Verb], errand: Errand, choices: Choices) -> report.Repo
                 maps = run.into(sink.smoothed, folder)
                 sink.finish(*maps)
             counts = report.count_statuses(maps.status)
-            summary = [*run.summary(maps), *report.outcomes(counts, verb.doubt)]
+            summary = [*run.summary(maps), *report.outcomes(counts, verb.doubt, verb.too_few)]
             picture = _picture(verb, run, maps, source, errand.plot) if errand.plot else b""
             return _Outcome(counts, summary, sink.left_out, picture)
 

@@ -19,7 +19,7 @@ from ..io.options import listing
 from ..io.ragged import Ragged
 
 _OUTCOMES = {
-    Status.TOO_FEW_POINTS: "had too few points, and are NaN",
+    Status.TOO_FEW_POINTS: "had too few points",
     Status.NOTHING_TO_CHOOSE: "left nothing to choose",
     Status.GRID_EDGE: "chose an end of the grid",
     Status.NOT_CONVERGED: "did not converge; the last round's baseline was used",
@@ -122,7 +122,8 @@ def lam_range(lam: Floats, status: NDArray[Any]) -> list[str]:
     return lines
 
 
-def outcomes(counts: dict[Status, int], doubt: str) -> list[str]:
+def outcomes(counts: dict[Status, int], doubt: str, too_few: str) -> list[str]:
     """`doubt` says what the verb's own check found, and what to try."""
     texts = _OUTCOMES | {Status.DOUBTFUL: f"{_OUTCOMES[Status.DOUBTFUL]}: {doubt}"}
+    texts[Status.TOO_FEW_POINTS] += f", and {too_few}"
     return [f"{counts[code]} series {text}" for code, text in texts.items() if counts[code]]

@@ -26,6 +26,8 @@ class Verb(ABC):
     """One is made for each file, so it may keep what it learns of that file."""
 
     fixed: ClassVar[Mapping[str, Any]] = {}  # what the output records beside the options
+    measure: ClassVar[str] = "lam"  # what `Maps.lam` holds, as the output names it
+    too_few: ClassVar[str] = "are NaN"  # what becomes of series with too few points
     # What the status DOUBTFUL means for this verb, and what to try.
     doubt: ClassVar[str] = (
         "what was removed is not noise; try --robust for wild values, --adaptive, no --shared, or "

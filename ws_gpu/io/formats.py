@@ -1,8 +1,8 @@
 """The formats: which one a file has, and which module reads or writes it.
 
 A reader has `read(path, options, keep) -> Source`, where `keep` holds open files until the work is
-done. A writer has `outputs(path)`, with the main file last, and `create(path, source, dtype,
-settings)`, which yields a `Sink`.
+done. A writer has `outputs(path, measure)`, with the main file last, and `create(path, source,
+dtype, settings)`, which yields a `Sink`.
 """
 
 from __future__ import annotations

@@ -22,8 +22,8 @@ from .model import UNITS, Sink, Source, Variable, X
 _METADATA = 1 << 20  # bytes, generously
 
 
-def outputs(path: Path) -> list[Path]:
-    return [sibling(path, "lam"), sibling(path, "status"), path]
+def outputs(path: Path, measure: str) -> list[Path]:
+    return [sibling(path, measure), sibling(path, "status"), path]
 
 
 @contextmanager
@@ -48,7 +48,7 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
         _write(path, rows, axes, metadata, native.get("original_metadata", {}))
         # A map is an image, whose own axes are the last two.
         axes = [axis | {"navigate": k < len(places) - 2} for k, axis in enumerate(places)]
-        for name, values in {"lam": lam, "status": status}.items():
+        for name, values in {source.measure: lam, "status": status}.items():
             about = {"General": {"title": name}, "Signal": {"signal_type": ""}}
             single = [{"name": name, "size": 1, "navigate": False}]
             _write(sibling(path, name), np.atleast_1d(values), axes or single, about, {})

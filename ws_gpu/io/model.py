@@ -78,6 +78,11 @@ class Source:
     derivative: int = 0
     x_units: str = ""  # that the derivative is per
     is_ratio: bool = False
+    measure: str = "lam"  # names the number that the result has for each series
+
+    @property
+    def result_names(self) -> tuple[str, str, str]:
+        return "smoothed", self.measure, "status"
 
     @property
     def has_new_units(self) -> bool:

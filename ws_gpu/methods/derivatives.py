@@ -21,7 +21,7 @@ import numpy as np
 from ..backends.protocol import Backend, Stack
 from ..base.abscissa import observed
 from ..base.array_types import Array, Floats, Indices
-from ..base.arrays import as_float64, at_least, beside, namespace, replace_rows, rfft
+from ..base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows, rfft
 from ..base.status import Status
 from .recipe import Recipe
 
@@ -31,6 +31,7 @@ _POLES = (0, -0.3, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87)  # of AR(1) noise
 _AVERAGES = ([1, 1], [1, 2, 1], [1, 1, 1], [1, 1, 1, 1, 1])  # of white noise
 _TAPERED = 0.05  # of the points at each end, which would otherwise leak into all frequencies
 _TEMPER = 2.0  # no model is exact, so the likelihood counts for less than it says
+_END = 5.0  # widths of the smoother, within which it feels an end
 _MOST_KURTOSIS = 5.0  # Gaussian noise has 3
 _CLEARLY = 1.4  # the least factor on the width; the two choices differ by less through chance alone
 
@@ -70,7 +71,7 @@ def for_derivative(
         return lam, status
     best, z, roots, scale = (xp.take(each, rows, axis=0) for each in (best, z, roots, survey.scale))
     besides = (backend.solve(stack.rows(rows), best, None) - z) / scale[:, None]
-    raised = replace_rows(had_choice & False, rows, _is_spread(besides, roots > 0))
+    raised = replace_rows(had_choice & False, rows, _is_spread(besides, roots > 0, best ** (0.5 / recipe.order)))
     lam = xp.where(raised, replace_rows(own, rows, best) * survey.unit, lam)
     return lam, xp.where(raised, xp.zeros_like(status), status)
 
@@ -101,10 +102,12 @@ def _least_error(recipe: Recipe, y: Array) -> Array:
     return xp.take(beside(recipe.grid, y), xp.argmin(error, axis=1), axis=0)
 
 
-def _is_spread(removed: Array, seen: Array) -> Array:
+def _is_spread(removed: Array, seen: Array, width: Array) -> Array:
     """The ends are left out, as two smooths always differ most there."""
-    xp, end = namespace(removed), int(_TAPERED * removed.shape[1])
-    squares, seen = xp.where(seen, removed * removed, 0.0)[:, end:-end], seen[:, end:-end]
+    xp, n = namespace(removed), removed.shape[1]
+    inward = beside(np.minimum(np.arange(n), np.arange(n)[::-1]).astype(float), removed)
+    seen = seen & (inward > clamp(_END * width[:, None], 0.0, n / 6))
+    squares = xp.where(seen, removed * removed, 0.0)
     fourth = xp.sum(squares * squares, axis=1) * xp.sum(as_float64(seen), axis=1)
     return fourth < _MOST_KURTOSIS * xp.sum(squares, axis=1) ** 2
 

@@ -18,7 +18,9 @@ from ..options import Options, SeveralError, UnreadableError, listing
 from .axis import find_axis, is_default, unused_scales
 from .catalog import Catalog, holds_numbers, with_shapes
 
-_BY_PRODUCTS = re.compile(r"(.*_)?(mask|dq|qa|quality|flags?|bnds|bounds|fwhm)|lam|status|axis")
+_BY_PRODUCTS = re.compile(
+    r"(.*_)?(mask|dq|qa|quality|flags?|bnds|bounds|fwhm)|lam|spikes|status|axis"
+)
 _POINTERS = ("bounds", "climatology", "ancillary_variables", "grid_mapping", "coordinates")
 _OURS = ("ws_gpu", "spectral_axis", "spectral_dimension", "ws_gpu_members")
 
@@ -50,7 +52,8 @@ def assemble(catalog: Catalog, options: Options, **rest: Any) -> Source:
         notes.append("missing where mask is true")
 
     is_ours = "ws_gpu" in stored.attrs
-    gone = {stored.name, stored_x and stored_x.name, *(("lam", "status") if is_ours else ())}
+    measure = "lam" if "lam" in catalog.variables else "spikes"
+    gone = {stored.name, stored_x and stored_x.name, *((measure, "status") if is_ours else ())}
     dims = _dimension_names(stored, axis, stored_x)
     coordinates = _pointed_at([stored], ("coordinates",)) | set(dims)
     coordinates |= set(as_text(catalog.groups.get("", {}).get("coordinates", "")).split())

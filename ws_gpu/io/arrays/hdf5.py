@@ -68,7 +68,7 @@ class Tree:
             if not name or in_model:
                 continue
             top, _, rest = name.partition("/")
-            if top in ("smoothed", "lam", "status", "x") or (top in file and not rest):
+            if top in ("smoothed", "lam", "spikes", "status", "x") or (top in file and not rest):
                 name = f"input_{name}"
             if isinstance(node, self.h5py.Group):
                 file.require_group(name).attrs.update(attributes(node))

@@ -17,7 +17,7 @@ from .. import cf
 from ..disk import size_of
 from ..model import Source, Variable, as_text, unused
 
-_RESULTS = ("smoothed", "lam", "status")
+_MEASURES = {"lam": "smoothing parameter λ", "spikes": "points replaced"}
 _NAMING = ("coordinates", "grid_mapping", "bounds", "ancillary_variables", "cell_methods")
 _HELD_WHOLE = 1 << 24  # bytes; a larger array is copied block by block
 _STATUSES = {
@@ -101,8 +101,14 @@ def arrange(
     y, x = source.y, None if source.x is None else cf.without_dates(source.x)
     variables = [cf.without_dates(variable) for variable in source.variables]
     spectral, at_root = y.dims[source.axis], {v.name for v in variables if not v.group}
-    taken = {*at_root, *y.dims, *(dim for v in variables for dim in v.dims), *_RESULTS, "x"}
-    moved = {name: unused(f"input_{name}", taken) for name in _RESULTS}
+    taken = {
+        *at_root,
+        *y.dims,
+        *(dim for v in variables for dim in v.dims),
+        *source.result_names,
+        "x",
+    }
+    moved = {name: unused(f"input_{name}", taken) for name in source.result_names}
     new_dims = dict(moved)
     if x_is_spectral:
         others = {dim for v in (y, *variables) for dim in v.dims} - {spectral}
@@ -126,11 +132,15 @@ def arrange(
         carried.append(renamed(north, "y"))
     if x is not None:
         x = replace(x, is_coordinate=True)
-        name = x.name if x.name != "x" and x_is_spectral else unused(x.name, {*at_root, *_RESULTS})
+        name = (
+            x.name
+            if x.name != "x" and x_is_spectral
+            else unused(x.name, {*at_root, *source.result_names})
+        )
         if x_is_spectral:
             about = {**x.attrs, "long_name": x.text("long_name") or source.x_label}
             carried.append(renamed(replace(x, attrs=about), "x"))
-        if not x_is_spectral or x.name not in {"x", *at_root, *_RESULTS}:
+        if not x_is_spectral or x.name not in {"x", *at_root, *source.result_names}:
             carried.append(renamed(x, name))
     smoothed = renamed(y, "smoothed")
     carried = _consistent(carried, smoothed)
@@ -182,7 +192,7 @@ def _results(
     series = tuple(dim for dim in smoothed.dims if dim != along)
     return [
         result("smoothed", smoothed.dims, dtype, about | recorded),
-        result("lam", series, "f8", {"long_name": "smoothing parameter λ"}),
+        result(source.measure, series, "f8", {"long_name": _MEASURES[source.measure]}),
         result("status", series, "u1", _STATUSES),
     ]
 

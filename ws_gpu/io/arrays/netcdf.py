@@ -59,7 +59,7 @@ def _add_retention_time(catalog: Catalog) -> None:
     found[signal.name] = replace(signal, attrs=units | dict(signal.attrs))
 
 
-def outputs(path: Path) -> list[Path]:
+def outputs(path: Path, measure: str) -> list[Path]:
     return [path]
 
 

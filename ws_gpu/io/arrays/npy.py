@@ -37,22 +37,22 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
 
 
 def _smoothed_along(path: Path, shape: tuple[int, ...]) -> int | None:
-    """Return the axis of an output of ours: the last that its map of λ can lack."""
-    with suppress(OSError, ValueError, UnreadableError), sibling(path, "lam").open("rb") as file:
+    """Return the axis of an output of ours: the last that its map of statuses can lack."""
+    with suppress(OSError, ValueError, UnreadableError), sibling(path, "status").open("rb") as file:
         series = read_header(file)[0]
         fitting = (k for k in range(len(shape)) if (*shape[:k], *shape[k + 1 :]) == series)
         return max(fitting, default=None)
     return None
 
 
-def outputs(path: Path) -> list[Path]:
-    return [sibling(path, "lam"), sibling(path, "status"), path]
+def outputs(path: Path, measure: str) -> list[Path]:
+    return [sibling(path, measure), sibling(path, "status"), path]
 
 
 @contextmanager
 def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> Iterator[Sink]:
     def finish(lam: AnyArray, status: AnyArray) -> None:
-        for target, values in zip(outputs(path), (lam, status), strict=False):
+        for target, values in zip(outputs(path, source.measure), (lam, status), strict=False):
             with target.open("wb") as file:
                 np.save(file, values)
 

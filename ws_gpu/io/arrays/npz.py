@@ -23,8 +23,6 @@ from .assembly import assemble
 from .catalog import Catalog
 from .npy import read_header
 
-_OURS = ("smoothed", "lam", "status", "axis", "settings", "x")
-
 
 def read(path: Path, options: Options, keep: ExitStack) -> Source:
     archive = keep.enter_context(zipfile.ZipFile(path))
@@ -56,7 +54,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     return assemble(Catalog(variables), options, unread=tuple(unread))
 
 
-def outputs(path: Path) -> list[Path]:
+def outputs(path: Path, measure: str) -> list[Path]:
     return [path]
 
 
@@ -76,12 +74,13 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
         return mapped
 
     def finish(lam: AnyArray, status: AnyArray) -> None:
-        arrays = {"smoothed": smoothed, "lam": lam, "status": status}
+        ours = (*source.result_names, "axis", "settings", "x")
+        arrays = {"smoothed": smoothed, source.measure: lam, "status": status}
         arrays |= {"axis": np.array(source.axis), "settings": np.array(json.dumps(settings))}
         if source.x is not None:
-            arrays |= dict.fromkeys({"x", source.x.name} - set(_OURS[:-1]), source.x.data)
+            arrays |= dict.fromkeys({"x", source.x.name} - set(ours[:-1]), source.x.data)
         for variable in source.variables:
-            name = f"input_{variable.name}" if variable.name in _OURS else variable.name
+            name = f"input_{variable.name}" if variable.name in ours else variable.name
             arrays[unused(name, arrays)] = cf.decoded(variable).data
         with zipfile.ZipFile(path, "w") as archive:
             for position, (name, values) in enumerate(arrays.items()):

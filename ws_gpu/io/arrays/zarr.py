@@ -89,7 +89,7 @@ def _variable(name: str, node: Any) -> Variable:
     return Variable(name, _dimensions(node) or ("",) * node.ndim, node, about)
 
 
-def outputs(path: Path) -> list[Path]:
+def outputs(path: Path, measure: str) -> list[Path]:
     return [path]
 
 

@@ -21,8 +21,8 @@ from .fields import PACKING, UNSUPPORTED
 from .header import ON_DISK, PER_BAND, SIZES, SPATIAL, fields_for, write_header
 
 
-def outputs(path: Path) -> list[Path]:
-    headers = sibling(path, "lam"), sibling(path, "status"), path
+def outputs(path: Path, measure: str) -> list[Path]:
+    headers = sibling(path, measure), sibling(path, "status"), path
     return [file for header in headers for file in (header.with_suffix(".img"), header)]
 
 
@@ -46,7 +46,7 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
         is_ground = source.format != "ENVI" or axis == 2
         spatial = {name: header[name] for name in SPATIAL if name in header and is_ground}
         lines = lam.shape[0] if lam.ndim else 1
-        for name, values in {"lam": lam, "status": status}.items():
+        for name, values in {source.measure: lam, "status": status}.items():
             about = {**spatial, "interleave": "bsq", "band names": [name]}
             size = (lines, math.prod(lam.shape) // lines, 1)
             band = _create(sibling(path, name), about, size, values.dtype, settings)

@@ -30,7 +30,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     with leniently():
         hdus = open_hdus(path, keep)
         hdu = main(hdus) if options.key is None else find(hdus, options.key)
-        ours = ("LAM", "STATUS", "X") if "WSGPU" in hdu.header else ()
+        ours = ("LAM", "SPIKES", "STATUS", "X") if "WSGPU" in hdu.header else ()
         others = [other for other in hdus if other is not hdu and other.size]
         native = Native(path, hdus, hdus.index(hdu))
         if hdu.is_image:

@@ -23,11 +23,11 @@ from . import columns, wcs
 from .hdus import BLOCK, Native, leniently
 
 _OUTDATED = ("BLANK", "BSCALE", "BZERO", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
-_OURS = ("LAM", "STATUS", "X")
+_OURS = ("LAM", "SPIKES", "STATUS", "X")
 _COPIED = 1 << 22  # bytes at a time
 
 
-def outputs(path: Path) -> list[Path]:
+def outputs(path: Path, measure: str) -> list[Path]:
     return [path]
 
 
@@ -68,7 +68,7 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
                 file.write(columns.with_smooth(native, smoothed, cards))
         if native:
             _copy_hdus(path, native, range(native.main + 1, len(native.hdus)))
-        for name, values in {"LAM": lam, "STATUS": status}.items():
+        for name, values in {source.measure.upper(): lam, "STATUS": status}.items():
             about = fits.Header([("EXTNAME", name), *sky.cards])
             _append(path, about, values.shape or (1,), values.dtype)[...] = values
         if source.x is not None and not is_table:

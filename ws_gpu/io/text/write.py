@@ -33,8 +33,8 @@ _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".xz": lzma.open}
 _CELLS = 1 << 16  # spelt at a time
 
 
-def outputs(path: Path) -> list[Path]:
-    return [sibling(path, "lam"), path]
+def outputs(path: Path, measure: str) -> list[Path]:
+    return [sibling(path, measure), path]
 
 
 @contextmanager
@@ -69,11 +69,11 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
             keys, more = _keys(layout), {}
         record = chain([json.dumps(settings)], repeat(""))
         results = np.ravel(lam).tolist(), np.ravel(status).tolist(), record
-        header = map(_as_text, [*keys, "lam", "status", "settings", *more])
+        header = map(_as_text, [*keys, source.measure, "status", "settings", *more])
         body = zip(
             *(map(_as_text, c) for c in keys.values()), *results, *more.values(), strict=False
         )
-        _write(sibling(path, "lam"), chain([header], body))
+        _write(sibling(path, source.measure), chain([header], body))
 
     kept = {X, *(v.name for v in (*beside, *labels))} | (
         {UNITS} if is_single or source.has_own_x else set()

@@ -21,8 +21,8 @@ _MOST_BANDS = 65535
 _PLAIN_LIMIT = 4_000_000_000  # bytes, past which offsets need BigTIFF
 
 
-def outputs(path: Path) -> list[Path]:
-    return [sibling(path, "lam"), sibling(path, "status"), path]
+def outputs(path: Path, measure: str) -> list[Path]:
+    return [sibling(path, measure), sibling(path, "status"), path]
 
 
 @contextmanager
@@ -49,11 +49,11 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
         )
 
     def finish(lam: AnyArray, status: AnyArray) -> None:
-        for name, values in {"lam": lam, "status": status}.items():
+        for name, values in {source.measure: lam, "status": status}.items():
             image = values if stack and values.ndim > 1 else values.reshape(size)
             about = stack.resolution if stack else {"metadata": None}
             _laid_out(sibling(path, name), image.shape, values.dtype, **about)[...] = image
-        for file in () if stack else outputs(path):
+        for file in () if stack else outputs(path, source.measure):
             with geo.open_raster(file, "r+") as raster:
                 _describe(raster, source, place, is_map=file != path)
                 raster.update_tags(ws_gpu=json.dumps(settings))

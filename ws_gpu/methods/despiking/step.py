@@ -22,11 +22,13 @@ from ..smoothing import Smoothed
 from ..step import LIKE_Y, NUMBER, STATUS, Batch, Field, Learnt, Sample, Step
 from .finding import Found, bridged, find, rise_of
 from .lines import ceilings
+from .shapes import REACH
 
 # The narrowest line that is surely kept, in points at half height. What a cube's components leave
 # holds no line that other series have, so there a ray may be wider.
 _NARROWEST_ALONE, _NARROWEST_IN_REST = 3.5, 5.0
 _OF_A_LINE = 0.25  # components miss this much of a line that is rare, shifted or bright
+_AMONG_LINES = 1.5  # of the range around it, that a wide ray must pass in a series alone
 _NOTED = 6  # events of each series, which are its tallest
 _MANY = 8, 0.01  # so many events, and this many for each point, are more likely lines
 _FARTHEST = 1e30  # what a note's float32 holds
@@ -100,8 +102,22 @@ def _examined(recipe: Recipe, batch: Batch) -> _Examined:
         lines = _tallest_around(xp.abs(rise_of(xp.take(model, rows, axis=0))), 1)
         least = at_least(_OF_A_LINE * lines, RAY * common.quantum)
         own = xp.where(_tallest_around(xp.where(own > least, _tips(own), 0.0)) > 0, own, 0.0)
-    heights = replace_rows(heights, rows, own)
+    heights = replace_rows(
+        heights, rows, own if common is not None else _unless_crowded(own, under)
+    )
     return _Examined(y, found._replace(rays=heights > 0), heights)
+
+
+def _unless_crowded(heights: Array, under: Array) -> Array:
+    """Drop wide events that are lower than the lines that they stand among: they may be one."""
+    xp, marks = namespace(heights), as_float64(heights > 0)
+    margin = xp.zeros_like(marks[:, :1])
+    middles = xp.concat([margin, marks[:, :-2] * marks[:, 1:-1] * marks[:, 2:], margin], axis=1)
+    lifted = as_float64(under) - xp.min(as_float64(under), axis=1, keepdims=True)
+    sunk = xp.max(lifted, axis=1, keepdims=True) - lifted
+    relief = _tallest_around(lifted, REACH) - lifted + _tallest_around(sunk, REACH) - sunk
+    is_low = (middles > 0) & (_tallest_around(heights, 2) < _AMONG_LINES * relief)
+    return xp.where(_tallest_around(as_float64(is_low), 2) > 0, 0.0, heights)
 
 
 def _model_of(

@@ -1,0 +1,137 @@
+"""`despike` replaces rays, and nothing else."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from rays import SHAPES, scored, struck
+
+import ws_gpu as ws
+from conftest import need
+
+N = 200
+
+
+def line(centre, width):
+    return 0.5 ** ((2 * (np.arange(N) - centre) / width) ** 2)
+
+
+def scene(seed=0, sides=(12, 14)):
+    """Broad bands and a line 1.5 points wide, in varying amounts, with a noise of 1."""
+    rng = np.random.default_rng(seed)
+    parts = np.array([line(40, 12), line(90, 30), line(150.3, 1.5)])
+    return 20 + rng.uniform(40, 120, (*sides, 3)) @ parts + rng.normal(size=(*sides, N))
+
+
+ONE = 80 * line(60, 9) + np.random.default_rng(0).normal(size=N)
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_each_kind_of_ray_goes_and_all_else_stays_to_the_bit(name):
+    y, ray = ONE.copy(), slice(120, 120 + len(SHAPES[name]))
+    y[ray] += 300 * np.array(SHAPES[name])
+    found = ws.despike(y)
+    assert np.flatnonzero(found.cleaned != y).tolist() == [*range(N)][ray]
+    assert found.spikes == len(SHAPES[name])
+    assert np.abs(found.cleaned[ray]).max() < 5
+
+
+def test_all_back_ends_agree(every):
+    y = scene(sides=(4, 5))[..., 130:170].copy()
+    y[1, 2, 8:11] += [40, 100, 35]
+    y[3, 0, 30] = np.nan
+    found, wanted = every.despike(y), ws.despike(y)
+    assert np.argwhere(wanted.spikes).tolist() == [[1, 2]]
+    assert_allclose(found.cleaned, wanted.cleaned, rtol=1e-9)
+    assert_array_equal(found.spikes, wanted.spikes, strict=True)
+
+
+def test_a_map_loses_95_of_100_rays_and_under_1_in_10000_other_points():
+    y, rng = scene(sides=(30, 30)), np.random.default_rng(5)
+    rays, kinds = struck(y, np.ones_like(y), rng)
+    *_, gone, touched = scored(y, rays, np.ones_like(y), kinds, ws.despike(y + rays).cleaned)
+    assert float(gone.rstrip("%")) >= 95
+    assert float(touched) < 1
+
+
+@pytest.mark.parametrize("sides", [(2,), (3,), (10,), (12, 14)])
+def test_a_narrow_line_that_the_other_series_have_is_kept(sides):
+    y = scene(sides=sides)
+    y.reshape(-1, N)[1, 120] += 60
+    changed = ws.despike(y).cleaned != y
+    assert np.argwhere(changed.reshape(-1, N)).tolist() == [[1, 120]]
+
+
+def test_alone_such_a_line_is_replaced_but_not_in_silence():
+    found = ws.despike(ONE + 100 * line(150, 2))
+    assert found.spikes > 0
+    assert found.status == ws.Status.DOUBTFUL
+
+
+def test_a_patch_keeps_its_own_narrow_line_and_a_pixel_its_wider_one():
+    y = scene(sides=(80, 80))
+    y[5:7, 9:11] += 30 * line(120, 1.2)
+    y[50, 3] += 30 * line(180, 5)
+    assert not ws.despike(y).spikes.any()
+
+
+def test_few_counts_are_no_rays():
+    y = np.random.default_rng(0).poisson(0.3 + 3 * line(90, 20), (20, 20, N))
+    for each in (y, *y[0]):
+        assert_array_equal(ws.despike(each).cleaned, each)
+
+
+def test_missing_and_excluded_points_stay():
+    y = ONE.astype(np.float32)
+    y[[10, 11, 12, 100, 150]] = np.nan, np.inf, -0.0, 500, 500
+    found = ws.despike(y, exclude=[(148, 152)])
+    assert np.flatnonzero(found.cleaned.view("u4") != y.view("u4")).tolist() == [100]
+
+
+def test_x_says_which_points_are_neighbours():
+    y, order = ONE + 90 * (np.arange(N) == 120), np.random.default_rng(0).permutation(N)
+    assert_array_equal(ws.despike(y[order], x=order).cleaned, ws.despike(y).cleaned[order])
+
+
+def test_a_short_series_comes_back_with_a_warning():
+    with pytest.warns(RuntimeWarning, match="1 of 1 series were left as they are"):
+        found = ws.despike([1.0, 2, 90, 3])
+    assert (found.cleaned.tolist(), found.status) == ([1, 2, 90, 3], ws.Status.TOO_FEW_POINTS)
+
+
+def test_the_result_depends_on_no_layout_budget_or_chunks():
+    y = scene()
+    y += struck(y, np.ones_like(y), np.random.default_rng(1))[0]
+    wanted, moved = ws.despike(y), np.moveaxis(y, 2, 0).copy()
+    lazy = ws.despike(need("dask.array").from_array(y, (5, 6, 70)))
+    assert_allclose(lazy.cleaned.compute(), wanted.cleaned, rtol=1e-9)
+    assert ws.despike(moved, axis=0, out=moved, memory="1MB").cleaned is moved
+    assert_allclose(np.moveaxis(moved, 0, 2), wanted.cleaned, rtol=1e-9)
+
+
+def test_it_keeps_to_the_budget():
+    y = np.random.default_rng(0).normal(size=(15, 20_000))
+    y[:, 100::500] += 50
+    ws.despike(y[:1])
+    tracemalloc.start()
+    ws.despike(y[0], memory="4MB", workers=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4e6
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".npz", ".h5", ".nc", ".zarr", ".fits", ".hdr", ".tif"])
+def test_a_file_gets_its_counts_and_can_go_on_to_the_next_verb(tmp_path, suffix):
+    y, target = scene(), tmp_path / f"out{suffix}"
+    y[3, 4, 120:122] += 70
+    np.save(tmp_path / "in.npy", y)
+    report = ws.despike_file(tmp_path / "in.npy", target)
+    assert "replaced: 2 points in 1 series" in report.text
+    side = [file for file in report.files if ".spikes." in file.name]
+    assert bool(side) == (suffix in (".npy", ".hdr", ".tif"))
+    ws.smooth_file(target, tmp_path / "next.h5", lam=0)
+    found = ws.read(tmp_path / "next.h5")
+    assert_allclose(np.moveaxis(found.y, found.axis, -1), ws.despike(y).cleaned)
+    if suffix == ".npz":
+        assert np.argwhere(np.load(target)["spikes"] == 2).tolist() == [[3, 4]]
