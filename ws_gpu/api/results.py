@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..base.array_types import AnyArray
+from .summaries import Summarised
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Summarised):
     """The result of `smooth` and of `denoise`.
 
     Attributes
@@ -29,8 +30,8 @@ class Fit:
     status: AnyArray
 
 
-@dataclass(frozen=True, eq=False)
-class Baseline:
+@dataclass(frozen=True, eq=False, repr=False)
+class Baseline(Summarised):
     """The result of `baseline`.
 
     Attributes

@@ -18,6 +18,7 @@ from ..io import Source
 from ..io.options import listing
 from ..io.ragged import Ragged
 
+_MOST_LINES = 25  # of a report that a prompt or a notebook shows whole
 _OUTCOMES = {
     Status.TOO_FEW_POINTS: "had too few points, and are NaN",
     Status.NOTHING_TO_CHOOSE: "left nothing to choose",
@@ -27,7 +28,7 @@ _OUTCOMES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Report:
     """The result of `smooth_file` and its siblings. Printed, it is what the command says.
 
@@ -50,6 +51,19 @@ class Report:
 
     def __str__(self) -> str:
         return self.text
+
+    def __repr__(self) -> str:
+        """Return the text, or only the totals where many files make it long."""
+        if self.text.count("\n") < _MOST_LINES:
+            return self.text
+        counts = [f"{count:,} {code.name}" for code, count in self.statuses.items() if count]
+        lines = [
+            "Report; print it for the whole text",
+            f"files     {listing(map(str, self.files), 3) or 'none'}",
+            f"statuses  {', '.join(counts) or 'none'}",
+            f"failures  {listing(map(str, self.failures), 3) or 'none'}",
+        ]
+        return indented(lines)
 
 
 def understood(path: Path, source: Source, use_x: bool, use_weights: bool) -> str:
