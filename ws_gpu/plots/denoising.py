@@ -29,8 +29,8 @@ class Findings(NamedTuple):
         return (self.y - self.denoised)[self.live] / self.level
 
 
-def draw(found: Findings, about: Labels) -> Any:
-    figure = new_figure()
+def draw(found: Findings, about: Labels, part: Any = None) -> Any:
+    figure = part or new_figure()
     axes = figure.subplot_mosaic(
         [["noise", "typical"], ["components", "brightest"], ["removed", "removed"]],
         width_ratios=[2, 3],
@@ -65,4 +65,4 @@ def draw(found: Findings, about: Labels) -> Any:
         ylabel="series",
     )
     figure.colorbar(image, label="over the noise", pad=0.01)
-    return figure
+    return figure.figure

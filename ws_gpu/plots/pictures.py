@@ -24,33 +24,43 @@ def check_format(path: Path) -> None:
 
 
 def draw(
-    subject: Subject, lam: Floats, status: NDArray[Any], about: Labels, in_pyplot: bool = False
+    subject: Subject,
+    lam: Floats,
+    status: NDArray[Any],
+    about: Labels,
+    in_pyplot: bool = False,
+    part: Any = None,
 ) -> Any:
-    """Return a figure. Notebooks and `pyplot.show` see it only if it is `in_pyplot`."""
-    figure = new_figure(in_pyplot)
+    """Return a figure. Notebooks and `pyplot.show` see it only if it is `in_pyplot`.
+
+    It is a new one, unless a `part` of one is given to draw in.
+    """
+    figure = part or new_figure(in_pyplot)
     if lam.size == 1:
         _draw_series(figure, subject, (0,) * lam.ndim, float(lam.flat[0]), about)
     else:
-        right, picks = _draw_map(figure, subject, lam, status)
-        panels = right.subplots(3, sharex=_share_x(about))
+        right, picks = _draw_map(figure, subject, lam, status, always=in_pyplot)
+        panels = right.subplots(len(picks) or 1, sharex=_share_x(about), squeeze=False)[:, 0]
         for axes, (title, series) in zip(panels, picks.items(), strict=False):
             draw_fit(axes, series, about)
             axes.set_title(title, fontsize="medium")
         right.supylabel(plain(about.y_label or "y"), fontsize="medium")
         panels[-1].set_xlabel(x_title(about))
-    return figure
+    return figure.figure
 
 
-def draw_baselines(subject: Subject, lam: Floats, status: NDArray[Any], about: Labels) -> Any:
+def draw_baselines(
+    subject: Subject, lam: Floats, status: NDArray[Any], about: Labels, part: Any = None
+) -> Any:
     """Return a figure of series with their baselines, and of the same series corrected."""
-    right = figure = new_figure()
+    right = figure = part or new_figure()
     if lam.size == 1:
         picks = {f"λ = {lam.flat[0]:.3g}": subject.series((0,) * lam.ndim, float(lam.flat[0]))}
         pairs = figure.subplots(2, sharex=True)[None, :]
     else:
-        figure.set_figwidth(15)
+        figure.figure.set_figwidth(15)
         right, picks = _draw_map(figure, subject, lam, status, wider=2)
-        pairs = right.subplots(3, 2, sharex=_share_x(about))
+        pairs = right.subplots(len(picks) or 1, 2, sharex=_share_x(about), squeeze=False)
     for (fit, corrected), (title, series) in zip(pairs, picks.items(), strict=False):
         corrected.plot(*draw_fit(fit, series, about), color="0.3", linewidth=0.7)
         corrected.axhline(0, color=_SMOOTH, linewidth=1)
@@ -58,7 +68,7 @@ def draw_baselines(subject: Subject, lam: Floats, status: NDArray[Any], about: L
         corrected.set_title("corrected", fontsize="medium")
     right.supxlabel(x_title(about), fontsize="medium")
     right.supylabel(plain(about.y_label or "y"), fontsize="medium")
-    return figure
+    return figure.figure
 
 
 def _share_x(about: Labels) -> bool:
@@ -123,13 +133,27 @@ def _draw_series(
 
 
 def _draw_map(
-    figure: Any, subject: Subject, lam: Floats, status: NDArray[Any], wider: int = 1
+    figure: Any,
+    subject: Subject,
+    lam: Floats,
+    status: NDArray[Any],
+    wider: int = 1,
+    always: bool = False,
 ) -> tuple[Any, dict[str, Series]]:
-    """Draw λ on the left. Return the right part, and the series to show there by their titles."""
+    """Draw λ on the left, if it varies. Return the rest, and the series for it by their titles.
+
+    `Sweep.plot` is about λ, so it `always` has the map.
+    """
     strides = [size // (_PIXELS if lam.ndim > 1 else _PIXELS**2) + 1 for size in lam.shape]
     thinned = tuple(slice(None, None, stride) for stride in strides)
     live = _had_a_choice(lam[thinned], status[thinned])
     exponent = np.log10(np.where(live & (lam[thinned] > 0), lam[thinned], np.nan))
+    shown = exponent[np.isfinite(exponent)]
+    varies = np.unique(shown).size > 1  # or else λ does not tell a small scene from its frame
+    places = np.argwhere(live) * strides if varies else subject.examples()
+    picks = _picks(subject, lam, status, places)
+    if not (varies or always):
+        return figure, picks
     left, right = figure.subfigures(1, 2, width_ratios=[2, 3 * wider])
     overview, histogram = left.subplots(2, height_ratios=[2, 1])
     if lam.ndim == 1:
@@ -144,17 +168,12 @@ def _draw_map(
             label="log₁₀ λ",
         )
     overview.set_title("λ of each series")
-    shown = exponent[np.isfinite(exponent)]
     if shown.size:
         width = 0.1 * subject.order  # of the smoother's default grid
         edges = np.arange(shown.min() - width / 2, shown.max() + width, width)
         histogram.hist(shown, edges, color=_SMOOTH)
     histogram.set(xlabel="log₁₀ λ", ylabel="series")
-
-    places = np.argwhere(live) * strides
-    if np.unique(shown).size < 2:  # then λ does not tell a small scene from its frame
-        places = subject.examples()
-    return right, _picks(subject, lam, status, places)
+    return right, picks
 
 
 def _had_a_choice(lam: Floats, status: NDArray[Any]) -> NDArray[np.bool_]:
@@ -169,8 +188,9 @@ def _picks(
     places = places[_had_a_choice(lam[tuple(places.T)], status[tuple(places.T)])]
     ranked = places[np.argsort(lam[tuple(places.T)], kind="stable")].tolist()
     picks = {"smallest λ": 0, "median λ": len(ranked) // 2, "largest λ": -1} if ranked else {}
-    found = {}
+    found, varies = {}, np.unique(lam[tuple(places.T)]).size > 1
     for title, rank in picks.items():
         own = float(lam[index := tuple(ranked[rank])])
-        found[f"{title}: {own:.3g}, at {list(index)}"] = subject.series(index, own)
+        name = f"{title}:" if varies else "λ ="
+        found[f"{name} {own:.3g}, at {list(index)}"] = subject.series(index, own)
     return found
