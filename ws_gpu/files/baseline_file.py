@@ -14,8 +14,9 @@ from ..base.arrays import to_host
 from ..methods.baselines.recipe import COLLABORATIVE, BaselineRecipe
 from ..methods.smoothing import Smoothed
 from ..methods.step import Learnt
-from ..plots import pictures
+from ..plots import overview, pictures
 from ..plots.subject import Labels, Subject
+from ..plots.survey import Survey
 from .many import Named, carry_out_all
 from .report import Report
 from .verb import Maps, Verb
@@ -65,8 +66,8 @@ class _Correcting(Verb):
     def closeups(self, call: Call) -> Subject:
         return _BaselineCloseups(call, self.learnt)
 
-    def draw(self, subject: Subject, maps: Maps, labels: Labels) -> Any:
-        return pictures.draw_baselines(subject, *maps, labels)
+    def draw(self, subject: Subject, maps: Maps, labels: Labels, survey: Survey | None) -> Any:
+        return pictures.draw_baselines(subject, *maps, labels, overview.above(survey))
 
 
 def baseline_file(

@@ -19,8 +19,9 @@ from ..methods.denoising.rest import correlation
 from ..methods.denoising.step import OWN_LAM
 from ..methods.smoothing import Smoothed
 from ..methods.step import Learnt
-from ..plots import denoising
+from ..plots import denoising, overview
 from ..plots.subject import Labels, Subject
+from ..plots.survey import Survey
 from .many import Named, carry_out_all
 from .report import Report
 from .verb import Maps, Verb
@@ -71,10 +72,10 @@ class _Denoising(Verb):
         denoised = to_host(found.smoothed)
         return denoising.Findings(y, denoised, live, level, common.strengths, common.components)
 
-    def draw(self, subject: Subject, maps: Maps, labels: Labels) -> Any:
+    def draw(self, subject: Subject, maps: Maps, labels: Labels, survey: Survey | None) -> Any:
         if self.findings is None:
-            return super().draw(subject, maps, labels)
-        return denoising.draw(self.findings, labels)
+            return super().draw(subject, maps, labels, survey)
+        return denoising.draw(self.findings, labels, overview.above(survey))
 
 
 def _about(neighbours: Neighbours | None) -> list[str]:

@@ -28,11 +28,12 @@ from ..io.formats import ZARR, writer_for
 from ..io.mapped import closing_maps, unmapping
 from ..io.staging import check_targets, staged
 from ..plots import pictures
-from ..plots.subject import Labels
+from ..plots.survey import Survey
 from . import report
 from .console import show
 from .precision import checked_dtype
 from .runs import Apart, Run, Together
+from .surveying import labels_of, surveyed
 from .verb import Maps, Verb
 
 _FROM_THE_FILE = {"y", "x", "weights", "out"}
@@ -107,10 +108,12 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
                 say(report.computing_on(cards[:1] if verb.apart else cards))  # a series takes one
             with writer.create(folder / errand.target.name, result, run.dtype, settings) as sink:
                 maps = run.into(sink.smoothed, folder)
+                # An output can be read back only until it is finished.
+                survey = surveyed(run, source, sink.smoothed, maps, chosen) if errand.plot else None
                 sink.finish(*maps)
             counts = report.count_statuses(maps.status)
             summary = [*run.summary(maps), *report.outcomes(counts, verb.doubt)]
-            picture = _picture(verb, run, maps, source, errand.plot) if errand.plot else b""
+            picture = _picture(verb, run, maps, source, survey, errand.plot) if errand.plot else b""
             return _Outcome(counts, summary, sink.left_out, picture)
 
         with staged(targets, errand.overwrite) as folder:
@@ -126,11 +129,12 @@ def carry_out(kind: type[Verb], errand: Errand, options: Mapping[str, Any]) -> r
     return report.Report(written, outcome.counts, "\n".join(lines))
 
 
-def _picture(verb: Verb, run: Run, maps: Maps, source: Source, path: Path) -> bytes:
-    has_x = source.common_x is not None or isinstance(run, Apart)
-    labels = Labels(source.common_x, source.x_label if has_x else "", source.y_label)
+def _picture(
+    verb: Verb, run: Run, maps: Maps, source: Source, survey: Survey | None, path: Path
+) -> bytes:
+    figure = verb.draw(run.subject(), maps, labels_of(run, source), survey)
     with BytesIO() as file:
-        verb.draw(run.subject(), maps, labels).savefig(file, format=path.suffix.lower()[1:])
+        figure.savefig(file, format=path.suffix.lower()[1:])
         return file.getvalue()
 
 

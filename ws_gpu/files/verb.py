@@ -12,8 +12,9 @@ from ..api.call import Call
 from ..api.closeups import Closeups
 from ..base.array_types import Floats
 from ..methods.smoothing import Smoothed
-from ..plots import pictures
+from ..plots import overview, pictures
 from ..plots.subject import Labels, Subject
+from ..plots.survey import Survey
 from . import report
 
 
@@ -48,5 +49,6 @@ class Verb(ABC):
     def closeups(self, call: Call) -> Subject:
         return Closeups(call)
 
-    def draw(self, subject: Subject, maps: Maps, labels: Labels) -> Any:
-        return pictures.draw(subject, *maps, labels)
+    def draw(self, subject: Subject, maps: Maps, labels: Labels, survey: Survey | None) -> Any:
+        """Return the report's figure. Only a map has a survey."""
+        return pictures.draw(subject, *maps, labels, part=overview.above(survey))
