@@ -16,6 +16,7 @@ from .files.baseline_file import baseline_file
 from .files.denoise_file import denoise_file
 from .files.report import Report
 from .files.smooth_file import smooth_file
+from .files.view import view
 from .io import Spectra, read
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "spectral_entropy",
     "standard_error",
     "sweep",
+    "view",
 ]
 
 old_pickles.register(Spectra)

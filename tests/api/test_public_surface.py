@@ -39,6 +39,7 @@ def test_the_public_surface_is_as_released():
         "spectral_entropy": "y axis=-1",
         "read": "path key=None x_column=None y_column=None weights_column=None group_column=None "
         "axis=None decimal=None date_order=None",
+        "view": "data result=None axis=None x=None key=None",
         "smooth_file": files,
         "denoise_file": files,
         "Report": "files statuses text failures=<factory>",

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 
 from .. import __version__
 from ..files.inspection import FAILURES, SPELLING
-from . import baseline, demo, denoise, info, inspect, smooth
+from . import baseline, demo, denoise, info, inspect, smooth, view
 
 _INTERRUPTED = 130
 
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"ws-gpu {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (smooth, denoise, baseline, inspect, demo, info):
+    for module in (smooth, denoise, baseline, view, inspect, demo, info):
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.__doc__,

@@ -15,6 +15,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="files or folders: text, Excel, NumPy, ENVI, FITS, HDF5, netCDF, Zarr, TIFF, MATLAB, "
         "JCAMP-DX, imzML, or an instrument's own",
     )
+    add_options(parser)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "reading (columns go by name or zero-based number)"
     ).add_argument
