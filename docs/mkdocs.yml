@@ -10,6 +10,7 @@ nav:
   - Baselines: baselines.md
   - Derivatives, new grids and gaps: derivatives.md
   - Files and the command: files.md
+  - Looking at a map: viewing.md
   - Reading files: reading.md
   - The GPU: gpu.md
   - Other libraries and scaling out: scaling.md
