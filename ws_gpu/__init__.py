@@ -18,6 +18,7 @@ from .files.denoise_file import denoise_file
 from .files.despike_file import despike_file
 from .files.report import Report
 from .files.smooth_file import smooth_file
+from .files.view import view
 from .io import Spectra, read
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "spectral_entropy",
     "standard_error",
     "sweep",
+    "view",
 ]
 
 old_pickles.register(Spectra)

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..base.array_types import AnyArray
+from .summaries import Summarised
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Summarised):
     """The result of `smooth` and of `denoise`.
 
     Attributes
@@ -29,8 +30,8 @@ class Fit:
     status: AnyArray
 
 
-@dataclass(frozen=True, eq=False)
-class Baseline:
+@dataclass(frozen=True, eq=False, repr=False)
+class Baseline(Summarised):
     """The result of `baseline`.
 
     Attributes
@@ -46,8 +47,8 @@ class Baseline:
     status: AnyArray
 
 
-@dataclass(frozen=True, eq=False)
-class Despiked:
+@dataclass(frozen=True, eq=False, repr=False)
+class Despiked(Summarised):
     """The result of `despike`.
 
     Attributes

@@ -14,6 +14,7 @@ from ..base.blocks import along
 
 _LINES, _POINTS = 32, 2048  # how much is looked at along each axis
 _WINDOW = 1 << 19  # points of a chunked store
+_HUGE = 1 << 28  # values
 _SHORTEST = 5  # points, below which a line may be smooth by chance
 # White noise has a roughness of 1, and a peak across 12 points about 0.2. An axis wins if the
 # others are nearer to noise than to a curve, and it is clearly smoother than they are.
@@ -101,8 +102,8 @@ def _likeness(lines: NDArray[np.float64]) -> float:
 
 
 def _window(array: AnyArray, axis: int) -> AnyArray:
-    """Cut one block from a chunked store, where scattered lines would each cost chunks."""
-    if not getattr(array, "chunks", None):
+    """Cut one block from a store or a huge file, where scattered lines would each cost reads."""
+    if not getattr(array, "chunks", None) and math.prod(array.shape) < _HUGE:
         return array
     room, sides = _WINDOW // min(array.shape[axis], _POINTS), {}
     dims = sorted(set(range(len(array.shape))) - {axis}, key=array.shape.__getitem__)

@@ -71,7 +71,9 @@ def for_derivative(
         return lam, status
     best, z, roots, scale = (xp.take(each, rows, axis=0) for each in (best, z, roots, survey.scale))
     besides = (backend.solve(stack.rows(rows), best, None) - z) / scale[:, None]
-    raised = replace_rows(had_choice & False, rows, _is_spread(besides, roots > 0, best ** (0.5 / recipe.order)))
+    raised = replace_rows(
+        had_choice & False, rows, _is_spread(besides, roots > 0, best ** (0.5 / recipe.order))
+    )
     lam = xp.where(raised, replace_rows(own, rows, best) * survey.unit, lam)
     return lam, xp.where(raised, xp.zeros_like(status), status)
 

@@ -9,7 +9,7 @@ from ...backends.protocol import Backend
 from ...backends.spikes import COUNTS, FEWEST
 from ...base.abscissa import Penalty
 from ...base.array_types import Array
-from ...base.arrays import as_float64, at_least, beside, median, namespace, replace_rows
+from ...base.arrays import as_float64, at_least, beside, clamp, median, namespace, replace_rows
 from ..stacking import smooth_of
 from . import shapes
 
@@ -40,10 +40,9 @@ def bridged(backend: Backend, y: Array, penalty: Penalty) -> Array:
 
 
 def rise_of(y: Array) -> Array:
-    """Return each point's height over the two that are `_LAG` away. The ends are mirrored."""
+    """Return each point's height over the two that are `_LAG` away. The ends run on level."""
     xp = namespace(y)
-    ends = (xp.flip(each, axis=1) for each in (y[:, 1 : _LAG + 1], y[:, -_LAG - 1 : -1]))
-    padded = xp.concat([next(ends), y, next(ends)], axis=1)
+    padded = xp.concat([*[y[:, :1]] * _LAG, y, *[y[:, -1:]] * _LAG], axis=1)
     return y - (padded[:, : -2 * _LAG] + padded[:, 2 * _LAG :]) / 2
 
 
@@ -63,8 +62,7 @@ def find(
     found = Found(*(xp.reshape(each, (-1,)) for each in (rays, none, none)))
     for top in range(0, places.shape[0], 8 * _AT_ONCE):
         tips = places[top : min(top + 8 * _AT_ONCE, places.shape[0])]
-        # Nearer an end, a steep start would look like a tip in the mirror.
-        tips = xp.take(tips, backend.positions((tips % n > 1) & (tips % n < n - 2)), axis=0)
+        tips = xp.take(tips, backend.positions((tips % n > 0) & (tips % n < n - 1)), axis=0)
         before, own, after = (xp.take(flat, tips + k, axis=0) for k in (-1, 0, 1))
         tips = xp.take(tips, backend.positions((own > before) & (own >= after)), axis=0)
         for start in range(0, tips.shape[0], _AT_ONCE):
@@ -73,15 +71,15 @@ def find(
             if gain is not None:
                 size = size / xp.take(xp.reshape(gain, (-1,)), some % math.prod(gain.shape), axis=0)
             found = _with_tips(backend, found, complete, some, size, narrowest)
-    enough = xp.sum(seen, axis=1, dtype=xp.int32, keepdims=True) >= FEWEST
+    enough = xp.sum(xp.astype(seen, xp.int32), axis=1, keepdims=True) >= FEWEST
     return Found(*(xp.reshape(each, y.shape) & seen & enough for each in found))
 
 
 def _noise_of(rise: Array, seen: Array) -> Array:
     """Return the standard deviation, from a mean size in which lines and rays are clipped."""
     xp = namespace(rise)
-    size, count = xp.abs(rise) * xp.astype(seen, rise.dtype), xp.sum(seen, axis=1, dtype=xp.int32)
-    count = at_least(xp.astype(count, rise.dtype), 1.0)[:, None]
+    marks = xp.astype(seen, rise.dtype)
+    size, count = xp.abs(rise) * marks, at_least(xp.sum(marks, axis=1, keepdims=True), 1.0)
     for _ in range(3):
         size = xp.minimum(size, 3 * xp.sum(size, axis=1, keepdims=True) / count)
     mean = as_float64(xp.sum(size, axis=1) / count[:, 0])
@@ -95,7 +93,7 @@ def _with_tips(
     """`tips` are ascending places in the flattened rows, as are those of `found`."""
     xp, n = namespace(y), y.shape[1]
     columns = (tips % n)[:, None] + beside(shapes.OFFSETS, tips)
-    places = (tips - tips % n)[:, None] + (n - 1 - xp.abs(n - 1 - xp.abs(columns)))
+    places = (tips - tips % n)[:, None] + clamp(columns, 0, n - 1)
     windows = xp.take(xp.reshape(y, (-1,)), xp.reshape(places, (-1,)), axis=0)
     windows = xp.reshape(as_float64(windows), places.shape)
     windows = (windows - windows[:, :1]) / noise[:, None]

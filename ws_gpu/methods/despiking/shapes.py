@@ -40,7 +40,7 @@ class _Tables(NamedTuple):
     lines: Floats  # (offsets, lines): without their cubics, and of length 1
     widths: Floats
     without_cubic: Floats
-    over_flanks: Floats  # (runs, offsets, offsets): takes off the cubic that fits outside a run
+    over_flanks: Floats  # (offsets, runs · offsets): takes off the cubic that fits outside a run
     outside: Floats  # (runs, offsets)
 
 
@@ -54,14 +54,15 @@ def judged(windows: Array, narrowest: float) -> Judged:
     left_by_any = power - pick(amounts, best) ** 2
     left_by_wide = power - xp.max(xp.where(tables.widths >= narrowest, amounts, 0.0), axis=1) ** 2
 
-    excess, off_line = (xp.matmul(each, tables.over_flanks) for each in (windows, windows - line))
-    left, left_off_line = (
-        xp.matrix_transpose(xp.sum(each * each * tables.outside[:, None, :], axis=2))
-        for each in (excess, off_line)
-    )
+    def over_flanks(rows: Array) -> tuple[Array, Array]:
+        """Return, for each run, the rows less the flanks' cubic; and the flanks' squares."""
+        over = xp.reshape(xp.matmul(rows, tables.over_flanks), (-1, WIDEST, OFFSETS.size))
+        return over, xp.sum(over * over * tables.outside, axis=2)
+
+    (excess, left), left_off_line = over_flanks(windows), over_flanks(windows - line)[1]
     # Of runs that fit about as well, the one that is centred on the tip.
     run = xp.argmin(left + beside(np.abs(np.arange(WIDEST) - WIDEST // 2) * 4.0, left), axis=1)
-    flat = run * windows.shape[0] + beside(np.arange(windows.shape[0]), run)
+    flat = run + beside(WIDEST * np.arange(windows.shape[0]), run)
     excess = xp.take(xp.reshape(excess, (-1, OFFSETS.size)), flat, axis=0)
     left, left_off_line, height = pick(left, run), pick(left_off_line, run), excess[:, REACH]
 
@@ -101,6 +102,6 @@ def _tables() -> _Tables:
         lines,
         np.tile(widths, 2),
         whole,
-        np.array([without_cubic(each) for each in outside]),
+        np.hstack([without_cubic(each) for each in outside]),
         outside,
     )

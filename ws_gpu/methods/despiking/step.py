@@ -10,12 +10,11 @@ import numpy as np
 
 from ...backends import host_backend
 from ...backends.protocol import Backend
-from ...backends.spikes import FEWEST, WIDEST
+from ...backends.spikes import COUNTS, FEWEST, WIDEST
 from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows, take_along
 from ...base.status import Status
 from ..denoising.common import Common
-from ..denoising.rest import RAY
 from ..denoising.step import deviations_of, without_towers
 from ..recipe import Recipe
 from ..smoothing import Smoothed
@@ -100,7 +99,7 @@ def _examined(recipe: Recipe, batch: Batch) -> _Examined:
     own = xp.where(rays, xp.abs(as_float64(rest) - as_float64(under)), 0.0)
     if common is not None and model is not None:
         lines = _tallest_around(xp.abs(rise_of(xp.take(model, rows, axis=0))), 1)
-        least = at_least(_OF_A_LINE * lines, RAY * common.quantum)
+        least = at_least(_OF_A_LINE * lines, COUNTS**2 * common.quantum)
         own = xp.where(_tallest_around(xp.where(own > least, _tips(own), 0.0)) > 0, own, 0.0)
     heights = replace_rows(
         heights, rows, own if common is not None else _unless_crowded(own, under)
