@@ -2,33 +2,38 @@
 
 import numpy as np
 import pytest
+import scipy.interpolate
 import scipy.signal
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
 from conftest import need
+from simulated import error, series_cases
 
 T = np.arange(600.0)
 WHITE = np.random.default_rng(7).normal(size=(12, 600))
 RED = np.sin(T / 60) + 0.03 * scipy.signal.lfilter([1], [1, -0.8], WHITE)
 
 
-@pytest.mark.parametrize("kind", ["plain", "gaps", "weights", "shared"])
-def test_under_correlated_noise_it_rivals_the_best_savitzky_golay_filter(tuned, kind):
-    def errors(slopes):
-        return np.mean((slopes - np.cos(T / 60) / 60) ** 2, axis=-1)
-
-    filters = [scipy.signal.savgol_filter(RED, window, 2, 1) for window in range(21, 240, 20)]
-    y = np.where(T % 17 == 3, np.nan, RED) if kind == "gaps" else RED
-    options = {"weights": 1 + T / 600} if kind == "weights" else {"shared": kind == "shared"}
-    found = tuned.smooth(y, order=3, derivative=1, **options)
-    assert np.exp(np.log(errors(found.smoothed) / errors(np.array(filters)).min(0)).mean()) < 1
-    again = ws.smooth(y, found.lam, order=3, derivative=1, weights=options.get("weights"))
-    assert_allclose(again.smoothed, found.smoothed, atol=1e-9)
+@pytest.mark.parametrize("kind", ["plain", "gaps", "weights"])
+def test_under_correlated_noise_it_rivals_the_best_savitzky_golay_filter(kind):
+    cases = [c for seed in (7, 8, 9) for c in series_cases(seed, 4, (600,)) if c.noise == "ar0.8"]
+    y, truth = (np.concatenate([getattr(c, name) for c in cases]) for name in ("y", "truth"))
+    slopes = scipy.interpolate.make_interp_spline(T, truth, 5, axis=1)(T, 1)
+    windows = np.unique(np.geomspace(1, 299, 25).astype(int)) * 2 + 1
+    least = np.min([error(scipy.signal.savgol_filter(y, k, 2, 1), slopes) for k in windows], 0)
+    y = np.where(T % 37 == 3, np.nan, y) if kind == "gaps" else y
+    options = {"order": 3, "derivative": 1, "weights": 5 + T / 600 if kind == "weights" else None}
+    found = ws.smooth(y, **options)
+    ratios = error(found.smoothed, slopes) / least
+    assert np.exp(np.log(ratios).mean()) < 1
+    assert np.percentile(ratios, 95) < 3
+    assert_allclose(ws.smooth(y, found.lam, **options).smoothed, found.smoothed, atol=1e-9)
 
 
 def test_all_back_ends_choose_alike(every):
-    y = RED[:3, :100]
+    y = RED[:, :100]
+    assert (ws.smooth(y, order=3, derivative=1).lam > ws.smooth(y, order=3).lam).any()
     assert_allclose(
         every.smooth(y, order=3, derivative=1).lam, ws.smooth(y, order=3, derivative=1).lam
     )

@@ -29,7 +29,7 @@ from .recipe import Recipe
 _SHORTEST, _BANDS, _CROSSINGS = 32, 40, 16
 _POLES = (0, -0.3, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87)  # of AR(1) noise
 _AVERAGES = ([1, 1], [1, 2, 1], [1, 1, 1], [1, 1, 1, 1, 1])  # of white noise
-_TAPERED = 0.05  # of the points at each end, which would otherwise leak into all frequencies
+_TAPERED = 0.15  # of the points at each end, which would otherwise leak into all frequencies
 _TEMPER = 2.0  # no model is exact, so the likelihood counts for less than it says
 _END = 5.0  # widths of the smoother, within which it feels an end
 _MOST_KURTOSIS = 5.0  # Gaussian noise has 3

@@ -16,7 +16,7 @@ from . import shapes
 _LAG = 3  # points from a tip to the two that it is first compared with
 _LIKELY = 0.7  # of `shapes.LEAST_HEIGHT`, from which a tip gets a closer look
 _BRIDGING = 1.0  # the λ that fills missing points
-_AT_ONCE = 1 << 11  # tips
+_FEWEST_AT_ONCE, _POINTS_PER_TIP = 32, 256  # judging a tip takes the memory of so many points
 
 
 class Found(NamedTuple):
@@ -60,17 +60,17 @@ def find(
     )
     none, flat = xp.zeros_like(seen), xp.reshape(complete, (-1,))
     found = Found(*(xp.reshape(each, (-1,)) for each in (rays, none, none)))
-    for top in range(0, places.shape[0], 8 * _AT_ONCE):
-        tips = places[top : min(top + 8 * _AT_ONCE, places.shape[0])]
-        tips = xp.take(tips, backend.positions((tips % n > 0) & (tips % n < n - 1)), axis=0)
-        before, own, after = (xp.take(flat, tips + k, axis=0) for k in (-1, 0, 1))
-        tips = xp.take(tips, backend.positions((own > before) & (own >= after)), axis=0)
-        for start in range(0, tips.shape[0], _AT_ONCE):
-            some = tips[start : min(start + _AT_ONCE, tips.shape[0])]
-            size = xp.take(noise, some // n, axis=0)
-            if gain is not None:
-                size = size / xp.take(xp.reshape(gain, (-1,)), some % math.prod(gain.shape), axis=0)
-            found = _with_tips(backend, found, complete, some, size, narrowest)
+    # Neither end can be a tip.
+    tips = xp.take(places, backend.positions((places % n > 0) & (places % n < n - 1)), axis=0)
+    before, own, after = (xp.take(flat, tips + k, axis=0) for k in (-1, 0, 1))
+    tips = xp.take(tips, backend.positions((own > before) & (own >= after)), axis=0)
+    at_once = max(_FEWEST_AT_ONCE, flat.shape[0] // _POINTS_PER_TIP)
+    for start in range(0, tips.shape[0], at_once):
+        some = tips[start : min(start + at_once, tips.shape[0])]
+        size = xp.take(noise, some // n, axis=0)
+        if gain is not None:
+            size = size / xp.take(xp.reshape(gain, (-1,)), some % math.prod(gain.shape), axis=0)
+        found = _with_tips(backend, found, complete, some, size, narrowest)
     enough = xp.sum(xp.astype(seen, xp.int32), axis=1, keepdims=True) >= FEWEST
     return Found(*(xp.reshape(each, y.shape) & seen & enough for each in found))
 
@@ -108,9 +108,9 @@ def _with_tips(
 
     is_ray = verdict.is_ray
     if (chosen := backend.positions(is_ray)).shape[0]:
-        rows = xp.take(y, xp.take(tips // n, chosen, axis=0), axis=0)
-        height = xp.take(verdict.height * noise, chosen, axis=0)
-        is_ray = replace_rows(is_ray, chosen, height > COUNTS**2 * _count_in(rows))
+        rows, each = xp.unique_inverse(xp.take(tips // n, chosen, axis=0))
+        least = COUNTS**2 * xp.take(_count_in(xp.take(y, rows, axis=0)), each, axis=0)
+        is_ray = replace_rows(is_ray, chosen, xp.take(verdict.height * noise, chosen, axis=0) > least)
     points = xp.reshape(verdict.points & is_ray[:, None], (-1,))
     return Found(
         rays=marked(found.rays, points, xp.reshape(places, (-1,))),
