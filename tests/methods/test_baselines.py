@@ -414,3 +414,16 @@ def test_a_map_of_many_compounds_is_right_or_doubtful(seed):
     y = ws.denoise(rng.poisson(truth + rng.choice(compounds, 256))).smoothed
     fit = ws.baseline(y, method="collaborative")
     assert fit.status[np.abs(fit.baseline - truth).max(axis=1) > 300].all()
+
+
+def test_a_baseline_that_takes_the_wings_of_broad_bands_is_doubtful(tuned):
+    """Carbon's D and G bands, on a fluorescence."""
+    shift = np.linspace(800, 2200, 1000)
+    glow = np.exp(-(((shift - 1900) / 1200) ** 2))
+    noise = np.random.default_rng(0).normal(0, 0.01, 1000)
+    for width in (25, 70, 100):
+        bands = sum(
+            1 / (1 + ((shift - at) / w) ** 2) for at, w in ((1350, width), (1590, width / 2))
+        )
+        found = tuned.baseline(glow + bands + noise)
+        assert (found.status == ws.Status.DOUBTFUL) == (np.abs(found.baseline - glow).max() > 0.15)

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
 from conftest import need
+from ws_gpu.adapters import Arguments
 from ws_gpu.api.baseline import filter_from
+from ws_gpu.methods.baselines.recipe import BaselineTreatment
 
 TOGETHER = {"method": "collaborative"}
 
@@ -34,7 +36,7 @@ def test_it_is_the_least_squares_fit_that_it_claims(every, weighted):
     y, rng = scene(40, 60, crowd=2)[2], np.random.default_rng(1)
     y[3, 5:9] = np.nan
     weights = None if weighted is None else rng.uniform(200, 400, weighted)
-    found, _ = filter_from(y, weights=weights, **TOGETHER)
+    found, _ = filter_from(Arguments(y, weights=weights, treatment=BaselineTreatment(**TOGETHER)))
     fit = every.baseline(y, weights=weights, **TOGETHER)
     assert len(found.glows) == 2
     basis = np.hstack([np.eye(60), found.glows.T])
@@ -162,3 +164,14 @@ def test_fringes_that_shift_from_pixel_to_pixel_make_the_map_doubtful():
     y, phase = scene(n=500)[2], np.random.default_rng(0).uniform(0, 2 * np.pi, (200, 1))
     fringes = 0.15 * np.sin(np.linspace(0, 8 * np.pi, 500) + phase)
     assert (ws.baseline(y + fringes, **TOGETHER).status == ws.Status.DOUBTFUL).all()
+
+
+def test_a_faint_glow_in_a_few_pixels_is_followed_or_doubted():
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, 400)
+    bands = np.exp(-(((t - rng.uniform(0.05, 0.95, (10, 1))) / 0.006) ** 2)).sum(axis=0)
+    truth = rng.uniform(1, 3, (2000, 1)) * np.exp(-2 * t)
+    truth[1:3] += 0.3 * np.exp(-(((t - 0.6) / 0.12) ** 2))
+    y = truth + rng.uniform(0.5, 1, (2000, 1)) * bands + rng.normal(0, 0.02, truth.shape)
+    found = ws.baseline(y, method="collaborative")
+    is_off = np.abs(found.baseline - truth).max(axis=1) > 0.1
+    assert np.array_equal(is_off, found.status == ws.Status.DOUBTFUL)

@@ -39,8 +39,9 @@ class _BaselineCloseups(Closeups):
 class _Correcting(Verb):
     fixed: ClassVar = {"verb": "baseline"}
     doubt = (
-        "the baseline misses a stretch that has no peaks, or a ratio's crosses zero; try --robust "
-        "for dead points, a lower --lam, cropping where no band is cut, or --method collaborative"
+        "the baseline misses a stretch that has no peaks, may climb into broad bands, or crosses "
+        "zero under a ratio; try --exclude over known bands, --robust for dead points, the other "
+        "--side, a --lam of your own, or --method collaborative"
     )
 
     def __init__(self, apart: bool) -> None:

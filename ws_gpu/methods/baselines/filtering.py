@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...backends.peaks import Peaks
 from ...backends.protocol import Backend, Stack
 from ...base.abscissa import Penalty, observed
 from ...base.array_types import Array, Floats
@@ -30,6 +31,7 @@ _UNUSUAL, _HALF_WEIGHT = 5.0, 3.0
 _MOSTLY = 0.6  # of the filter's points, that a baseline must rest on
 _RIPPLES = 0.25  # of a height; a denoised series may leave its baseline by that much everywhere
 _MOST_AT_AN_END, _END_STEPS = 2.0, (0, 2, 4, 6)  # in heights, so many steps in
+_WIDEST_BAND, _ALL_ALONG = 0.15, 0.9  # a share of the axis; and of the bare ground within it
 _ROUNDS, _SETTLED = 12, 0.05  # the most that a share may still change
 
 
@@ -55,7 +57,23 @@ def apply(backend: Backend, filter: Filter, stack: Stack) -> tuple[Array, Array]
     left = xp.where(weights > 0, xp.abs(y - own), 0.0) * beside(filter.shares, y)
     left = xp.sum(left, axis=1) / (float(filter.shares.sum()) * peaks.height * part.survey.scale)
     astray = is_astray(backend, part, peaks, own) | (kept < _MOSTLY) & (left > _RIPPLES) | misses
+    astray = astray | _has_own_glow(filter, part, peaks, own)
     return replace_rows(z, rows, own), replace_rows(~shared.solvable, rows, astray)
+
+
+def _has_own_glow(filter: Filter, stack: Stack, peaks: Peaks, z: Array) -> Array:
+    """Mark where the others' bare ground is raised all along a stretch too long for a band."""
+    xp, size = namespace(z), int(_WIDEST_BAND * z.shape[1])
+    y, weights = observed(stack.y, stack.weights)
+    shares = xp.where(weights > 0, beside(filter.shares, y), 0.0)
+    least = _RIPPLES * peaks.height * stack.survey.scale
+    is_raised = _running_mean(xp.where(weights > 0, y - z, 0.0) * shares, filter.block) > least[
+        :, None
+    ] * _running_mean(shares, filter.block)
+    raised, whole = (
+        _running_mean(each, size) for each in (xp.where(is_raised, shares, 0.0), shares)
+    )
+    return xp.any((raised > _ALL_ALONG * whole) & (whole > _ALL_ALONG / 4), axis=1)
 
 
 def weighted(backend: Backend, stack: Stack, shares: Array) -> Stack:

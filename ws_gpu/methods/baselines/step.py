@@ -17,6 +17,7 @@ from ..smoothing import Smoothed
 from ..stacking import blank_failures, given_lam, relative, stack_of
 from ..step import LIKE_Y, NUMBER, STATUS, Batch, Step
 from . import filtering
+from .bands import may_be_climbed
 from .checking import cuts_a_corner, has_peaks, is_astray
 from .choosing import Choice, choose, score_of, trial_score
 from .dropouts import without_dropouts
@@ -127,6 +128,8 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
     if is_chosen:
         z = with_steep_ends(backend, recipe.scheme, stack, peaks, z)
         is_supple = own < (_SUPPLE * peaks.width) ** 4
+        is_climbed = may_be_climbed(backend, recipe.scheme, stack, peaks, own, z)
+        astray = astray | (is_climbed & xp.isinf(seasoned.ceiling))  # seasons are to be followed
         astray = astray | (is_supple & has_peaks(peaks.height, peaks.noise))
         astray = astray | cuts_a_corner(stack, peaks, z)
     astray = astray | is_astray(backend, screened, peaks, z)

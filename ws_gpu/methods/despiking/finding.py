@@ -110,7 +110,9 @@ def _with_tips(
     if (chosen := backend.positions(is_ray)).shape[0]:
         rows, each = xp.unique_inverse(xp.take(tips // n, chosen, axis=0))
         least = COUNTS**2 * xp.take(_count_in(xp.take(y, rows, axis=0)), each, axis=0)
-        is_ray = replace_rows(is_ray, chosen, xp.take(verdict.height * noise, chosen, axis=0) > least)
+        is_ray = replace_rows(
+            is_ray, chosen, xp.take(verdict.height * noise, chosen, axis=0) > least
+        )
     points = xp.reshape(verdict.points & is_ray[:, None], (-1,))
     return Found(
         rays=marked(found.rays, points, xp.reshape(places, (-1,))),
