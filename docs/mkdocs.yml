@@ -7,6 +7,7 @@ nav:
   - Choosing λ: choosing.md
   - Adaptive λ: adaptive.md
   - Denoising a cube: denoising.md
+  - Cosmic rays and ranges to leave out: despiking.md
   - Baselines: baselines.md
   - Derivatives, new grids and gaps: derivatives.md
   - Files and the command: files.md

@@ -1,4 +1,4 @@
-"""Every Python example in the manual runs, and so does every line of the three verbs' commands."""
+"""Every Python example in the manual runs, and so does every line of the verbs' commands."""
 
 import re
 import shlex
@@ -15,7 +15,7 @@ from ws_gpu._cli import main
 PAGES = [
     page
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/manual/*.md")))
-    if re.search("```python|\nws-gpu (smooth|denoise|baseline)", page.read_text())
+    if re.search("```python|\nws-gpu (smooth|denoise|despike|baseline)", page.read_text())
 ]
 
 
@@ -37,7 +37,7 @@ def test_the_manuals_examples_run(page, request, tmp_path, monkeypatch):
     for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(example, names)
     need("matplotlib.pyplot").close("all")
-    for line in re.findall(r"^ws-gpu ((?:smooth|denoise|baseline) .*)", text, re.MULTILINE):
+    for line in re.findall(r"^ws-gpu ((?:smooth|denoise|despike|baseline) .*)", text, re.MULTILINE):
         # The cluster has a test of its own, on an address that it sets up.
         assert (
             main([*shlex.split(line.partition("--scheduler")[0], comments=True), "--overwrite"])

@@ -47,10 +47,10 @@ class _Tables(NamedTuple):
 
 
 def applies_to(recipe: Recipe) -> bool:
-    """A rule that is asked for as published stays so, and adaptation finds its own way."""
+    """A rule that is asked for as published stays so."""
     is_ours = recipe.guard and recipe.selector.capped and recipe.lams is None
     is_long = recipe.abscissa.penalty.length >= _SHORTEST
-    return bool(recipe.derivative) and is_ours and is_long and not recipe.adaptive
+    return bool(recipe.derivative) and is_ours and is_long
 
 
 def for_derivative(
