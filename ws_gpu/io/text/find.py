@@ -15,7 +15,7 @@ from ..options import Options, UnreadableError, choose, others
 from .cells import Kind, kind_of
 from .dialect import SPACE, Dialect, column_kinds, find_dialect, split
 from .lines import Lines
-from .rows import Rows, header_in_comment, header_rows
+from .rows import Rows, header_in_comment, header_rows, with_names_above
 from .scan import Scan
 from .table import Table
 
@@ -126,6 +126,10 @@ def _table(scan: Scan, rows: Any, floor: int, options: Options) -> Table:
         above = above or header_rows(before[-3:], separator, width)
     for width in (filled, len(kinds)) if comments else ():
         above = above or header_in_comment(comments[-1], separator, width)
+    if len(above) == 1 and len(above[0]) > 1:
+        texts = [scan.lines.line(n) for n in range(max(floor + 1, numbers[0] - 4), numbers[0])]
+        if (texts := [text for text in texts if text.strip("#-=_+|,; \t\r")])[1:]:
+            above = with_names_above(above[0], texts[-2], separator)
     width = len(above[0]) if above else filled
     while width > filled and not any(row[width - 1] for row in above):
         width -= 1
@@ -133,7 +137,9 @@ def _table(scan: Scan, rows: Any, floor: int, options: Options) -> Table:
     note += f", split at {_SEPARATOR_NAMES[separator]}" if separator else ""
     if skipped := numbers[-1] - numbers[0] + 1 - len(numbers):
         note += f"; {skipped} blank or comment line(s) among them skipped"
-    loose = [text.strip(' \t,;#%"') for text in (*before[: len(before) - len(above)], *comments)]
+    loose = [
+        text.strip(' \t,;#%"') for text in (*before[: max(0, len(before) - len(above))], *comments)
+    ]
     sections = [text[1:-1] for text in loose if text.startswith("[") and text.endswith("]")]
     title = [*loose[:1], *sections][-1:]
     above = [row[:width] for row in above]

@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..evidence import is_ordered
-from ..names import numbered
+from ..names import is_spectral_name, is_spectral_unit, is_time_name, numbered
 from ..options import UnreadableError
+from ..uncertainty import power_of
 from .cells import Kind, as_numbers, kind_of, proven_decimals
 from .dialect import SPACE, split
 from .scan import Scan
 
 _UNIT = re.compile(
-    r"^-?$|^[\[(]|[/%°]|\b([nµumck]?(m|s|hz|ev|v)|min|a\.? ?u|arb|counts?|cts|cps|ppm|deg|cm-1)\b",
+    r"^-?$|^[\[(]|[/%°]|\b([nµumck]?(m|s|hz|ev|v)|min|a\.? ?u|arb|counts?|cts|cps|ppm|deg|cm-1)\b"
+    r"|^(microns?|angstroms?|[mµu]?jy|none|adu)$|(\b|\d)ergs?\b",
     re.IGNORECASE,
 )
 _SECTION = re.compile(r"\[[^\[\]\t,;]*\]|<+[^<>\t,;]*>+")  # a title, such as [Data 1]
@@ -182,7 +184,20 @@ def names_and_units(rows: list[list[str]]) -> list[list[str]]:
     known = [cell for cell in rows[-1] if _UNIT.search(cell)]
     bare = sum(0 < len(cell) <= _LONGEST_UNIT for cell in known)
     is_mostly = 2 * bare > len(rows[-1]) and all(rows[-2])  # beside a unit that is not known
-    return rows[-2:] if len(known) == len(rows[-1]) or is_mostly else rows[-1:]
+    is_under_x = is_spectral_name(rows[-2][0]) and all(rows[-2]) and _is_unit_of_x(rows[-1][0])
+    return rows[-2:] if len(known) == len(rows[-1]) or is_mostly or is_under_x else rows[-1:]
+
+
+def _is_unit_of_x(cell: str) -> bool:
+    return is_spectral_unit(cell) or cell.lower() in ("micron", "microns", "um", "µm")
+
+
+def with_names_above(units: list[str], text: str, separator: str) -> list[list[str]]:
+    """Put the line before a row of units on top of it, if it names an x. A title does not."""
+    rows = [*header_in_comment(text, separator, len(units)), units]
+    names_x = any(is_spectral_name(name) or is_time_name(name) for name in rows[0][:2])
+    is_hidden = any(map(power_of, units))  # the lower row has names that matter
+    return names_and_units(rows) if names_x and not is_hidden else [units]
 
 
 def header_in_comment(text: str, separator: str, width: int) -> list[list[str]]:
