@@ -14,7 +14,7 @@ from ..options import UnreadableError
 from ..ragged import Ragged
 from . import dates
 from .roles import Roles
-from .stacking import codes_of, label_codes, map_codes, refuse_stacked, stack
+from .stacking import Codes, codes_of, frames_in, label_codes, map_codes, stack
 from .table import Table
 
 
@@ -56,7 +56,9 @@ def _side_by_side(table: Table, roles: Roles, x: NDArray[Any] | None) -> Arrange
         rows = slice(int(present.argmax()), table.height - int(present[::-1].argmax()))
         if not present[rows].all():
             raise _no_x(table, rows.start + present[rows].argmin(), roles.xs[0])
-        refuse_stacked(table, roles.xs[0], x := x[rows])
+        if (frames := frames_in(table, roles.xs[0], x := x[rows])) > 1:
+            groups = np.arange(frames, dtype=np.int32).repeat(x.size // frames)
+            return _grouped(roles, x, groups, (frames,))
 
     def places() -> Indices:
         found = np.full((table.height, count), -1)
@@ -78,6 +80,12 @@ def _stacked(table: Table, roles: Roles, x: NDArray[Any] | None) -> Arrangement:
         several = codes_of(map_codes(table, roles.keys)[0])[0] if roles.keys[1:] else None
         groups = label_codes(table, roles.keys[0]) if several is None else several
         shape = (int(groups.max()) + 1,)
+    return _grouped(roles, x, groups, shape)
+
+
+def _grouped(
+    roles: Roles, x: NDArray[Any] | None, groups: Codes, shape: tuple[int, ...]
+) -> Arrangement:
     key_rows = np.empty(shape, np.intp)
     firsts = codes_of(groups)[1]
     key_rows.flat[groups[firsts]] = firsts
@@ -103,7 +111,7 @@ def _stacked(table: Table, roles: Roles, x: NDArray[Any] | None) -> Arrangement:
     if found.lengths is not None:
         per_row = found.points.astype(float) if x is None else x
         own = as_series(
-            np.broadcast_to(per_row[:, None], (table.height, count)),
+            np.broadcast_to(per_row[:, None], (groups.size, count)),
             "NaT" if per_row.dtype.kind == "M" else np.nan,
         )
     return Arrangement(

@@ -41,6 +41,11 @@ def from_columns(table: Table, options: Options) -> Source:
         notes.append(f"{spare} row(s) at the ends have no x, and stay as they are")
     if found.rows is not None and found.x is not None and options.x_column is None:
         notes += restarts(np.asarray(found.x), table.lines.numbers[found.rows])
+    if found.key_rows is not None and not roles.keys:
+        doubt = (
+            f"x runs {found.key_rows.size} times through the same values, and each run is a series"
+        )
+        notes.append(Caution(f"{doubt}; --x-column {x_column} merges them"))
     y, weights = found.as_series(values, np.nan), _weights(table, roles, notes)
     weights = None if weights is None else found.as_series(weights, 0.0)
 

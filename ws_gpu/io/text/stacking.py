@@ -19,6 +19,7 @@ from .table import Table
 Codes = NDArray[np.int32]
 
 _SHORTEST_MAP = 32  # fewer repeating values may be months or days
+_SHORTEST_FRAME = 16  # points
 _MOST_KEYS = 16  # columns that are tried as the one that tells series apart
 _LEAST_FILLED = 0.1  # the share of a common grid that the rows must fill
 
@@ -112,15 +113,15 @@ def _repeats_x(table: Table, x: int) -> bool:
     return math.prod(shape) * firsts.size == table.height and _all_differ(_joined(groups, points))
 
 
-def refuse_stacked(table: Table, column: int, x: NDArray[Any]) -> None:
-    """Refuse to smooth through several series that nothing was said to tell apart."""
+def frames_in(table: Table, column: int, x: NDArray[Any]) -> int:
+    """Count the runs through the very same x, as a camera's frames are. Refuse other stacks."""
     if is_ordered(x):
-        return
+        return 1
     points, firsts = codes_of(x)
     is_given, in_order = table.options.x_column is not None, is_ordered(x, 0.999)
     repeats = firsts.size <= 0.6 * x.size
     if in_order and (is_given or not repeats):  # replicates, which are merged
-        return
+        return 1
 
     def tells_apart(key: int) -> bool:
         is_number = table.kinds[key] is Kind.NUMBER
@@ -134,6 +135,15 @@ def refuse_stacked(table: Table, column: int, x: NDArray[Any]) -> None:
         return not in_order and (~same).sum() == codes.max() and _one_way(x, same)
 
     keys = [k for k in range(min(table.width, _MOST_KEYS)) if k != column and tells_apart(k)]
+    frames, rest = divmod(table.height, firsts.size)
+    if (
+        not (keys or is_given or rest)
+        and x.size == table.height
+        and firsts.size >= _SHORTEST_FRAME
+        and is_ordered(x[: firsts.size])
+        and (x.reshape(frames, -1) == x[: firsts.size]).all()
+    ):
+        return frames
     if not keys and not is_given and (turns := turns_of(x)).size:
         line = table.lines.numbers[np.isfinite(table.values(column)).argmax() + turns[0]]
         raise UnreadableError(
@@ -148,6 +158,7 @@ def refuse_stacked(table: Table, column: int, x: NDArray[Any]) -> None:
             f"seems to stack several series; pass {hint} to smooth each by itself, "
             "or check --x-column"
         )
+    return 1
 
 
 def _one_way(x: NDArray[Any], among: NDArray[np.bool_]) -> bool:
