@@ -12,6 +12,7 @@ import numpy as np
 
 from ...base.array_types import Floats
 from ..disk import check_whole
+from ..evidence import even_step
 from ..model import Source
 from ..options import Options, UnreadableError, choose, others
 from ..text.decode import read_text
@@ -21,6 +22,7 @@ from .rows import from_rows
 Block = list[tuple[str, str]]  # labels and values, in order
 _DATA = ("XYDATA", "XYPOINTS", "DATATABLE")
 _NUMBER = re.compile(r"\?|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_DENSE = 256  # evenly spaced peaks, from which they are a curve
 _LARGEST = 1e150  # whose square is still a number
 _OF_THE_TABLE = re.compile(
     r"[XY](UNITS|FACTOR)|(FIRST|LAST|MIN|MAX|DELTA)[XY]?|VAR.*|SYMBOL|UNITS|FACTOR|NPOINTS|PAGE"
@@ -39,6 +41,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     options.only("key")
     every = list(_blocks(read_text(path)))
     blocks = [block for block in every if any(_is_curve(*record) for record in block)]
+    blocks = blocks or [block for block in map(_peaks_as_points, every) if block]
     if not blocks:
         is_peaks = any("PEAK" in label + value.upper() for block in every for label, value in block)
         problem = (
@@ -67,6 +70,17 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
 
 def _is_curve(label: str, value: str) -> bool:
     return label in _DATA and "PEAKS" not in value.partition("\n")[0].upper()
+
+
+def _peaks_as_points(block: Block) -> Block:
+    """Restate a table of peaks that is a whole curve. Masses are evenly spaced too, but whole."""
+    form, _, lines = dict(block).get("PEAKTABLE", "").partition("\n")
+    x = np.array([item for item in _NUMBER.findall(lines)[::2] if item != "?"], float)
+    if "XY..XY" not in form or x.size < _DENSE or not (np.abs(x) < _LARGEST).all():
+        return []
+    if abs(even_step(x, 0.05)) in (0, 1):
+        return []
+    return [("XYPOINTS" if label == "PEAKTABLE" else label, value) for label, value in block]
 
 
 def _blocks(text: str) -> Iterator[Block]:
@@ -110,6 +124,7 @@ def _of_page(known: dict[str, str], form: str) -> dict[str, str]:
     return {
         "name": " ".join(filter(None, (entry("VARNAME", y), known.get("PAGE", "")))),
         "NPOINTS": known.get("NPOINTS") or entry("VARDIM", y) or entry("VARDIM", x),
+        "XDIM": entry("VARDIM", x),
         **{f"{end}X": entry(end, x) for end in ("FIRST", "LAST")},
         **{
             f"{a}{label}": entry(label, k)
@@ -135,6 +150,11 @@ def _page(fields: dict[str, str], form: str, lines: str) -> Page:
         check_whole(64 * count)
         y = np.array(decode(lines.split("\n"), count))
         x = np.linspace(number("FIRSTX"), number("LASTX"), y.size)
+        # Some programs count the points of all pages, or one too many. Then x must bear y out.
+        step = abs(number("DELTAX", 0))
+        fits_step = step and y.size and abs(np.ptp(x) / step + 1 - y.size) < 0.1
+        if y.size == number("XDIM", -1) or (y.size == count - 1 and fits_step):
+            count = y.size
     else:
         items = [np.nan if item == "?" else float(item) for item in _NUMBER.findall(lines)]
         width = max(2, len(re.findall("[A-Z]", form.partition(".")[0])))
