@@ -13,7 +13,8 @@ from ..model import Source, spectra
 from ..options import Options, UnreadableError, choose, others
 
 # The keys of single-channel spectra, interferograms and phases, of the sample and the reference.
-_STAGES = ("sm", "rf", "igsm", "igrf", "phsm", "phrf", "pwsm", "pwrf")
+# A match is a library's spectrum, and was not measured.
+_STAGES = ("sm", "rf", "igsm", "igrf", "phsm", "phrf", "pwsm", "pwrf", "match")
 _AXES = {"WN": "wavenumber (1/cm)", "MI": "wavelength (µm)", "MIN": "time (min)"}
 
 
