@@ -57,6 +57,7 @@ FORMATS = (
     _instrument("JCAMP-DX", "jcamp", (".jdx", ".dx", ".jcm", ".jcamp"), None),
     _instrument("Bruker OPUS", "opus", (), rb"\n\n\xfe\xfe"),
     _instrument("OMNIC", "omnic", (".spa", ".spg", ".srs"), None),
+    Format("OMNIC map", "instruments.omnic_map", (), rb"Spectral Exte File"),
     _instrument("PerkinElmer", "perkinelmer", (), rb"PEPE(2D|DataSet)"),
     Format("imzML", "instruments.imzml", (".imzml",)),
     Format("Agilent FTIR", "instruments.agilent", (".bsp", ".dmt")),
