@@ -72,6 +72,11 @@ def read(native: Native, options: Options) -> Source:
     if listed and listed.x.size == y.shape[options.axis_or(-1, y.ndim)]:
         x, x_label, x_units = listed.x, "energy", listed.units
         note += f", x from {listed.table}"
+    is_table = True
+    if x is None and options.axis_or(-1, y.ndim) == y.ndim - 1 and hdu.data[y_name].ndim > 1:
+        x, x_label, x_units = _axis_of_rows(hdu, y.shape)
+        note += ", x from CRVAL1, CRPIX1 and CDELT1" * (x is not None)
+        is_table = x is None or x.ndim == 1  # even steps need no series to be smoothed apart
     source = spectra(
         y,
         options.axis_or(-1, y.ndim),
@@ -82,11 +87,35 @@ def read(native: Native, options: Options) -> Source:
         y_units=hdu.columns[y_name].unit or str(native.hdus[0].header.get("BUNIT", "")),
         weights=weights,
         native=native._replace(column=y_name),
-        is_table=True,
+        is_table=is_table,
         notes=(note,),
     )
     others = (name for name in names if name not in (x_name, y_name))
     return replace(source, variables=tuple(_variable(hdu, name, source) for name in others))
+
+
+def _axis_of_rows(hdu: Any, shape: tuple[int, ...]) -> tuple[Any, str, str]:
+    """Return SDFITS' x, its name and its unit. Each keyword is a column, or else in the header."""
+
+    def field(name: str, default: Any = None) -> Any:
+        is_column = name in (column.upper() for column in hdu.columns.names)
+        return np.ravel(hdu.data[name] if is_column else hdu.header.get(name, default))
+
+    fields = field("CRVAL1"), field("CDELT1"), field("CRPIX1")
+    if any(f.dtype.kind not in "iuf" or f.size not in (1, len(hdu.data)) for f in fields):
+        return None, "", ""
+    rows = np.column_stack(np.broadcast_arrays(*fields)).astype(float)
+    name = str(field("CTYPE1", "")[0]).strip()
+    if not (np.isfinite(rows).all() and rows[:, 1].all()) or name.startswith(("RA", "GLON")):
+        return None, "", ""
+    start, step, reference = (rows[:1] if (rows == rows[0]).all() else rows).T[..., None]
+    x = start + (np.arange(1, shape[-1] + 1) - reference) * step
+    x = (
+        x[0]
+        if len(x) == 1
+        else np.broadcast_to(x.reshape(-1, *[1] * len(shape[2:]), shape[-1]), shape)
+    )
+    return x, name, str(field("CUNIT1", "Hz" * name.startswith("FREQ"))[0]).strip()
 
 
 def _holds_numbers(hdu: Any, name: str) -> bool:
