@@ -20,7 +20,9 @@ from .catalog import Catalog, holds_numbers, with_shapes
 
 _BY_PRODUCTS = re.compile(
     r"(.*_)?(mask|dq|qa|quality|flags?|bnds|bounds|fwhm)|lam|spikes|status|axis"
+    r"|position_values|(position|spectroscopic)_indices"
 )
+_HANDFUL = 16  # points
 _POINTERS = ("bounds", "climatology", "ancillary_variables", "grid_mapping", "coordinates")
 _OURS = ("ws_gpu", "spectral_axis", "spectral_dimension", "ws_gpu_members")
 
@@ -113,9 +115,19 @@ def _main(catalog: Catalog, options: Options) -> Variable:
         return sum(size > 1 for size in variable.shape)
 
     found = [variable for variable in every if not is_auxiliary(variable)] or every
+    series = [variable for variable in found if not is_axis(variable)]
+    # A small matrix, such as a rotation, does not outrank a long spectrum.
+    length = max((max(variable.shape) for variable in series), default=0)
+    found = [v for v in found if max(v.shape) >= _HANDFUL or 4 * math.prod(v.shape) > length]
     most = max(map(rank, found))
     found = [variable for variable in found if rank(variable) == most]
     found = [variable for variable in found if not is_axis(variable)] or found
+    # Nor does a picture, beside spectra that have their wavelengths.
+    scales = {max(v.shape) for v in every if rank(v) == 1 and is_spectral_name(v.leaf)}
+    if most == 2 and not any(
+        scales & set(v.shape) or any(map(is_spectral_name, v.dims)) for v in found
+    ):
+        found = [v for v in series if max(v.shape) in scales and max(v.shape) >= _HANDFUL] + found
     # A few settings or results do not rival a series.
     longest = max(math.prod(variable.shape) for variable in found)
     found = [variable for variable in found if math.prod(variable.shape) >= min(longest, 5)]

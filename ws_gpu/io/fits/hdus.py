@@ -9,14 +9,18 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...base.array_types import AnyArray
 from ...base.optional import require
 from .. import uncertainty
 from ..disk import OnDemand, check_whole, map_input, open_bytes, size_of, unpacked
+from ..evidence import is_ordered
 from ..names import is_spectral_name
 from ..options import Column, SeveralError, UnreadableError, listing
 
 BLOCK = 2880
+_HANDFUL = 16  # points
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _END = re.compile(rb"(?:.{80})*?END {77}", re.DOTALL)
 _MAIN = re.compile(r"(.+_)?(DATA|SCI|FLUX)")
@@ -30,6 +34,7 @@ class Native(NamedTuple):
     hdus: Any
     main: int
     column: str = ""  # of a table
+    planes: tuple[str, ...] = ()  # the variables that were parts of the image
 
 
 @contextmanager
@@ -111,11 +116,15 @@ def main(hdus: Any) -> Any:
         return ours[0]
     images = [hdu for hdu in hdus if is_image(hdu) and not _is_auxiliary(hdu)]
     images = [hdu for hdu in images if _MAIN.fullmatch(hdu.name)] or images
+    longest = max((max(hdu.shape) for hdu in images), default=0)
+    images = [hdu for hdu in images if max(hdu.shape) >= min(_HANDFUL, longest / _HANDFUL)]
     most = max((_rank(hdu) for hdu in images), default=0)
     images = [hdu for hdu in images if _rank(hdu) == most]
     tables = [hdu for hdu in hdus if "TFIELDS" in hdu.header and not hdu.is_image]
     fluxes = [hdu for hdu in tables if flux_columns(hdu)]
     extracted = [hdu for hdu in fluxes if any(map(is_spectral_name, hdu.columns.names))]
+    if extracted[1:] or (extracted and longest >= _HANDFUL and most < 3):
+        extracted = [hdu for hdu in extracted if _is_spectrum(hdu)] or extracted * (not images)
     # A spectrum's table outranks the image that it was extracted from, but not a cube. Later
     # tables under other names are its parts, such as single exposures.
     first = extracted[:1] if most < 3 and extracted else [] if images else fluxes[:1]
@@ -126,6 +135,18 @@ def main(hdus: Any) -> Any:
         numbers = [str(hdus.index(hdu)) for hdu in found]
         raise SeveralError(numbers, (f"{hdus.index(hdu)}: {title(hdu)}" for hdu in found))
     return found[0]
+
+
+def _is_spectrum(table: Any) -> bool:
+    """Tell it from a catalogue, which may list a flux and a wavelength for each object."""
+    check_whole(table.size)
+    for name in filter(is_spectral_name, table.columns.names):
+        column = table.data[name]
+        has_vectors = len(column) and (column.ndim > 1 or column.dtype.kind == "O")
+        x = np.ravel(column[0] if has_vectors else column)
+        if x.dtype.kind in "iuf" and x.size >= _HANDFUL and (has_vectors or is_ordered(x, 0.8)):
+            return True
+    return False
 
 
 def _rank(hdu: Any) -> int:
