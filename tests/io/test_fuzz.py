@@ -82,7 +82,9 @@ def assert_no_crash(name, holder, raw):
 
 @pytest.mark.filterwarnings("ignore:.*(not read as data|left out, as|rows join up|write NaN for)")
 @pytest.mark.filterwarnings("ignore:.*(its x is far off|may be cut short|to read those instead)")
-@pytest.mark.filterwarnings("ignore:.*(x starts again|carry the spectra on|as series|may be one,)")
+@pytest.mark.filterwarnings(
+    "ignore:.*(x starts again|x steps back|carry the spectra on|as series|may be one,)"
+)
 @pytest.mark.parametrize("name", TEXTS)
 def test_text(tmp_path, name):
     (path := tmp_path / name).write_text(TEXTS[name])

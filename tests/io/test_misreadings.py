@@ -1,6 +1,7 @@
 """Ordinary text whose plainest reading is wrong, and its neighbours whose plainest is right."""
 
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -256,7 +257,8 @@ def test_a_row_of_wavelengths_is_x(read):
     check(read(named_rows(a=Y, b=ROWS[1], Wavelength=X)), X, ROWS[:2])
     check(read(named_rows(Pixel=pixels + 200, Wavelength=X, a=Y, b=ROWS[1])), X, ROWS[:2])
     years = 1900 + pixels
-    check(read(named_rows(name=years, Energy=X, a=Y)), years, [X, Y])
+    with pytest.warns(RuntimeWarning, match="looks like an x"):
+        check(read(named_rows(name=years, Energy=X, a=Y)), years, [X, Y])
     check(read(columns(np.vstack([pixels, X, ROWS]))), X, ROWS)
     with pytest.warns(RuntimeWarning, match="other scales: Wavenumber"):
         found = read(named_rows(Pixel=pixels, Wavelength=X, Wavenumber=1e7 / X, a=Y, b=ROWS[1]))
@@ -266,7 +268,8 @@ def test_a_row_of_wavelengths_is_x(read):
 @pytest.mark.parametrize("seam", [510, 518])
 def test_a_bare_row_of_x_may_step_back(read, seam):
     x = np.r_[X[:60], seam + 8 * np.arange(60)]
-    check(read(columns(np.vstack([x, ROWS]))), x, ROWS)
+    with pytest.warns(RuntimeWarning, match="--no-use-x") if seam < X[59] else nullcontext():
+        check(read(columns(np.vstack([x, ROWS]))), x, ROWS)
 
 
 def test_straight_lines_are_scales(read):

@@ -16,9 +16,12 @@ from .disk import blocks_to_copy, check_whole, size_of
 from .formats import format_of, module
 from .model import Caution, Source
 from .options import Column, Options, UnreadableError
+from .overlaps import overlaps
+from .picking import by_number, without_columns
 from .ragged import Ragged
 from .safeguard import checked
 from .spectra import Spectra
+from .strangers import strangers
 
 __all__ = ["Options", "Source", "Spectra", "opened", "read"]
 
@@ -49,7 +52,8 @@ def read(
         The dataset, extension, block, sheet or table, where the file has several.
     x_column, y_column, weights_column : str or int, optional
         Columns by name or by zero-based number; `y_column` may be a list. In a file of several
-        arrays, `x_column` and `weights_column` name arrays. A variance or an error, known by its
+        arrays, `x_column` and `weights_column` name arrays; beside `y_column` they number the
+        series of a matrix. A variance or an error, known by its
         name, is converted into weights.
     group_column : str or int, optional
         The column that tells apart the series that a table stacks.
@@ -85,10 +89,13 @@ def opened(path: Path, options: Options) -> Iterator[Source]:
     if path.is_file() and not path.stat().st_size:
         raise ValueError(f"{path}: the file is empty")
     known = format_of(path)
+    is_text = known.reader.startswith("text")
+    picks = options.y_column is not None and not is_text and known.reader != "fits"
+    passed = without_columns(options) if picks else options
     with ExitStack() as keep:
 
         def read_along(axis: int | None) -> Source:
-            found: Source = module(known.reader).read(path, replace(options, axis=axis), keep)
+            found: Source = module(known.reader).read(path, replace(passed, axis=axis), keep)
             return found
 
         with _explained(path, known.name):
@@ -96,9 +103,17 @@ def opened(path: Path, options: Options) -> Iterator[Source]:
         y = source.y.data
         if not source.y.is_numeric or not y.shape or 0 in y.shape:
             raise ValueError(f"{path} holds {y.dtype} of shape {y.shape}, not real spectra")
-        if options.axis is None:
-            with _explained(path, known.name):
+        with _explained(path, known.name):
+            had_x = source.x is not None
+            if picks:
+                source = by_number(source, options)
+            elif options.axis is None:
                 source = checked(source, read_along)
+            doubts = [*overlaps(source)]
+            if options.y_column is None:
+                first = int(source.x is not None and not had_x)  # the first series became x
+                doubts += strangers(source, options, is_text=is_text, first=first)
+            source = replace(source, notes=(*source.notes, *doubts))
         try:
             yield replace(source, format=known.name, files=(path, *source.files))
         except Exception as error:

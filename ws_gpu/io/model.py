@@ -71,6 +71,7 @@ class Source:
     notes: tuple[str, ...] = ()  # how it was understood
     # Where the axis is only a default: y's other axes, each with the --axis that would choose it.
     open_axes: Mapping[int, int] = field(default_factory=dict)
+    may_hold_x: bool = False  # among its series, although the axis is named
     format: str = ""
     files: tuple[Path, ...] = ()  # all that it depends on
     # For a writer, where `derived` has changed y. What is `native` then describes the input only.

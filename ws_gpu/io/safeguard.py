@@ -32,8 +32,11 @@ class _Rival(NamedTuple):
 
 def checked(source: Source, read_along: Callable[[int], Source]) -> Source:
     """Return the source, or a better reading of it. `read_along` takes a value of --axis."""
-    if source.x is not None or not source.open_axes:
+    if source.x is not None:
         return source
+    if not source.open_axes:
+        holds_x = source.may_hold_x and _axis_with_x(source) == source.axis
+        return _first_as_x(source) if holds_x else source
     if (axis := _axis_with_x(source)) is not None:
         return _first_as_x(source if axis == source.axis else read_along(source.open_axes[axis]))
     shape = source.y.shape
