@@ -132,7 +132,7 @@ PUBLIC = {
     "jcamp_brukdif.dx": ({}, (16384,), (24038.5, 0), (2.25493e6, 1.51318e6)),
     "jcamp_ntuples.dx": ({}, (2, 16384), (24038.5, 0), (2.25493e6, 1.51318e6)),
     "jcamp_blocks.jdx": ({"key": 0}, (176,), (700, 350), (None, None)),
-    "iraf_equispec.fits": ({}, (2, 2, 1024), (14740.27, 18418.87), (None, None)),
+    "iraf_equispec.fits": ({}, (2, 1024), (14740.27, 18418.87), (None, None)),
     "iraf_multispec.fits": ({}, (51, 2304), (3850.17, None), (None, None)),
     "jwst_nirspec_msaexp.spec.fits": ({}, (414,), (0.58, 5.334), (None, None)),
     "stis_x1d.fits": ({}, (40, 1024), (None, 2366.7), (None, None)),
@@ -202,6 +202,6 @@ def test_a_truncated_instrument_file_is_refused(data, tmp_path, name):
 
 def test_another_vendors_file_with_a_known_suffix_is_not_a_known_format():
     need("rsciio")
-    Path("a.map").write_bytes(b"Spectral Exte File\r\n".ljust(512, b"\0") + CUBE.tobytes())
+    Path("a.map").write_bytes(b"Another Vendor\r\n".ljust(512, b"\0") + CUBE.tobytes())
     with pytest.raises(ValueError, match="not a known format"):
         ws.read("a.map")

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import uncertainty
+from .. import picking, uncertainty
 from ..disk import OnDemand, masked
-from ..model import Source, Variable, other_axes, spectra, unused
+from ..model import Caution, Source, Variable, other_axes, spectra, unused
 from ..names import is_spectral_name, safe_name, split_label
 from ..options import Options, UnreadableError
-from . import bins, iraf, tables, wcs
+from . import bins, iraf, planes, tables, wcs
 from .hdus import Native, find, is_image, leniently, main, open_hdus, title, values
 
 # The kinds of uncertainty that ESO's HDUCLAS3 and astropy's UTYPE declare.
@@ -34,7 +34,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
         others = [other for other in hdus if other is not hdu and other.size]
         native = Native(path, hdus, hdus.index(hdu))
         if hdu.is_image:
-            source, used = _image(native, [other for other in others if is_image(other)], options)
+            source, used = _spectra(native, [other for other in others if is_image(other)], options)
         else:
             source, used = tables.read(native, options), None
         others = [other for other in others if other is not used and other.name not in ours]
@@ -57,6 +57,28 @@ def _variable(path: Path, hdu: Any, source: Source, taken: set[str]) -> Variable
     }.get(hdu.shape) or tuple(f"{name}_dim_{k}" for k in range(len(hdu.shape)))
     units = {"units": hdu.header["BUNIT"]} if hdu.header.get("BUNIT") else {}
     return Variable(name, dims, values(path, hdu), units)
+
+
+def _spectra(native: Native, others: list[Any], options: Options) -> tuple[Source, Any]:
+    """Like `_image`, but leave out the rows that are no spectra."""
+    hdu = native.hdus[native.main]
+    names = planes.names_in(hdu.header, hdu.shape) if "WSGPU" not in hdu.header else []
+    picks = options.y_column is not None
+    # An option that names an extension is no row's.
+    of_rows = {
+        option: wanted
+        for option in ("x_column", "weights_column")
+        if (wanted := getattr(options, option)) is not None
+        and (picks or names)
+        and str(wanted).upper() not in (other.name for other in others)
+    }
+    source, used = _image(native, others, replace(options, y_column=None, **dict.fromkeys(of_rows)))
+    wanted = Options(y_column=options.y_column, axis=options.axis, **of_rows)
+    if names and source.axis == len(hdu.shape) - 1:
+        return planes.separated(source, names, wanted), used
+    if picks:
+        return picking.by_number(source, wanted), used
+    return _image(native, others, options) if of_rows else (source, used)
 
 
 def _image(native: Native, others: list[Any], options: Options) -> tuple[Source, Any]:
@@ -107,11 +129,17 @@ def _image(native: Native, others: list[Any], options: Options) -> tuple[Source,
     source = spectra(y, axis, x, x_label=name, x_units=units, y_label=y_label, y_units=y_units)
     sky = wcs.sky_coordinates(header, hdus, source)
     source = replace(source, weights=weights, variables=sky, notes=(", ".join(notes),))
+    is_chosen = options.axis is not None or "WSAXIS" in header or "DISPAXIS" in header
+    if x is None and not is_chosen and wcs.is_on_sky(header, ndim - axis):
+        doubt = "it is an image of the sky, and its rows are smoothed as spectra"
+        caution = Caution(f"{doubt}; choose other data with --key, or confirm with --axis {axis}")
+        source = replace(source, notes=(*source.notes, caution))
     is_declared = "DISPAXIS" in hdus[0].header or any(
         key in header for key in ("WSAXIS", "DISPAXIS", "CTYPE1", f"CTYPE{ndim - axis}")
     )
     open_axes = {} if is_declared else other_axes(hdu.shape, axis)
-    return replace(source, native=native, open_axes=open_axes), scale
+    may_hold_x = "WSGPU" not in header
+    return replace(source, native=native, open_axes=open_axes, may_hold_x=may_hold_x), scale
 
 
 def _label_of(header: Any, default: str) -> tuple[str, str]:

@@ -44,6 +44,11 @@ def spectral_axis(
     return int(next((k for k in declared if k in long), len(shape) - last_long_axis(shape)))
 
 
+def is_on_sky(header: Any, k: int) -> bool:
+    kind = str(header.get(f"CTYPE{k}", ""))
+    return bool(_NOT_SPECTRAL.match(kind)) and kind != "STOKES"
+
+
 def positions(header: Any, hdus: Any, k: int, length: int) -> tuple[Any, str, str]:
     """Return x along axis k in the header's own unit, its name and that unit."""
     kind, (iraf_name, iraf_units) = str(header.get(f"CTYPE{k}", "")), iraf.label(header, k)

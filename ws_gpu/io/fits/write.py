@@ -19,7 +19,7 @@ from ..disk import copy, map_output, open_bytes
 from ..evidence import even_step
 from ..model import UNITS, Sink, Source, Variable, X, unused
 from ..names import split_label
-from . import columns, wcs
+from . import columns, planes, wcs
 from .hdus import BLOCK, Native, leniently
 
 _OUTDATED = ("BLANK", "BSCALE", "BZERO", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
@@ -42,6 +42,8 @@ def create(path: Path, source: Source, dtype: str, settings: dict[str, Any]) -> 
     carried = (
         [] if native else [v for v in source.variables if v.is_numeric and min(v.shape, default=0)]
     )
+    if native:
+        carried = [v for v in source.variables if v.name in native.planes]
     with leniently():
         header = _header(source, native or image, number)
         header["WSGPU"] = json.dumps(settings)
@@ -99,6 +101,8 @@ def _header(source: Source, native: Native | None, number: int) -> Any:
     if native is None:
         return _new_header(source, number)
     header = _cleaned(native.hdus[native.main].header)
+    for name in set(filter(planes.KEYWORD.fullmatch, header)) if native.planes else ():
+        header.remove(name, remove_all=True)
     if source.is_regridded:
         wcs.forget_axis(header, number)
         for name in ("EXTNAME", "EXTVER", "INHERIT"):  # it becomes the primary image
