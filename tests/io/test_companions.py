@@ -104,7 +104,9 @@ def test_a_catalogue_does_not_outrank_spectra(fits, objects):
 
 
 def test_an_image_of_the_sky_gets_a_warning(fits):
-    fits.writeto("in.fits", np.ones((9, 9)), fits.Header({"CTYPE1": "RA---TAN"}))
+    fits.writeto(
+        "in.fits", np.ones((9, 9)), fits.Header({"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN"})
+    )
     with pytest.warns(RuntimeWarning, match="image of the sky"):
         ws.read("in.fits")
 
