@@ -55,7 +55,7 @@ def _applies(given: Arguments) -> bool:
         and (type(order) is int and 1 <= order <= MAX_ORDER)
         and (type(given.axis) is int and given.axis == -1)
         and given.weights is given.x is given.lams is given.at is given.exclude is given.out is None
-        and (means.backend is means.devices is means.memory is None and not means.progress)
+        and not (means.backend or means.devices or means.memory or means.progress)
         and all(map(operator.is_, vars(given.treatment).values(), _PLAIN))
     )
 

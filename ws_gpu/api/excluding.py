@@ -21,9 +21,9 @@ def kept_points(exclude: Any, x: NDArray[Any] | None, length: int) -> NDArray[np
         return None
     _check(ends, x)
     places, ranges = from_start(x, x), np.sort(from_start(ends, x).reshape(-1, 2), axis=1)
-    slack = _ON_AN_END * np.ptp(places) / max(length - 1, 1)
+    slack = _ON_AN_END * float(np.ptp(places)) / max(length - 1, 1)
     if x.dtype.kind == "f":
-        slack = max(slack, float(np.finfo(x.dtype).eps * np.abs(x).max()))
+        slack = max(slack, float(np.finfo(x.dtype.name).eps * np.abs(x).max()))
     kept = np.ones(length, bool)
     for low, high in ranges:
         kept &= (places < low - slack) | (places > high + slack)

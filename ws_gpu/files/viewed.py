@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..adapters import unwrap
+from ..adapters import Arguments, unwrap
 from ..adapters.carriers import peel
 from ..adapters.times import as_numpy_times
 from ..api import checks
@@ -74,8 +74,8 @@ def from_container(y: Any, axis: int | str | None) -> Cube:
         values, index = checks.series(_Unloaded(y), y.dims.index(axis) if axis in y.dims else axis)
         cube = Cube(values, index, Labels(None, "", _label_of(y)))
         return _along(cube, y[y.dims[index]]) if y.dims[index] in y.coords else cube
-    plain, _ = unwrap({"y": y, "axis": axis})
-    values, index = checks.series(plain["y"], plain["axis"])
+    plain, _ = unwrap(Arguments(y, axis))
+    values, index = checks.series(plain.y, plain.axis)
     if is_instance(y, "pandas", "Series", "DataFrame"):
         name = getattr(y, "name", None) if y.ndim == 1 else None
         return _along(Cube(values, index, Labels(None, "", str(name or ""))), y.axes[index])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...backends.protocol import Backend
 from ...backends.spikes import COUNTS, FEWEST
 from ...base.abscissa import Penalty
-from ...base.array_types import Array
+from ...base.array_types import AnyArray, Array
 from ...base.arrays import as_float64, at_least, beside, clamp, median, namespace, replace_rows
 from ..stacking import smooth_of
 from . import shapes
@@ -108,7 +108,8 @@ def _with_tips(
 
     is_ray = verdict.is_ray
     if (chosen := backend.positions(is_ray)).shape[0]:
-        rows, each = xp.unique_inverse(xp.take(tips // n, chosen, axis=0))
+        distinct: AnyArray = xp.unique_inverse(xp.take(tips // n, chosen, axis=0))
+        rows, each = distinct
         least = COUNTS**2 * xp.take(_count_in(xp.take(y, rows, axis=0)), each, axis=0)
         is_ray = replace_rows(
             is_ray, chosen, xp.take(verdict.height * noise, chosen, axis=0) > least

@@ -37,11 +37,11 @@ class Judged(NamedTuple):
 
 
 class _Tables(NamedTuple):
-    lines: Floats  # (offsets, lines): without their cubics, and of length 1
-    widths: Floats
-    without_cubic: Floats
-    over_flanks: Floats  # (offsets, runs · offsets): takes off the cubic that fits outside a run
-    outside: Floats  # (runs, offsets)
+    lines: Array  # (offsets, lines): without their cubics, and of length 1
+    widths: Array
+    without_cubic: Array
+    over_flanks: Array  # (offsets, runs · offsets): takes off the cubic that fits outside a run
+    outside: Array  # (runs, offsets)
 
 
 def judged(windows: Array, narrowest: float) -> Judged:
@@ -81,7 +81,8 @@ def _joined(marks: Array) -> Array:
     """Keep the marks that hang together with the tip's."""
     xp = namespace(marks)
     breaks = xp.cumulative_sum(xp.astype(~marks, xp.int32), axis=1)
-    return marks & (breaks == breaks[:, REACH : REACH + 1])
+    joined: Array = marks & (breaks == breaks[:, REACH : REACH + 1])
+    return joined
 
 
 @cache

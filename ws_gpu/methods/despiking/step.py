@@ -62,7 +62,7 @@ def without_rays(recipe: Recipe, sample: Sample) -> tuple[Sample, Floats]:
     y, found, heights = _examined(recipe, batch)
     rise = np.abs(rise_of(bridged(backend, y, recipe.abscissa.penalty)))
     pixels, channels = np.nonzero(found.narrow | (_tips(heights) > 0) & ~_beside(found.narrow))
-    ceiling = ceilings(pixels, channels, rise[pixels, channels], (len(y),), n)
+    ceiling = ceilings(pixels, channels, rise[pixels, channels], y.shape[:1], n)
     rays = recipe.abscissa.expand(_tallest_around(heights) > ceiling) & recipe.abscissa.expand(
         found.rays
     )
