@@ -13,13 +13,13 @@ from .api.standard_error import standard_error
 from .api.sweep import sweep
 from .base.status import Status
 from .base.version import __version__ as __version__
-from .files.baseline_file import baseline_file
-from .files.denoise_file import denoise_file
-from .files.despike_file import despike_file
-from .files.report import Report
-from .files.smooth_file import smooth_file
-from .files.view import view
-from .io import Spectra, read
+from .file_verbs.baseline_file import baseline_file
+from .file_verbs.denoise_file import denoise_file
+from .file_verbs.despike_file import despike_file
+from .file_verbs.report import Report
+from .file_verbs.smooth_file import smooth_file
+from .file_verbs.view import view
+from .formats import Spectra, read
 
 __all__ = [
     "Baseline",
@@ -46,5 +46,5 @@ __all__ = [
     "view",
 ]
 
-old_pickles.register(Spectra)
+old_pickles.register(globals())
 del old_pickles

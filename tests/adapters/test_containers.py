@@ -112,7 +112,7 @@ def test_tracing_by_jax_is_explained(transform, name):
 
 def test_a_tensor_takes_the_tuned_back_end_by_default(monkeypatch):
     torch, y = need("torch"), noisy(60, 4)
-    monkeypatch.delattr("ws_gpu.backends.portable.PortableBackend")
+    monkeypatch.delattr("ws_gpu.backends.portable.backend.PortableBackend")
     fit = ws.smooth(torch.from_numpy(y), weights=torch.ones(60))
     assert type(fit.smoothed) is type(fit.lam) is torch.Tensor
     assert_array_equal(fit.smoothed, ws.smooth(y).smoothed)

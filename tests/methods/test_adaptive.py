@@ -9,7 +9,7 @@ import ws_gpu as ws
 from conftest import need
 from reference import noisy
 from ws_gpu.backends.cpu.backend import CpuBackend
-from ws_gpu.backends.portable import PortableBackend
+from ws_gpu.backends.portable.backend import PortableBackend
 from ws_gpu.base.arrays import beside
 
 RNG = np.random.default_rng(0)

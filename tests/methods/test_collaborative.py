@@ -10,7 +10,7 @@ import ws_gpu as ws
 from conftest import need
 from ws_gpu.adapters import Arguments
 from ws_gpu.api.baseline import filter_from
-from ws_gpu.methods.baselines.recipe import BaselineTreatment
+from ws_gpu.methods.baseline.recipe import BaselineTreatment
 
 TOGETHER = {"method": "collaborative"}
 

@@ -10,7 +10,7 @@ from disturbances import clean
 from reference import noisy
 from ws_gpu.backends import open_backend
 from ws_gpu.backends.protocol import Rows, Stack
-from ws_gpu.backends.residuals import GAIN
+from ws_gpu.backends.stages.residuals import GAIN
 from ws_gpu.base.abscissa import locate
 from ws_gpu.base.arrays import beside, to_host
 

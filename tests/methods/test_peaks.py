@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ws_gpu.backends import misfit, open_backend
+from ws_gpu.backends import open_backend
 from ws_gpu.backends.protocol import Rows
+from ws_gpu.backends.stages import misfit
 from ws_gpu.base.abscissa import locate
 from ws_gpu.base.arrays import beside, to_host
 from ws_gpu.methods.stacking import stacked

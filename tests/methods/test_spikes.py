@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import reference
 import ws_gpu as ws
 from reference import noisy
-from ws_gpu.backends.spikes import find_spikes
+from ws_gpu.backends.stages.spikes import find_spikes
 
 
 def test_spikes_count_as_missing(every):

@@ -97,3 +97,9 @@ def test_what_the_other_verbs_left_still_opens_and_transforms():
         ws.read(SECOND / "corrected.h5").y, Y - pickled["baseline"].baseline, atol=1e-12
     )
     assert "corrected.h5" in str(pickled["report"])
+
+
+@pytest.mark.parametrize("name", ["io.read", "files.smooth_file.smooth_file", "_api.smooth"])
+def test_a_pickle_that_holds_a_public_function_finds_it(name):
+    module, _, function = name.rpartition(".")
+    assert pickle.loads(f"cws_gpu.{module}\n{function}\n.".encode()) is getattr(ws, function)

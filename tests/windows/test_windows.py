@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
 from ws_gpu._cli import main
-from ws_gpu.io.formats import WRITTEN
+from ws_gpu.formats.registry import WRITTEN
 
 pytestmark = pytest.mark.skipif(os.name != "nt", reason="these need Windows, or .ci/windows")
 

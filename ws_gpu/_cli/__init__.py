@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .. import __version__
-from ..files.inspection import FAILURES, SPELLING
+from ..file_verbs.inspection import FAILURES, SPELLING
 from . import baseline, demo, denoise, despike, info, inspect, positions, smooth, view
 
 _INTERRUPTED = 130

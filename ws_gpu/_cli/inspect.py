@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from ..files.inspection import FAILURES, describe, listed
+from ..file_verbs.inspection import FAILURES, describe, listed
 from . import reading
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.inspection import positions_in
+from ..file_verbs.inspection import positions_in
 
 _FLAGS = ("--at", "--exclude")
 # A colon that is no part of a time such as 2020-01-31T12:30:00.

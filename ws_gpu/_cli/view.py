@@ -6,7 +6,7 @@ import argparse
 from dataclasses import fields
 from pathlib import Path
 
-from ..files.view import Options, view_files
+from ..file_verbs.view import Options, view_files
 from . import reading
 
 _EXAMPLES = """examples:

@@ -15,10 +15,10 @@ from ..base.status import Status
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
 from ..engine.job import Means
-from ..methods.baselines.filter import Filter
-from ..methods.baselines.learning import learn_filter
-from ..methods.baselines.recipe import BaselineRecipe, BaselineTreatment
-from ..methods.baselines.step import fitting, voting
+from ..methods.baseline.filter import Filter
+from ..methods.baseline.learning import learn_filter
+from ..methods.baseline.recipe import BaselineRecipe, BaselineTreatment
+from ..methods.baseline.step import fitting, voting
 from ..methods.pooling import learn_shared_lam
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed

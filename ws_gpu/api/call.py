@@ -23,7 +23,7 @@ from ..base.status import Status
 from ..engine import engine_for
 from ..engine.interface import Engine, Later
 from ..engine.job import Job, Means
-from ..methods.baselines.recipe import BaselineRecipe
+from ..methods.baseline.recipe import BaselineRecipe
 from ..methods.recipe import Recipe
 from ..methods.smoothing import Smoothed, counting, counting_missing
 from ..methods.step import Learnt, Record, Step

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..adapters import Arguments
-from ..backends.spikes import FEWEST
+from ..backends.stages.spikes import FEWEST
 from ..base.array_types import AnyArray
 from ..base.arrays import is_lazy, namespace
 from ..base.waiting import interruptibly

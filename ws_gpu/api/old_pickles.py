@@ -1,8 +1,9 @@
-"""Load what release 0.1.0 pickled. A pickle names the modules that its classes were in then."""
+"""Load what earlier releases pickled. A pickle names the modules that its classes were in then."""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..base.array_types import Array
 from ..base.arrays import to_host
 from ..base.status import Status
 from ..engine.job import Job
+from ..methods.baseline.filter import Filter
 from ..methods.recipe import Recipe
 from .call import Call
 from .closeups import SweepPicture
@@ -35,16 +37,26 @@ _MOVED: dict[str, dict[str, object]] = {
     "_results": {"Fit": Fit, "Status": Status, "Sweep": Sweep},
     "_abscissa": {"Abscissa": Abscissa, "Penalty": Penalty},
     "_job": {"Job": SimpleNamespace, "Recipe": SimpleNamespace},
+    "methods.baselines.filter": {"Filter": Filter},
     # A pipeline may hold one of the public functions.
     "_api": {"_draw": draw} | {verb.__name__: verb for verb in _VERBS},
 }
 
 
-def register(spectra: type) -> None:
-    """`spectra` is the class of that name, which lies in a layer that this one cannot import."""
+def register(public: Mapping[str, object]) -> None:
+    """`public` has the package's own names, as some lie in layers that this one cannot import."""
+
+    def named(*names: str) -> dict[str, object]:
+        return {name: public[name] for name in names}
+
+    verbs = ("smooth_file", "denoise_file", "baseline_file")
     of_files: dict[str, dict[str, object]] = {
-        "io.base": {"Spectra": spectra, "Origin": SimpleNamespace},
+        "io": named("read", "Spectra"),
+        "io.base": named("Spectra") | {"Origin": SimpleNamespace},
+        "io.spectra": named("Spectra"),
         "io.text.columns": {"Layout": SimpleNamespace},
+        "files.report": named("Report"),
+        **{f"files.{verb}": named(verb) for verb in verbs},
     }
     for name, contents in (_MOVED | of_files).items():
         module = sys.modules[f"ws_gpu.{name}"] = ModuleType(f"ws_gpu.{name}", __doc__)

@@ -14,8 +14,8 @@ from ..base.arrays import computed
 from ..base.optional import is_instance, require
 from ..base.options import device_ids
 from ..engine.job import Means
-from ..methods.baselines.recipe import METHODS as BASELINE_METHODS
-from ..methods.baselines.recipe import SIDES, WRITTEN, BaselineTreatment
+from ..methods.baseline.recipe import METHODS as BASELINE_METHODS
+from ..methods.baseline.recipe import SIDES, WRITTEN, BaselineTreatment
 from ..methods.recipe import Treatment
 from ..methods.selectors import SELECTORS
 from .baseline import baseline_with, baselines, filter_from

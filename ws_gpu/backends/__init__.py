@@ -14,7 +14,7 @@ from .protocol import Backend
 
 BACKENDS = {"numpy": (".cpu.backend", "CpuBackend"), "cupy": (".cuda.backend", "CudaBackend")}
 SOLVERS = ("auto", "banded", "sparse")
-_PORTABLE = (".portable", "PortableBackend")
+_PORTABLE = (".portable.backend", "PortableBackend")
 
 
 def native_backend(y: Array) -> str | None:
@@ -50,6 +50,6 @@ def open_backend(name: str | None, solver: str, y: Array) -> Backend:
         return backend
     if (module, kind) == _PORTABLE:
         raise ValueError('solver="sparse" runs on NumPy or CuPy only; pass backend="numpy" with it')
-    from .sparse import SparseSolver
+    from .sparse.backend import SparseSolver
 
     return SparseSolver(backend)

@@ -17,15 +17,15 @@ from ..base.abscissa import Penalty
 from ..base.array_types import AnyArray, Array
 from ..base.arrays import namespace
 from ..base.blocks import as_rows
-from .deciding import Decision, Noise, Rule
-from .evening import Evened, Levels
-from .fourier import FourierPlan
-from .jitter import Jitter
-from .misfit import Gauge, Misfit, Pooled, Straying, Upsampling
-from .peaks import Peaks
 from .portion import Portion
-from .residuals import Residuals
-from .reweighting import Iterated, Scheme
+from .stages.baseline import Iterated, Scheme
+from .stages.deciding import Decision, Noise, Rule
+from .stages.evening import Evened, Levels
+from .stages.fourier import FourierPlan
+from .stages.jitter import Jitter
+from .stages.misfit import Gauge, Misfit, Pooled, Straying, Upsampling
+from .stages.peaks import Peaks
+from .stages.residuals import Residuals
 
 LEAST_SCALE = 1e-300  # its reciprocal is finite
 
@@ -219,11 +219,11 @@ class Backend(ABC):
 
     @abstractmethod
     def adapt(self, stack: Stack, lam: Array) -> Array:
-        """Return a `Stack.profile` for one λ per series; `adaptation` defines it."""
+        """Return a `Stack.profile` for one λ per series; `stages.adaptive` defines it."""
 
     @abstractmethod
     def baseline(self, stack: Stack, lam: Array, scheme: Scheme, precise: bool) -> Iterated:
-        """Iterate to the baseline for one λ per series; `reweighting` defines it.
+        """Iterate to the baseline for one λ per series; `stages.baseline` defines it.
 
         Unless it must be `precise`, it may work in float32.
         """

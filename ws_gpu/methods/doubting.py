@@ -1,7 +1,7 @@
 """The smoother's own check: is what it removed plainly not noise?
 
 Noise may be correlated, and louder at some points than at others. So each of three signs is one
-that neither gives. `backends.residuals` has the sums, and the rule is our own.
+that neither gives. `stages.residuals` has the sums, and the rule is our own.
 
 - **A hump on a floor.** Neighbours agree by more than the residual's finest detail allows. With C
   their mean product, and S and B the variances of the steps and the bends, C B / S² is 0 for white
@@ -19,7 +19,7 @@ from __future__ import annotations
 import math
 
 from ..backends.protocol import Backend, Stack
-from ..backends.residuals import Residuals
+from ..backends.stages.residuals import Residuals
 from ..base.array_types import Array
 from ..base.arrays import at_least, clamp, namespace
 from ..base.fusion import elementwise

@@ -20,8 +20,8 @@ from functools import partial
 
 import numpy as np
 
-from ..backends.evening import WINDOW
 from ..backends.protocol import Backend, Stack
+from ..backends.stages.evening import WINDOW
 from ..base.abscissa import Abscissa, Penalty
 from ..base.array_types import Array, Floats
 from ..base.arrays import at_least, namespace, replace_rows

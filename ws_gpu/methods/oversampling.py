@@ -22,8 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.jitter import GAIN, KEPT
 from ..backends.protocol import Backend, Request, Stack
+from ..backends.stages.jitter import GAIN, KEPT
 from ..base.abscissa import Abscissa, Penalty, locate
 from ..base.array_types import Array, Floats
 from ..base.arrays import as_float64, beside, clamp, namespace

@@ -1,13 +1,13 @@
 """Sweep a grid of λ by the quicker of two routes, which give the same statistics.
 
-Equal weights on an even axis have a closed form (`backends.fourier`). Any other series needs a
-banded solve for each λ (`backends.recurrence`).
+Equal weights on an even axis have a closed form (`stages.fourier`). Any other series needs a
+banded solve for each λ (`stages.recurrence`).
 """
 
 from __future__ import annotations
 
-from ..backends.fourier import fourier_plan
 from ..backends.protocol import Backend, Request, Stack, Statistics, Survey
+from ..backends.stages.fourier import fourier_plan
 from ..base.array_types import Array, Floats
 from ..base.arrays import beside, namespace, replace_rows
 from ..base.fusion import elementwise

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.deciding import Noise
-from ..backends.fourier import fourier_plan
-from ..backends.jitter import Jitter
 from ..backends.protocol import Backend, Request, Stack, Statistics
+from ..backends.stages.deciding import Noise
+from ..backends.stages.fourier import fourier_plan
+from ..backends.stages.jitter import Jitter
 from ..base.array_types import Array, Floats
 from ..base.arrays import as_float64, beside, clamp, namespace, replace_rows
 from ..base.fusion import elementwise

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.deciding import NODES, Rule
 from ..backends.protocol import SPECTRAL, SUMS, Statistics
+from ..backends.stages.deciding import NODES, Rule
 from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import at_least, beside, namespace
 from ..base.stencils import lagrange

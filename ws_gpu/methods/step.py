@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from ..backends.adaptation import numbers_per_point
 from ..backends.protocol import Backend
+from ..backends.stages.adaptive import numbers_per_point
 from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import namespace
 from ..base.tiles import Picture
 from . import derivatives
-from .baselines.filter import Filter
+from .baseline.filter import Filter
 from .denoising.common import Common
 from .denoising.neighbours.record import Neighbours
 from .recipe import Recipe

@@ -16,7 +16,7 @@ from ws_gpu.backends.cpu.banded import solve
 print(ws.smooth([0.0, 3, 0, 3], 1, order=1).smoothed[-1], len(solve.compiled.stats.cache_hits))
 """
 CHANGES = {
-    "recurrence.py": ("u = factor[last] * misfit", "u = factor[last] * misfit * 0.0"),
+    "stages/recurrence.py": ("u = factor[last] * misfit", "u = factor[last] * misfit * 0.0"),
     "cpu/simd.py": ('fcmp_ordered("<", left, right)', 'fcmp_ordered(">", left, right)'),
 }
 
@@ -41,7 +41,7 @@ def test_a_change_to_an_inlined_file_recompiles_the_kernels(tmp_path, name):
 
 SMALL = """
 import numpy as np
-from ws_gpu.backends.cpu.simd import kernel
+from ws_gpu.backends.cpu.compiling import kernel
 
 @kernel
 def mark(values):

@@ -1,6 +1,6 @@
 """The kernel that finds a profile of λ, one series to a SIMD lane.
 
-`backends.adaptation` has the equations. All rounds stay in the cache, in a table with a row for
+`stages.adaptive` has the equations. All rounds stay in the cache, in a table with a row for
 each point: the 4 · order numbers of its factor, and then the slots named below.
 """
 
@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ...base.array_types import Floats
-from ..adaptation import (
+from ..stages.adaptive import (
     Moments,
     Tuning,
     decay,
@@ -19,8 +19,8 @@ from ..adaptation import (
     still_correlated,
     tolerance_in,
 )
-from ..pointwise import if_less, larger, root, smaller
-from ..recurrence import (
+from ..stages.pointwise import if_less, larger, root, smaller
+from ..stages.recurrence import (
     TINY,
     advance,
     advance_spread,
@@ -33,17 +33,8 @@ from ..recurrence import (
     start_spread,
 )
 from .banded import Head, Systems, load_step, new_head, observe, tile_at
-from .simd import (
-    constant,
-    inlined,
-    kernel,
-    load,
-    registers,
-    row_pointers,
-    scatter,
-    store,
-    zeros,
-)
+from .compiling import inlined, kernel
+from .simd import constant, load, registers, row_pointers, scatter, store, zeros
 
 for _equation in (decay, excess, freedom, noise_power, step, still_correlated, tolerance_in):
     inlined(_equation)

@@ -10,29 +10,29 @@ import scipy.fft
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray, Array
 from ...base.arrays import aligned_empty
-from .. import reweighting
-from ..adaptation import numbers_per_point, stiffest, tuning
-from ..deciding import Decision, Noise, Rule
-from ..evening import REACH, Evened, Levels
-from ..fourier import FourierPlan, plan_bytes
-from ..jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
-from ..misfit import Gauge, Misfit, Pooled, Straying, Upsampling
-from ..peaks import RULE, Peaks, level_count
+from .. import stages
 from ..protocol import LEVERAGE, SPECTRAL, Backend, Request, Stack, Statistics, Survey
-from ..residuals import Residuals
-from ..reweighting import Iterated, Scheme
-from ..spikes import MISFITS
+from ..stages.adaptive import stiffest, tuning
+from ..stages.baseline import Iterated, Scheme
+from ..stages.deciding import Decision, Noise, Rule
+from ..stages.evening import REACH, Evened, Levels
+from ..stages.fourier import FourierPlan, plan_bytes
+from ..stages.jitter import MOST_SEGMENTS, Jitter, least_square, segment_width, stencils
+from ..stages.misfit import Gauge, Misfit, Pooled, Straying, Upsampling
+from ..stages.peaks import RULE, Peaks, level_count
+from ..stages.residuals import Residuals
+from ..stages.spikes import MISFITS
 from . import (
     adaptive,
     banded,
     baseline,
     deciding,
     evening,
+    fourier,
     jitter,
     misfit,
     peaks,
     residuals,
-    spectra,
     spikes,
     survey,
 )
@@ -116,7 +116,7 @@ class CpuBackend(Backend):
 
     def adapt(self, stack: Stack, lam: AnyArray) -> Array:
         penalty, out = stack.penalty, np.empty(stack.y.shape)
-        solver = Solver(stack, self.scratch, numbers_per_point(penalty.order))
+        solver = Solver(stack, self.scratch, stages.adaptive.numbers_per_point(penalty.order))
         systems = solver.systems(np.arange(lam.size), lam, shared=False)
         factors = aligned_empty((4 * penalty.order * penalty.length, solver.lanes))
         slots = aligned_empty((adaptive.SLOTS, penalty.length, solver.lanes))
@@ -130,7 +130,7 @@ class CpuBackend(Backend):
             stack.penalty.order,
             np.float64 if precise else np.float32,
         )
-        solver = Solver(stack, self.scratch, reweighting.numbers_per_point(d))
+        solver = Solver(stack, self.scratch, stages.baseline.numbers_per_point(d))
         solver.lanes *= 1 if precise or solver.lanes == 1 else 2  # in the same memory
         systems = solver.systems(np.arange(lam.size), lam, shared=False)._replace(
             table=solver.table.view(real), aims=solver.aims.view(real)
@@ -198,8 +198,8 @@ class CpuBackend(Backend):
         for table in (None if request.precise else plan.table32, plan.table):
             if table is None or not rows.size:
                 continue
-            scratch = spectra.Scratch(wide, aligned_empty((4, wide.shape[1]), table.dtype))
-            tables = spectra.Tables(
+            scratch = fourier.Scratch(wide, aligned_empty((4, wide.shape[1]), table.dtype))
+            tables = fourier.Tables(
                 order=(0,) * plan.order,
                 length=n,
                 lams=plan.lams,
@@ -211,9 +211,9 @@ class CpuBackend(Backend):
             )
             for top in range(0, rows.size, height):
                 tile = rows[top : top + height]
-                spectra.standardise(y, filling, tile, centre, scale, values)
+                fourier.standardise(y, filling, tile, centre, scale, values)
                 transformed = scipy.fft.rfft(values[: tile.size], workers=1).view(np.float64)
-                spectra.sweep(
+                fourier.sweep(
                     tables=tables,
                     spectra=transformed,
                     rows=tile,

@@ -1,6 +1,6 @@
 """Kernels that solve (W + λDᵀD) z = W y, one system to a SIMD lane.
 
-`backends.recurrence` derives the steps; this file is the loops around them.
+`stages.recurrence` derives the steps; this file is the loops around them.
 """
 
 from __future__ import annotations
@@ -9,8 +9,8 @@ import math
 from typing import Any, NamedTuple
 
 from ...base.array_types import AnyArray, Floats, Indices
-from ..pointwise import if_less
-from ..recurrence import (
+from ..stages.pointwise import if_less
+from ..stages.recurrence import (
     advance,
     advance_spread,
     carry,
@@ -20,12 +20,11 @@ from ..recurrence import (
     start,
     start_spread,
 )
+from .compiling import inlined, kernel
 from .simd import (
     constant,
     fetch,
     gather,
-    inlined,
-    kernel,
     lane_of,
     load,
     registers,

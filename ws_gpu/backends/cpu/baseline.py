@@ -1,6 +1,6 @@
 """The kernel that iterates baselines, one series to a SIMD lane.
 
-`backends.reweighting` has the equations. Series need from 5 to 51 rounds, so a lane that is done
+`stages.baseline` has the equations. Series need from 5 to 51 rounds, so a lane that is done
 takes the next series at once, and does not wait for the others.
 """
 
@@ -10,22 +10,12 @@ import math
 from typing import Any
 
 from ...base.array_types import Floats
-from ..pointwise import if_less, larger, root, smaller
-from ..recurrence import advance, carry, clear, factorise, fma, start
-from ..reweighting import GOING, Residuals, Scheme, outcome, share, slope_and_shift
+from ..stages.baseline import GOING, Residuals, Scheme, outcome, share, slope_and_shift
+from ..stages.pointwise import if_less, larger, root, smaller
+from ..stages.recurrence import advance, carry, clear, factorise, fma, start
 from .banded import Head, Systems, load_step, new_head
-from .simd import (
-    constant,
-    inlined,
-    is_single,
-    kernel,
-    lane_of,
-    load,
-    registers,
-    store,
-    zeros,
-    zeros_as,
-)
+from .compiling import inlined, kernel
+from .simd import constant, is_single, lane_of, load, registers, store, zeros, zeros_as
 
 for _equation in (outcome, share, slope_and_shift):
     inlined(_equation)

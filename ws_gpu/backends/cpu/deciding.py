@@ -1,15 +1,16 @@
-"""The kernel that `backends.deciding` describes, one series to a SIMD lane."""
+"""The kernel that `stages.deciding` describes, one series to a SIMD lane."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from ..deciding import NODES, Rule
-from ..pointwise import exponential, if_less, larger, root, smaller
-from ..recurrence import fma
+from ..stages.deciding import NODES, Rule
+from ..stages.pointwise import exponential, if_less, larger, root, smaller
+from ..stages.recurrence import fma
+from .compiling import inlined, kernel
 from .logarithm import LN2, log2
-from .simd import gather, inlined, kernel, load, row_pointers, store, total, zeros
+from .simd import gather, load, row_pointers, store, total, zeros
 
 LANES = 8
 _WIDTH = (0,) * LANES

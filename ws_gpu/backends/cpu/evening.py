@@ -1,13 +1,14 @@
-"""The kernels for `backends.evening`, which states what they compute. Lanes run along a series."""
+"""The kernels for `stages.evening`, which states what they compute. Lanes run along a series."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from ..evening import ODD, REACH, WINDOW
-from ..pointwise import if_less, root
-from .simd import cast, inlined, kernel, load, store, total, zeros, zeros_as
+from ..stages.evening import ODD, REACH, WINDOW
+from ..stages.pointwise import if_less, root
+from .compiling import inlined, kernel
+from .simd import cast, load, store, total, zeros, zeros_as
 
 _WIDTH, _ONE = (0,) * 8, (0,)
 

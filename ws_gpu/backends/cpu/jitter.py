@@ -1,4 +1,4 @@
-"""The kernel for `backends.jitter`, which states what it computes. Lanes run along a series.
+"""The kernel for `stages.jitter`, which states what it computes. Lanes run along a series.
 
 Each s is worked out in float64 and then kept in float32, which halves the cost of the two passes.
 """
@@ -8,21 +8,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..jitter import GAIN, LAGS, MOST_ZEROS, REACH, SPECK
-from ..pointwise import if_less
+from ..stages.jitter import GAIN, LAGS, MOST_ZEROS, REACH, SPECK
+from ..stages.pointwise import if_less
+from .compiling import inlined, kernel
 from .logarithm import LN2, log2
-from .simd import (
-    cast,
-    inlined,
-    kernel,
-    lane_of,
-    load,
-    split_exponent,
-    store,
-    total,
-    zeros,
-    zeros_as,
-)
+from .simd import cast, lane_of, load, split_exponent, store, total, zeros, zeros_as
 
 LANES = 8
 _WIDTH = (0,) * LANES

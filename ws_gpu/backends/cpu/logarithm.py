@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..recurrence import fma
-from .simd import cast, inlined, is_single, split_exponent
+from ..stages.recurrence import fma
+from .compiling import inlined
+from .simd import cast, is_single, split_exponent
 
 LN2 = math.log(2)
 

@@ -1,14 +1,15 @@
-"""The kernels for `backends.misfit`, which states what they compute. Lanes run along a series."""
+"""The kernels for `stages.misfit`, which states what they compute. Lanes run along a series."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from ..misfit import BENT, BESIDE, CLIFF, HALF_BENT, KNEE, STEPS, Upsampling
-from ..pointwise import if_less, larger, root, smaller
+from ..stages.misfit import BENT, BESIDE, CLIFF, HALF_BENT, KNEE, STEPS, Upsampling
+from ..stages.pointwise import if_less, larger, root, smaller
+from .compiling import inlined, kernel
 from .logarithm import LN2, log2
-from .simd import inlined, kernel, load, store, total, zeros, zeros_as
+from .simd import load, store, total, zeros, zeros_as
 
 LANES = 8
 _WIDTH, _ONE = (0,) * LANES, (0,)

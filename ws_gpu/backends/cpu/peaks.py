@@ -1,4 +1,4 @@
-"""The kernel for `backends.peaks`, which states what it computes. Lanes run along a series."""
+"""The kernel for `stages.peaks`, which states what it computes. Lanes run along a series."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ import math
 from typing import Any, NamedTuple
 
 from ...base.array_types import Floats
-from ..peaks import Tuning
-from ..pointwise import if_less, larger, root, smaller
+from ..stages.peaks import Tuning
+from ..stages.pointwise import if_less, larger, root, smaller
+from .compiling import inlined, kernel
 from .logarithm import LN2, log2
-from .simd import cast, inlined, kernel, load, store, total, zeros, zeros_as
+from .simd import cast, load, store, total, zeros, zeros_as
 
 LANES = 8
 SPARE = 2 * LANES  # missing points after a level, for the last vector's taps

@@ -1,13 +1,14 @@
-"""The kernel for `backends.residuals`, which states what it computes. Lanes run along a series."""
+"""The kernel for `stages.residuals`, which states what it computes. Lanes run along a series."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-from ..pointwise import if_less, larger, root
-from ..residuals import GAIN
-from .simd import inlined, kernel, lane_of, load, store, total, zeros, zeros_as
+from ..stages.pointwise import if_less, larger, root
+from ..stages.residuals import GAIN
+from .compiling import inlined, kernel
+from .simd import lane_of, load, store, total, zeros, zeros_as
 
 LANES = 8
 _WIDTH, _ONE = (0,) * LANES, (0,)

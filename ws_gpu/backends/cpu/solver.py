@@ -11,10 +11,7 @@ from ...base.abscissa import Penalty
 from ...base.array_types import Array, Floats, Indices
 from ...base.arrays import aligned_empty
 from ..protocol import Request, Stack
-from . import (
-    banded,
-    spectra,
-)
+from . import banded, fourier
 
 # These were timed on one Zen 3 core, at n = 1,000.
 _LANES = 8  # two AVX2 registers of float64; a weighted solve takes 10% longer with 4 or with 16
@@ -106,7 +103,7 @@ class Solver:
             banded.residuals(systems, begin=begin, series=part, energy=energy, sums=sums)
             if request.entropy:
                 transformed = scipy.fft.rfft(part, axis=2, workers=1).view(dtype)
-                spectra.entropies(systems.width, transformed, energy, begin, sums)
+                fourier.entropies(systems.width, transformed, energy, begin, sums)
         return sums[:, : rows.size]
 
 

@@ -1,4 +1,4 @@
-"""The kernel for `backends.spikes`, which states the rule.
+"""The kernel for `stages.spikes`, which states the rule.
 
 Most series have no spike, and most points of the others are none. So a few vector passes bound each
 point's jump, and medians and the full rule are left for those that the bound does not clear.
@@ -10,10 +10,11 @@ import math
 from typing import Any, NamedTuple
 
 from ...base.array_types import Floats, Indices
-from .. import spikes
-from ..pointwise import if_less, larger
-from ..spikes import FLAT, JUMP, MAD, NEAR, OVER_BEND, WIDEST
-from .simd import inlined, kernel, lane_of, load, store, total, zeros
+from ..stages import spikes
+from ..stages.pointwise import if_less, larger
+from ..stages.spikes import FLAT, JUMP, MAD, NEAR, OVER_BEND, WIDEST
+from .compiling import inlined, kernel
+from .simd import lane_of, load, store, total, zeros
 
 _WIDTH = (0,) * 8
 PAD = spikes.MARGIN + WIDEST

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..pointwise import if_less
 from ..protocol import LEAST_SCALE
-from .simd import inlined, kernel, lane_of, load, total, zeros
+from ..stages.pointwise import if_less
+from .compiling import inlined, kernel
+from .simd import lane_of, load, total, zeros
 
 _WIDTH = (0,) * 8
 

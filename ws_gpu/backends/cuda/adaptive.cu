@@ -1,11 +1,11 @@
-// Finds a profile of lambda, one thread to a series. backends/adaptation.py has the equations, and
+// Finds a profile of lambda, one thread to a series. stages/adaptive.py has the equations, and
 // backends/cpu/adaptive.py the same loops under the same names.
 //
 // It works in REAL. In float it gives up on the series that `Limits` describes, and marks them.
 
 #include "systems.cuh"
 
-// The record of this name in backends/adaptation.py.
+// The record of this name in stages/adaptive.py.
 struct Tuning {
     double first_tolerance;
     double last_tolerance;

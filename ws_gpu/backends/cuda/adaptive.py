@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray
-from ..adaptation import numbers_per_point, stiffest, tuning
+from ..stages.adaptive import numbers_per_point, stiffest, tuning
 from .banded import Systems
 
 _MOST_LAM, _MOST_ORDER = 1e25, 4  # float32's range

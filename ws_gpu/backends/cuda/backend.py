@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray, Array
-from ..deciding import Decision, Noise, Rule
-from ..evening import Evened, Levels
-from ..fourier import FourierPlan, plan_bytes
-from ..jitter import Jitter
-from ..misfit import Gauge, Misfit, Pooled, Straying, Upsampling
-from ..peaks import Peaks
-from ..portable import PortableBackend, in_parts
+from ..portable.backend import PortableBackend, in_parts
 from ..protocol import Request, Stack, Statistics, Survey
-from ..residuals import Residuals
-from ..reweighting import Iterated, Scheme
+from ..stages.baseline import Iterated, Scheme
+from ..stages.deciding import Decision, Noise, Rule
+from ..stages.evening import Evened, Levels
+from ..stages.fourier import FourierPlan, plan_bytes
+from ..stages.jitter import Jitter
+from ..stages.misfit import Gauge, Misfit, Pooled, Straying, Upsampling
+from ..stages.peaks import Peaks
+from ..stages.residuals import Residuals
 from . import adaptive, banded, fourier, misfit, rows, spikes
 from .driver import CudaDriver
 from .workspace import Workspace, even_share, work_bytes

@@ -11,9 +11,9 @@ import numpy as np
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray
 from ...base.entropy import entropy_of_power
-from .. import reweighting
 from ..protocol import LEVERAGE, SPECTRAL, Request, Stack, Statistics, Survey
-from ..reweighting import Iterated, Scheme
+from ..stages import baseline
+from ..stages.baseline import Iterated, Scheme
 from .kernels import Variant, kernels
 from .rows import transposed
 from .shifts import MOST_STEPS, parked_numbers, shifts
@@ -109,9 +109,7 @@ class Systems:
             self.cupy.empty(batch.y.shape, batch.y.dtype),
             self.cupy.empty((2, batch.series)),
         )
-        table = math.ceil(
-            batch.n * reweighting.numbers_per_point(self.order) * self.real.itemsize / 8
-        )
+        table = math.ceil(batch.n * baseline.numbers_per_point(self.order) * self.real.itemsize / 8)
         passes = 2 + 3 * scheme.rounds
         self.launch("baseline.cu", "iterate", table, passes, scheme=scheme, out=out, ends=ends)
         return Iterated(transposed(self.cupy, out), *ends)

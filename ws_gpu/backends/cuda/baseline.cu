@@ -1,11 +1,11 @@
-// Iterates a baseline, in REAL, one thread to a series. backends/reweighting.py has the equations.
+// Iterates a baseline, in REAL, one thread to a series. stages/baseline.py has the equations.
 
 #include "systems.cuh"
 
 enum Method { ARPLS, ASLS, AIRPLS };
 enum Outcome { GOING, CONVERGED, FAILED };
 
-// The record of this name in backends/reweighting.py.
+// The record of this name in stages/baseline.py.
 struct Scheme {
     Index method;
     Index rounds;

@@ -1,8 +1,8 @@
-// The kernel that backends/deciding.py describes, one thread to a series.
+// The kernel that stages/deciding.py describes, one thread to a series.
 
 constexpr int NODES = 4;
 
-// The records of these names in backends/deciding.py.
+// The records of these names in stages/deciding.py.
 struct Rule {
     const Index* nodes;
     const double* shares;

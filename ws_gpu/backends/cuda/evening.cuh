@@ -1,4 +1,4 @@
-// The kernels for backends/evening.py, which states what they compute. One block to a row.
+// The kernels for stages/evening.py, which states what they compute. One block to a row.
 
 constexpr int REACH = 4, WINDOW = 2 * REACH + 1;
 

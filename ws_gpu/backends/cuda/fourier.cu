@@ -1,4 +1,4 @@
-// The closed-form sweep that backends/fourier.py derives, fused with its reductions.
+// The closed-form sweep that stages/fourier.py derives, fused with its reductions.
 
 #include "common.cuh"
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.array_types import AnyArray
-from ..fourier import CANCELLATION, PADDING, FourierPlan
 from ..protocol import SPECTRAL, Request, Stack, Statistics
+from ..stages.fourier import CANCELLATION, PADDING, FourierPlan
 from .kernels import Variant, kernels
 from .rows import row_kernels
 from .shifts import MOST_STEPS

@@ -1,4 +1,4 @@
-// The kernel for backends/jitter.py, which states what it computes and supplies the constants.
+// The kernel for stages/jitter.py, which states what it computes and supplies the constants.
 // The differences are taken in y's own type, and all else in float.
 
 struct Stencils {
@@ -74,7 +74,7 @@ __device__ inline float level_of(const float* sums, float least, float most_zero
     return (sums[2] + zeros * log2f(-sums[3])) / (sums[1] + zeros);
 }
 
-// A team of threads takes each segment; SEGMENTS is MOST_SEGMENTS of backends/jitter.py.
+// A team of threads takes each segment; SEGMENTS is MOST_SEGMENTS of stages/jitter.py.
 constexpr int SEGMENTS = 16, TEAM = THREADS / SEGMENTS;
 
 // out: (4, count), the fields of a Jitter. Two blocks to a row, one for each lag.

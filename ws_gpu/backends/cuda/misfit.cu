@@ -1,4 +1,4 @@
-// The kernels for backends/misfit.py, which states what they compute. One block to a row, of at most
+// The kernels for stages/misfit.py, which states what they compute. One block to a row, of at most
 // LONGEST points. Differences are taken in y's own type, and all else in float.
 
 #include "common.cuh"
@@ -13,7 +13,7 @@ __device__ inline float root_at(const Weighted& rows, Index row, int point, doub
 // A gain for a row's differences that stays finite in their type.
 __device__ inline VALUE narrowed(double gain) { return fmin(gain, sizeof(VALUE) == sizeof(float) ? 1e38 : 1e308); }
 
-// The record of this name in backends/misfit.py.
+// The record of this name in stages/misfit.py.
 struct Gauge {
     const double* gain;
     const double* step;
@@ -57,7 +57,7 @@ extern "C" __global__ void misfit(Weighted rows, Gauge gauge, const VALUE* nodes
         UNROLL for (int k = 0; k < 4; ++k) out[k * rows.series + row] = sums[k];
 }
 
-// The constants of backends/misfit.py that Straying goes by.
+// The constants of stages/misfit.py that Straying goes by.
 struct Bareness {
     Index steps;
     double bent;

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...base.array_types import AnyArray
 from ...base.pinned import to_gpu
-from .. import misfit, peaks
 from ..protocol import Stack
+from ..stages import misfit, peaks
 from .kernels import Kernels, Variant, kernels
 from .rows import weighted_rows
 from .workspace import Workspace, even_share

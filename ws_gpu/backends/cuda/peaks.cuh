@@ -1,7 +1,7 @@
-// The kernel for backends/peaks.py, which states what it computes. One block to a row.
+// The kernel for stages/peaks.py, which states what it computes. One block to a row.
 // Differences are taken in y's own type, and all else in float.
 
-// The record of this name in backends/peaks.py.
+// The record of this name in stages/peaks.py.
 struct Tuning {
     double threshold;
     double strong;

@@ -1,4 +1,4 @@
-// One point's worth of the banded solver. backends/recurrence.py explains it, under the same names.
+// One point's worth of the banded solver. stages/recurrence.py explains it, under the same names.
 
 constexpr int LAST = ORDER - 1, SLOTS = 4 * ORDER;
 template <class T>

@@ -1,4 +1,4 @@
-// The kernel for backends/residuals.py, which states what it computes. One block to a row.
+// The kernel for stages/residuals.py, which states what it computes. One block to a row.
 // The residual is taken in y's own type, and all else in float.
 
 // out: (7, series), the fields of Residuals.

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.array_types import AnyArray
-from .. import jitter
-from ..deciding import Decision, Noise, Rule
-from ..evening import ODD, Evened, Levels
 from ..protocol import SPECTRAL, Stack, Statistics, Survey
-from ..residuals import GAIN, Residuals
+from ..stages import jitter
+from ..stages.deciding import Decision, Noise, Rule
+from ..stages.evening import ODD, Evened, Levels
+from ..stages.residuals import GAIN, Residuals
 from .kernels import Kernels, Variant, kernels
 from .workspace import Workspace
 

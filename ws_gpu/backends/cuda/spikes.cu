@@ -1,4 +1,4 @@
-// Finds spikes, one thread to a series. backends/spikes.py states the rule, and backends/cpu/spikes.py
+// Finds spikes, one thread to a series. stages/spikes.py states the rule, and backends/cpu/spikes.py
 // has the same steps under the same names.
 
 #include "common.cuh"

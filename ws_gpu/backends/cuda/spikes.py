@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.array_types import AnyArray
-from .. import spikes
+from ..stages import spikes
 from .kernels import Variant, kernels
 from .rows import transposed
 from .shifts import MOST_STEPS, THREAD_STEPS

@@ -1,4 +1,4 @@
-"""Find the rays in rows: abrupt ones as `backends.spikes` does, and those with shoulders."""
+"""Find the rays in rows: abrupt ones as `stages.spikes` does, and those with shoulders."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ...backends.protocol import Backend
-from ...backends.spikes import COUNTS, FEWEST
+from ...backends.stages.spikes import COUNTS, FEWEST
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray, Array
 from ...base.arrays import as_float64, at_least, beside, clamp, median, namespace, replace_rows

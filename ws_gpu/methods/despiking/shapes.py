@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backends.spikes import WIDEST
+from ...backends.stages.spikes import WIDEST
 from ...base.array_types import Array, Floats
 from ...base.arrays import beside, namespace, pick
 

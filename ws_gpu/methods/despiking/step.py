@@ -10,7 +10,7 @@ import numpy as np
 
 from ...backends import host_backend
 from ...backends.protocol import Backend
-from ...backends.spikes import COUNTS, FEWEST, WIDEST
+from ...backends.stages.spikes import COUNTS, FEWEST, WIDEST
 from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows, take_along
 from ...base.status import Status

@@ -2,7 +2,7 @@
 
 A narrow line's power spectrum is as flat as white noise's. What tells them apart is place: noise
 is everywhere, and a line is in one spot. So the noise's variance σ² and colour are taken from the
-series' jitter (see `backends.jitter`), which lines do not move. Mallows' Cp (1973) estimates each
+series' jitter (see `stages.jitter`), which lines do not move. Mallows' Cp (1973) estimates each
 λ's squared error, in units of σ² and plus one:
 
     risk = rss / (m σ²) + 2t,      t = the share of the noise that the smooth lets through.
@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backends.deciding import Noise
-from ...backends.jitter import GAIN, KEPT, Jitter
+from ...backends.stages.deciding import Noise
+from ...backends.stages.jitter import GAIN, KEPT, Jitter
 from ...base.abscissa import Penalty
 from ...base.array_types import Array
 from ...base.arrays import at_least, beside, clamp, namespace

@@ -18,7 +18,7 @@ from functools import partial
 
 import numpy as np
 
-from ...backends.deciding import Rule
+from ...backends.stages.deciding import Rule
 from ...base.array_types import Array, Floats, Indices
 from ...base.arrays import as_float64, at_least, namespace
 from ...base.fusion import elementwise

@@ -1,6 +1,0 @@
-"""Baselines. `backends.reweighting` has the methods for one series.
-
-`step` fits a batch: `dropouts` and `loudness` screen it, `choosing` finds each λ by `scoring` and
-`seasons` and spares broad `bands`, `ends` follows a steep start, and `checking` judges the result.
-For a whole map, `learning` makes one `filter` with its `glows`, and `filtering` applies it.
-"""
