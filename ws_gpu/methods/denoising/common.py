@@ -21,6 +21,7 @@ CLEARLY = 1.15  # a ratio of powers that is no accident of a small sample
 # Of what the default smooth removes from five public cubes, the airborne one shares 0.72 and the
 # others less than this.
 MUCH_IN_COMMON = 0.2
+_MANY_COUNTS = 50  # in a series, from which its size is more than luck
 _MOST_TRUST = 4.0  # so that a few heavy weights cannot make the rest of a series look missing
 
 
@@ -48,6 +49,20 @@ class Common:
     @property
     def components(self) -> int:
         return len(self.loadings)
+
+    @property
+    def skewness(self) -> float:
+        """That of the noise in the quiet channels, where a count weighs most."""
+        return self.quantum / float(np.percentile(self.level, 10))
+
+    def tail(self, far_out: float) -> float:
+        """Return by how much Poisson's tail reaches further than Gauss's (Cornish and Fisher)."""
+        return self.skewness * far_out**2 / 6
+
+
+def lucky_size(quantum: float, level: Floats) -> float:
+    """Return the size below which a series of counts is only quieter by luck."""
+    return min(1.0, _MANY_COUNTS**0.5 * quantum / float(np.linalg.norm(level)))
 
 
 class Deviations(NamedTuple):

@@ -20,7 +20,7 @@ import numpy as np
 from ...base.array_types import Floats
 from ...base.waiting import checkpoint
 from ..selectors.noise import RESOLVED, noise_edge, principal_components, running_mean
-from .common import Common, Deviations, seems_signal, weighted_fit
+from .common import Common, Deviations, lucky_size, seems_signal, weighted_fit
 from .extending import Scored, Smoother, on_all_channels
 from .noise import (
     NEIGHBOURS,
@@ -48,7 +48,6 @@ _BANDS = 40  # of the spectrum, each of which is averaged
 # redder is taken for signal: baselines that differ from series to series.
 _KNEE = 0.15
 _FEW_COUNTS = 0.5  # a count over the noise, times the share of ties
-MANY_COUNTS = 50  # in a series, from which its size is more than luck
 _ONE_COUNT = 2.0  # the least that the edge may be, in counts
 _AT_ONCE = 1 << 19  # values whose gaps are filled together
 
@@ -78,7 +77,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     # Nor may one count by itself reach the edge, as it would in a nearly empty channel.
     least = max(RESOLVED * spread, are_counts * _ONE_COUNT * quantum / np.sqrt(y.shape).sum())
     # A series with fewer counts has no smaller ones, so it is only quieter if it has many.
-    least_size = are_counts * min(1.0, MANY_COUNTS**0.5 * quantum / np.linalg.norm(noise.level))
+    least_size = are_counts * lucky_size(quantum, noise.level)
     noise = Noise(
         np.maximum(noise.size, least_size), np.maximum(noise.level, least), noise.spectrum
     )

@@ -41,12 +41,11 @@ def evidence_in(common: Common, rest: Array, trust: Array) -> Evidence:
     sums = xp.astype(clamp(white, -_FARTHEST, _FARTHEST), xp.float32)  # which is twice as quick
     del white
     count = at_least(xp.sum(as_float64(trust > 0), axis=1), 1.0)
-    quantum = common.quantum / float(np.percentile(common.level, 10))
     # Steps measure each series' own noise, and a line or a baseline hardly moves their mean.
     step = as_float64(xp.sum(xp.abs(sums[:, 1:] - sums[:, :-1]), axis=1)) / count
-    square = at_least(step * at_least(step * (math.pi / 2), quantum), 1e-6)
+    square = at_least(step * at_least(step * (math.pi / 2), common.skewness), 1e-6)
     power = square / (4 * _variance(common, 1) - _variance(common, 2))
-    tail = quantum * _FAR_OUT**2 / 6  # by which Poisson's reaches further (Cornish and Fisher)
+    tail = common.tail(_FAR_OUT)
     student = 1 + _FAR_OUT**2 / (2 * count)  # a longer tail, as `power` is measured
     found, width, tested = xp.zeros_like(power, dtype=xp.bool), 1, sums
     while tested.shape[1]:

@@ -126,8 +126,7 @@ def found_in(
 
 def _limit(common: Common, spread: Floats, scale: int) -> Floats:
     """Counts have a longer tail, as in `rest`. The last factor is about what one count gives."""
-    quantum = common.quantum / float(np.percentile(common.level, 10))
-    return _FAR_OUT * spread + quantum * _FAR_OUT**2 / 6 * 0.2 * 2.0 ** (scale + 1)
+    return _FAR_OUT * spread + common.tail(_FAR_OUT) * 0.2 * 2.0 ** (scale + 1)
 
 
 def _strongest(rest: Array, gain: Array, strength: Array, centres: Array, widths: Array) -> Array:

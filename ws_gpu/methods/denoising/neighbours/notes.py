@@ -9,8 +9,7 @@ import numpy as np
 from ....backends.protocol import Backend
 from ....base.array_types import Array, Floats
 from ....base.arrays import as_float64, at_least, beside, namespace, replace_rows
-from ..common import Common
-from ..learning import MANY_COUNTS
+from ..common import Common, lucky_size
 from ..rest import loudness_around
 from ..step import Examined
 from .lines import usual_level
@@ -34,8 +33,8 @@ def rest_of(seen: Examined) -> Array:
 
 def noise_power(common: Common, seen: Examined) -> Array:
     """Among few counts a quiet pixel is mostly luck, and trusting it more would lose counts."""
-    luck = MANY_COUNTS**0.5 * common.quantum / float(np.linalg.norm(common.level))
-    return at_least(seen.evidence.power[:, None], min(max(luck**2, _QUIETEST), 1.0))
+    luck = lucky_size(common.quantum, common.level)
+    return at_least(seen.evidence.power[:, None], max(luck**2, _QUIETEST))
 
 
 def scored(common: Common, analysis: Floats, kept: Floats, seen: Examined, rest: Array) -> Scored:
