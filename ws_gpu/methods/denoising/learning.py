@@ -29,11 +29,10 @@ from .noise import (
     cosines,
     drawn_to,
     first_guess,
-    one_count,
     sizes,
     with_shot_noise,
 )
-from .screening import TRUSTED, Marks, Rows, bridged, loudest_levels, quantum_of
+from .screening import TRUSTED, Marks, Rows, bridged, loudest_levels
 
 # These were chosen on seed 1 of the cubes in benchmarks/shapes.py.
 # Coloured noise passes for components at first, and rounds go on while they are being dropped.
@@ -64,7 +63,7 @@ class _Split(NamedTuple):
 
 def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     """`share` is the part of the cube that the sample holds."""
-    quantum, used = quantum_of(rows), slice(None) if rows.modelled.all() else rows.modelled
+    quantum, used = rows.quantum, slice(None) if rows.modelled.all() else rows.modelled
     y, trust = rows.y[:, used], rows.trust[:, used]
     complete = bridged(y, trust)
     # Bridges are poor, so the first round goes by the series that need the fewest.
@@ -81,7 +80,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     noise = Noise(
         np.maximum(noise.size, least_size), np.maximum(noise.level, least), noise.spectrum
     )
-    count, most = one_count(y), loudest_levels(y) + least
+    count, most = rows.one_count, loudest_levels(y, rows.are_lines) + least
     noise = with_shot_noise(noise, y, count, most)
     irregular = np.flatnonzero(np.abs(trust - 1).max(axis=1) > 1e-9)
     counts: list[int] = []

@@ -86,9 +86,8 @@ def first_guess(y: Floats, kept: NDArray[np.bool_], quantum: float) -> Noise:
 
 def one_count(y: Floats) -> float:
     """Return the value of a count, if these are sparse counts: mostly none, and else often one."""
-    some = y[:: -(-len(y) // _AMPLE)]
-    events = some[some != 0]
-    if not 0 < events.size < some.size / 2 or (least := float(events.min())) < 0:
+    events = y[y != 0]
+    if not 0 < events.size < y.size / 2 or (least := float(events.min())) < 0:
         return 0.0
     return least if np.mean(events == least) > _SINGLES else 0.0
 

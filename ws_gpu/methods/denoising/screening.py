@@ -28,6 +28,7 @@ _WILD = 1e4  # a series' reach over the median one, past which it would drown th
 _OVERSAMPLED, _SAMPLED = 30.0, 3.0
 _STRIDES = (1, 2, 3, 4, 6, 8, 12, 16)
 _PROBES, _PROBED = 64, 512  # the series and the channels that a first look takes
+_COUNTED_SERIES = 1024
 _SHARED = 0.25  # a correlation between signs; halfway between two old pixels it is 0.5
 _ALIKE = 0.8  # the share of a series' events that another one has too
 _MOSTLY_EMPTY = 0.8  # a share of the series
@@ -42,6 +43,9 @@ class Rows(NamedTuple):
     usual_weight: Floats
     modelled: Marks  # the channels from which the components are found
     stride: int = 1  # from one of those to the next
+    one_count: float = 0.0  # its value, if these are sparse counts
+    are_lines: bool = False  # of whole counts, as in mass spectra
+    quantum: float = 0.0  # see `Common`
 
 
 def live_rows(y: Floats, weights: Floats) -> Rows:
@@ -90,15 +94,22 @@ def bridged(y: Floats, trust: Floats) -> Floats:
     return complete
 
 
-def quantum_of(rows: Rows) -> float:
-    """Return the usual step, times the share of steps that are exactly 0."""
+def counted(rows: Rows) -> Rows:
+    """Say whether the values are counts, and of what kind."""
+    some = slice(None, None, -(-len(rows.y) // _COUNTED_SERIES))
     y, present = rows.y[:256, rows.modelled], rows.trust[:256, rows.modelled] > 0
+    count, are_lines = one_count(rows.y[some, rows.modelled]), _are_lines_of_counts(y)
+    # Between the lines of a mass spectrum, a step of 0 says nothing of the size of a count.
+    quantum = _quantum(y, present, 1.0 if are_lines else count)
+    return rows._replace(one_count=count, are_lines=are_lines, quantum=quantum)
+
+
+def _quantum(y: Floats, present: Marks, unit: float) -> float:
+    """Return the unit, or else the usual step, times the share of steps that are exactly 0."""
     steps = np.abs(np.diff(y))[present[:, 1:] & present[:, :-1]]
     if not steps.any():
         return 0.0
-    # Between the lines of a mass spectrum, a step of 0 says nothing of the size of a count.
-    unit = 1.0 if _are_lines_of_counts(y) else one_count(y) or np.median(steps[steps > 0])
-    return float(unit * np.mean(steps == 0))
+    return float((unit or np.median(steps[steps > 0])) * np.mean(steps == 0))
 
 
 def _are_lines_of_counts(y: Floats) -> bool:
@@ -113,9 +124,9 @@ def _are_lines_of_counts(y: Floats) -> bool:
     return bool(shared.max(axis=1).sum() > _ALIKE * marks.sum() and marks.mean() < _ALIKE)
 
 
-def loudest_levels(y: Floats) -> Floats:
+def loudest_levels(y: Floats, are_lines: bool) -> Floats:
     """In a mass spectrum, a channel that is nearly always empty has only its counts' noise."""
-    is_rare = _are_lines_of_counts(y[:256]) and np.mean(y == 0, axis=0) > _MOSTLY_EMPTY
+    is_rare = are_lines and np.mean(y == 0, axis=0) > _MOSTLY_EMPTY
     return np.where(is_rare, np.sqrt(np.abs(y.mean(axis=0))), np.inf)
 
 
@@ -127,7 +138,7 @@ def lone_towers(rows: Rows) -> Marks:
     present = rows.trust > 0
     size = np.abs(rows.y - observed_median(rows.y, present))
     size[~present] = 0.0
-    usual = np.maximum(observed_median(size.T, present.T), quantum_of(rows))
+    usual = np.maximum(observed_median(size.T, present.T), rows.quantum)
     found: Marks = size > TOWER * usual[:, None]
     found[:, 1:] &= size[:, 1:] > OVER_REST * size[:, :-1]
     found[:, :-1] &= size[:, :-1] > OVER_REST * size[:, 1:]
@@ -136,7 +147,7 @@ def lone_towers(rows: Rows) -> Marks:
 
 def independent(rows: Rows) -> Rows:
     """Thin the modelled channels and the series, until their noise is their own."""
-    if one_count(rows.y) or _are_lines_of_counts(rows.y[:256]):  # their zeros only look shared
+    if rows.one_count or rows.are_lines:  # their zeros only look shared
         return rows
     channels = np.flatnonzero(rows.modelled)
 
@@ -159,7 +170,7 @@ def independent(rows: Rows) -> Rows:
     deviations = middle(slice(None), stride)
     noise = innovations(deviations)
     # Series without noise are all alike in it, and so are those of a few counts.
-    if not noise.std() > max(_NOISELESS * deviations.std(), _COUNTED * quantum_of(rows)):
+    if not noise.std() > max(_NOISELESS * deviations.std(), _COUNTED * rows.quantum):
         return rows
     own = _unshared(noise, rows.trust[:, probed(stride)] >= TRUSTED)
     return rows if own.all() else rows._replace(y=rows.y[own], trust=rows.trust[own])

@@ -26,9 +26,8 @@ from ..step import Learnt, Sample
 from .common import CLEARLY, MUCH_IN_COMMON, Common, common_share, seems_signal
 from .extending import Smoother
 from .learning import drawn_noise, learn
-from .noise import one_count
 from .rest import RAY, correlation
-from .screening import FEWEST, Marks, Rows, independent, live_rows, lone_towers
+from .screening import FEWEST, Marks, Rows, counted, independent, live_rows, lone_towers
 from .step import OWN_LAM
 
 # Runs the denoising step on the host, given a recipe, what is learnt, any λ, rows and weights.
@@ -54,6 +53,7 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
             return Learnt(declined=f"{len(rows.y)} series vary, and learning takes {FEWEST}")
         if (channels := int(rows.modelled.sum())) < FEWEST:
             return Learnt(declined=f"{channels} channels vary, and learning takes {FEWEST}")
+        rows = counted(rows)
         rows = _without_strays(rows, _spikes_in(rows) if recipe.robust else lone_towers(rows))
         rows = independent(rows)
         smoother = smoother_for(recipe, denoiser)
@@ -79,7 +79,7 @@ def smoother_for(recipe: Recipe, denoiser: Denoiser) -> Smoother:
 
 def _spikes_in(rows: Rows) -> Marks:
     spikes = np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
-    return np.asarray(spikes & ~((rows.y > 0) & (rows.y < RAY * one_count(rows.y))))
+    return np.asarray(spikes & ~((rows.y > 0) & (rows.y < RAY * rows.one_count)))
 
 
 def _without_strays(rows: Rows, spikes: Marks) -> Rows:
