@@ -326,3 +326,14 @@ def test_a_rare_ion_among_bright_centroided_lines_is_kept(having):
     found = ws.denoise(rng.poisson(truth)).smoothed[:, 77]
     assert found[:having].mean() > 40
     assert np.abs(found[having:]).mean() < 1
+
+
+@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("photons", [0.05, 0.3])
+def test_the_long_tail_of_an_emccd_is_noise_and_keeps_the_total(photons, robust):
+    rng = np.random.default_rng(0)
+    truth = photons * (1 + rng.random((1500, 1)) * np.sin(np.arange(200) / 9))
+    y = rng.gamma(rng.poisson(truth)) + rng.normal(0, 0.1, truth.shape)
+    z = ws.denoise(y + 5, robust=robust).smoothed - 5
+    assert z.sum() == pytest.approx(y.sum(), rel=0.01)
+    assert error(z, truth) < 0.05 * error(y, truth)

@@ -41,7 +41,7 @@ class Common:
     modelled: Floats  # (n,): 1 for the channels that were learnt from, else 0
     strengths: Floats  # of the leading singular values, over the largest that noise would give
     series: int  # in the sample
-    quantum: float = 0.0  # about one count if the values are few counts, whose noise has long tails
+    quantum: float = 0.0  # about one count, if the noise is that of counts and so has a long tail
     thinned_spectrum: Floats | None = None  # that of the modelled channels, if they are every k-th
     rare_basis: Floats | None = None  # like `basis`, for what shows only where most series lack it
     unshrinking: Floats | None = None  # the factors that make the scores unbiased

@@ -25,6 +25,7 @@ _SHARES = np.linspace(0.03, 0.97, 48)  # whose quantiles give a shape, which ray
 _LOUD = 3.0  # a level over the least one nearby, from which a channel may be mostly line
 _OVER_MISFIT = 5.0  # a line over the quiet channels, against how well those predict each other
 _SINGLES = 0.1  # the share of sparse counts' events that are a single count, at least
+_FAR_OUT, _TAIL_ROUNDS = 5.5, 16  # standard deviations, as in `rest`
 _MISFIT = 2.0  # over the root of their number, what Gaussian values seldom reach
 
 
@@ -90,6 +91,26 @@ def one_count(y: Floats) -> float:
     if not 0 < events.size < y.size / 2 or (least := float(events.min())) < 0:
         return 0.0
     return least if np.mean(events == least) > _SINGLES else 0.0
+
+
+def skew_quantum(y: Floats) -> float:
+    """Return the noise's third cumulant over its variance, which for Poisson's is one count.
+
+    It also shows in counts that a gain and read noise have blurred. Lines keep to a few channels,
+    so the median channel decides. Rays stand apart, so the tail is followed out from the middle.
+    """
+    left, quantum = innovations(y - y.mean(axis=0)), 0.0
+    squares = left * left
+    spread = np.abs(left).mean(axis=0) * np.sqrt(np.pi / 2)
+    for _ in range(_TAIL_ROUNDS):
+        inside = squares < (_FAR_OUT * spread + quantum * _FAR_OUT**2 / 6) ** 2
+        ratios = np.sum(squares * left * inside, axis=0) / (np.sum(squares * inside, 0) + 1e-300)
+        low, middle, high = np.quantile(ratios, (0.25, 0.5, 0.75))
+        before, quantum = quantum, float(middle)
+        if quantum <= 1.02 * before:
+            break
+    # The quartiles' distance over this root is about the standard error of a median.
+    return max(quantum - 4 * float(high - low) / ratios.size**0.5, 0.0)
 
 
 def with_shot_noise(noise: Noise, y: Floats, count: float, most: Floats) -> Noise:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ...base.array_types import Floats, Indices
 from .common import trust_of
-from .noise import evened, innovations, one_count
+from .noise import evened, innovations, one_count, skew_quantum
 from .rest import OVER_REST, TOWER
 
 Marks: TypeAlias = NDArray[np.bool_]
@@ -102,6 +102,19 @@ def counted(rows: Rows) -> Rows:
     # Between the lines of a mass spectrum, a step of 0 says nothing of the size of a count.
     quantum = _quantum(y, present, 1.0 if are_lines else count)
     return rows._replace(one_count=count, are_lines=are_lines, quantum=quantum)
+
+
+def with_long_tail(rows: Rows) -> Rows:
+    """Raise the quantum to what the noise's skew shows, unless single counts can be seen."""
+    if rows.one_count or rows.are_lines:
+        return rows
+    some, channels = (
+        slice(None, None, -(-len(rows.y) // _COUNTED_SERIES)),
+        np.flatnonzero(rows.modelled),
+    )
+    channels = channels[max(0, (channels.size - _PROBED) // 2) :][:_PROBED]
+    y = bridged(rows.y[some, channels], rows.trust[some, channels])
+    return rows._replace(quantum=max(rows.quantum, skew_quantum(y)))
 
 
 def _quantum(y: Floats, present: Marks, unit: float) -> float:

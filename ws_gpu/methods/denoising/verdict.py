@@ -27,7 +27,16 @@ from .common import CLEARLY, MUCH_IN_COMMON, Common, common_share, seems_signal
 from .extending import Smoother
 from .learning import drawn_noise, learn
 from .rest import RAY, correlation
-from .screening import FEWEST, Marks, Rows, counted, independent, live_rows, lone_towers
+from .screening import (
+    FEWEST,
+    Marks,
+    Rows,
+    counted,
+    independent,
+    live_rows,
+    lone_towers,
+    with_long_tail,
+)
 from .step import OWN_LAM
 
 # Runs the denoising step on the host, given a recipe, what is learnt, any λ, rows and weights.
@@ -53,9 +62,7 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
             return Learnt(declined=f"{len(rows.y)} series vary, and learning takes {FEWEST}")
         if (channels := int(rows.modelled.sum())) < FEWEST:
             return Learnt(declined=f"{channels} channels vary, and learning takes {FEWEST}")
-        rows = counted(rows)
-        rows = _without_strays(rows, _spikes_in(rows) if recipe.robust else lone_towers(rows))
-        rows = independent(rows)
+        rows = independent(_screened(counted(rows), _spikes_in if recipe.robust else lone_towers))
         smoother = smoother_for(recipe, denoiser)
         learnt = Learnt(common=(common := learn(rows, len(y) / total, smoother)))
         alone, together = (partial(denoiser, plain, given, None) for given in (Learnt(), learnt))
@@ -77,9 +84,18 @@ def smoother_for(recipe: Recipe, denoiser: Denoiser) -> Smoother:
     return smoother
 
 
+def _screened(rows: Rows, strays: Callable[[Rows], Marks]) -> Rows:
+    """Strays would pass for a tail of the noise, and a tail for strays; so each is sought twice."""
+    clean = with_long_tail(_without_strays(rows, strays(rows)))
+    if clean.quantum == rows.quantum:
+        return clean
+    rows = rows._replace(quantum=clean.quantum)
+    return with_long_tail(_without_strays(rows, strays(rows)))
+
+
 def _spikes_in(rows: Rows) -> Marks:
     spikes = np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
-    return np.asarray(spikes & ~((rows.y > 0) & (rows.y < RAY * rows.one_count)))
+    return np.asarray(spikes & ~((rows.y > 0) & (rows.y < RAY * (rows.one_count or rows.quantum))))
 
 
 def _without_strays(rows: Rows, spikes: Marks) -> Rows:
