@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ws_gpu as ws
 from conftest import need
 from reference import mixtures
+from ws_gpu.methods.denoising.screening import live_rows
 
 
 def error(z, truth):
@@ -337,3 +338,31 @@ def test_the_long_tail_of_an_emccd_is_noise_and_keeps_the_total(photons, robust)
     z = ws.denoise(y + 5, robust=robust).smoothed - 5
     assert z.sum() == pytest.approx(y.sum(), rel=0.01)
     assert error(z, truth) < 0.05 * error(y, truth)
+
+
+def counts_of(level):
+    rng = np.random.default_rng(0)
+    truth = level * (1 + 0.9 * rng.random((600, 1)) * np.sin(np.arange(100) / 5))
+    return truth, rng.poisson(truth).astype(float)
+
+
+@pytest.mark.parametrize("level", [1, 5, 30])
+def test_weights_taken_from_the_counts_keep_the_total_and_their_flags(level):
+    truth, y = counts_of(level)
+    given, weights = y.sum(), 1 / np.maximum(y, 1)
+    y[3, 40], weights[3, 40] = 300, 1e-12
+    z = ws.denoise(y, weights=weights).smoothed
+    assert z.sum() == pytest.approx(given, rel=0.005)
+    assert abs(z[3, 40] - truth[3, 40]) < level**0.5
+
+
+def test_every_back_end_sets_such_weights_aside(every):
+    y = counts_of(5)[1][:60, :40]
+    found = every.denoise(y, weights=1 / np.maximum(y, 1)).smoothed
+    assert found.sum() == pytest.approx(y.sum(), rel=0.01)
+
+
+@pytest.mark.parametrize("level", [1, 30, 1e5])
+def test_true_variances_are_not_taken_to_follow_the_noise(level):
+    truth, y = counts_of(level)
+    assert live_rows(y, 1 / truth).variance_slope == 0

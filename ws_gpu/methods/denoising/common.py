@@ -22,6 +22,7 @@ CLEARLY = 1.15  # a ratio of powers that is no accident of a small sample
 # others less than this.
 MUCH_IN_COMMON = 0.2
 _MANY_COUNTS = 50  # in a series, from which its size is more than luck
+_FLAGGED = 10.0  # a variance over what its value explains, from which it marks a bad point
 _MOST_TRUST = 4.0  # so that a few heavy weights cannot make the rest of a series look missing
 
 
@@ -45,6 +46,7 @@ class Common:
     thinned_spectrum: Floats | None = None  # that of the modelled channels, if they are every k-th
     rare_basis: Floats | None = None  # like `basis`, for what shows only where most series lack it
     unshrinking: Floats | None = None  # the factors that make the scores unbiased
+    variance_slope: float = 0.0  # against the value, if the weights follow the noise
 
     @property
     def components(self) -> int:
@@ -81,6 +83,13 @@ def trust_of(weights: Array, usual_weight: Floats, modelled: Floats) -> Array:
     total = xp.sum(trust * modelled_here, axis=1, keepdims=True)
     over_mean = xp.where(total > 0, count / at_least(total, 1e-300), 1.0)
     return clamp(trust * over_mean, 0.0, _MOST_TRUST)
+
+
+def unfollowed(weights: Array, deviations: Array, usual_weight: Floats, slope: float) -> Array:
+    """Give a point its channel's usual weight, if its own value explains the one that it has."""
+    xp, usual = namespace(weights), beside(usual_weight, weights)
+    is_explained = _FLAGGED * weights * (1 / usual + slope * xp.abs(deviations)) > 1
+    return xp.where(is_explained & (weights > 0), usual, weights)
 
 
 def is_irregular(common: Common, trust: Array) -> Array:

@@ -102,7 +102,8 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     scored = Scored(np.flatnonzero(kept), noise.size[kept], split.scores, cosine, are_counts)
     common = _assembled(split, noise, share)
     del split, complete, y, trust
-    return replace(on_all_channels(common, scored, rows, smoother), quantum=quantum)
+    common = on_all_channels(common, scored, rows, smoother)
+    return replace(common, quantum=quantum, variance_slope=rows.variance_slope)
 
 
 def _needs_round(counts: list[int], noise: Noise, has_gaps: bool) -> bool:

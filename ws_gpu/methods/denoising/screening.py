@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.array_types import Floats, Indices
-from .common import trust_of
+from .common import trust_of, unfollowed
+from .following import variance_slope
 from .noise import evened, innovations, one_count, skew_quantum
 from .rest import OVER_REST, TOWER
 
@@ -46,6 +47,7 @@ class Rows(NamedTuple):
     one_count: float = 0.0  # its value, if these are sparse counts
     are_lines: bool = False  # of whole counts, as in mass spectra
     quantum: float = 0.0  # see `Common`
+    variance_slope: float = 0.0  # likewise
 
 
 def live_rows(y: Floats, weights: Floats) -> Rows:
@@ -68,9 +70,13 @@ def live_rows(y: Floats, weights: Floats) -> Rows:
     modelled = (reach(0) > 0) & (counts >= 0.5 * counts.max())
     usual = observed_median(weights, present)
     usual[counts == 0] = np.median(usual[counts > 0]) if counts.any() else 1.0
+    y[~present], slope = 0.0, 0.0
+    if len(y) >= FEWEST and np.any(present & (weights != usual)):
+        deviations = y - observed_median(y, present)
+        if slope := variance_slope(deviations, weights, usual):
+            weights = np.asarray(unfollowed(weights, deviations, usual, slope))
     trust = np.asarray(trust_of(weights, usual, modelled.astype(float)))
-    y[~present] = 0.0
-    return Rows(y, trust, usual, modelled)
+    return Rows(y, trust, usual, modelled, variance_slope=slope)
 
 
 def observed_median(values: Floats, present: Marks) -> Floats:

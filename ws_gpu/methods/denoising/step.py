@@ -17,7 +17,16 @@ from ..doubting import is_hump
 from ..recipe import Recipe
 from ..smoothing import Smoothed, smoothing
 from ..step import Batch, Step
-from .common import Common, Deviations, completed, explained, is_irregular, trust_of, weighted_fit
+from .common import (
+    Common,
+    Deviations,
+    completed,
+    explained,
+    is_irregular,
+    trust_of,
+    unfollowed,
+    weighted_fit,
+)
 from .rest import RAY, Evidence, evidence_in, rays_in, still_far_out, towers_in
 
 OWN_LAM = 1.0  # from which the rest is smoothed; from a higher one, lines pass for coloured noise
@@ -59,6 +68,9 @@ def deviations_of(
         trust = xp.ones_like(y)
     else:
         y, weights = observed(y, weights)
+        if slope := common.variance_slope:
+            given = clamp(y - beside(common.mean, y), -reach, reach)
+            weights = unfollowed(weights, given, common.usual_weight, slope)
         trust = trust_of(weights, common.usual_weight, common.modelled)
         given = xp.where(trust > 0, y - beside(common.mean, y), 0.0)
     return y, Deviations(clamp(given, -reach, reach), trust)
