@@ -330,7 +330,7 @@ def test_a_rare_ion_among_bright_centroided_lines_is_kept(having):
 
 
 @pytest.mark.parametrize("robust", [False, True])
-@pytest.mark.parametrize("photons", [0.05, 0.3])
+@pytest.mark.parametrize("photons", [0.02, 0.3])
 def test_the_long_tail_of_an_emccd_is_noise_and_keeps_the_total(photons, robust):
     rng = np.random.default_rng(0)
     truth = photons * (1 + rng.random((1500, 1)) * np.sin(np.arange(200) / 9))

@@ -100,11 +100,12 @@ def skew_quantum(y: Floats) -> float:
     so the median channel decides. Rays stand apart, so the tail is followed out from the middle.
     """
     left, quantum = innovations(y - y.mean(axis=0)), 0.0
-    squares = left * left
     spread = np.abs(left).mean(axis=0) * np.sqrt(np.pi / 2)
     for _ in range(_TAIL_ROUNDS):
-        inside = squares < (_FAR_OUT * spread + quantum * _FAR_OUT**2 / 6) ** 2
-        ratios = np.sum(squares * left * inside, axis=0) / (np.sum(squares * inside, 0) + 1e-300)
+        inside = np.abs(left) <= _FAR_OUT * spread + quantum * _FAR_OUT**2 / 6
+        kept = (left - np.sum(left * inside, axis=0) / inside.sum(axis=0)) * inside
+        squares = kept * kept
+        ratios = np.einsum("ij,ij->j", squares, kept) / (squares.sum(axis=0) + 1e-300)
         low, middle, high = np.quantile(ratios, (0.25, 0.5, 0.75))
         before, quantum = quantum, float(middle)
         if quantum <= 1.02 * before:

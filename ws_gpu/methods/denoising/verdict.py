@@ -62,7 +62,7 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
             return Learnt(declined=f"{len(rows.y)} series vary, and learning takes {FEWEST}")
         if (channels := int(rows.modelled.sum())) < FEWEST:
             return Learnt(declined=f"{channels} channels vary, and learning takes {FEWEST}")
-        rows = independent(_screened(counted(rows), _spikes_in if recipe.robust else lone_towers))
+        rows = independent(_screened(counted(rows), recipe.robust))
         smoother = smoother_for(recipe, denoiser)
         learnt = Learnt(common=(common := learn(rows, len(y) / total, smoother)))
         alone, together = (partial(denoiser, plain, given, None) for given in (Learnt(), learnt))
@@ -84,13 +84,13 @@ def smoother_for(recipe: Recipe, denoiser: Denoiser) -> Smoother:
     return smoother
 
 
-def _screened(rows: Rows, strays: Callable[[Rows], Marks]) -> Rows:
+def _screened(rows: Rows, robust: bool) -> Rows:
     """Strays would pass for a tail of the noise, and a tail for strays; so each is sought twice."""
-    clean = with_long_tail(_without_strays(rows, strays(rows)))
-    if clean.quantum == rows.quantum:
+    clean = with_long_tail(_without_strays(rows, lone_towers(rows)))
+    if clean.quantum == rows.quantum and not robust:
         return clean
     rows = rows._replace(quantum=clean.quantum)
-    return with_long_tail(_without_strays(rows, strays(rows)))
+    return with_long_tail(_without_strays(rows, _spikes_in(rows) if robust else lone_towers(rows)))
 
 
 def _spikes_in(rows: Rows) -> Marks:
