@@ -366,3 +366,15 @@ def test_every_back_end_sets_such_weights_aside(every):
 def test_true_variances_are_not_taken_to_follow_the_noise(level):
     truth, y = counts_of(level)
     assert live_rows(y, 1 / truth).variance_slope == 0
+
+
+@pytest.mark.parametrize("width", [3, 3.5, 4])
+def test_robust_keeps_the_top_of_a_line_and_removes_a_flat_ray(width):
+    truth, y = mixtures()
+    centres = 20 + 8.13 * np.arange(20)[:, None]
+    lines = 30 * 0.5 ** ((2 * (np.arange(200) - centres) / width) ** 2)
+    y[::20] += lines
+    y[1, 90:94] += 30
+    found = ws.denoise(y, robust=True).smoothed - truth
+    assert np.all(found[::20].max(axis=1) > 0.8 * lines.max(axis=1))
+    assert np.abs(found[1]).max() < 3

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...backends.spikes import WIDEST
 from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace
 from ...base.fusion import elementwise
@@ -28,6 +29,9 @@ _ENOUGH = 8  # sums, for their total power to be nearly Gaussian
 _AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
 TOWER, OVER_REST = 50.0, 10.0  # a tower's least height, over the noise and over the mean rest
 RAY, _FLANKS = 7.0, 0.2  # a ray's least height; and two points away, the most that is left of it
+# A line's last step up to its top, against the next; 2.6 points wide, it has 0.2 or more.
+_CLIMB = 0.15
+_SEEN = 4.5  # two flanks' sum over the mean size of the noise: 2.5 standard deviations
 
 
 class Evidence(NamedTuple):
@@ -94,6 +98,31 @@ def rays_in(common: Common, rest: Array, trust: Array, calm_trust: Array) -> Arr
     tips = is_tall & is_narrow & (height > RAY * common.quantum)
     tips = xp.concat([margin > 0, tips, margin > 0], axis=1)
     return reduce(operator.or_, (tips[:, k : k + n] for k in range(5)))
+
+
+def without_line_tops(common: Common, rest: Array, trust: Array, spikes: Array) -> Array:
+    """Unmark the runs of spikes that are only the top of a line: its flanks climb towards them."""
+    xp, n = namespace(rest), rest.shape[1]
+    white = xp.where(trust > 0, rest, 0.0) / beside(common.level, rest)
+    noise = xp.sum(xp.where(spikes, 0.0, xp.abs(white)), axis=1, keepdims=True) / n
+    margin = xp.zeros_like(white[:, :2])
+    padded = xp.concat([margin, white, margin], axis=1)
+    flanks = climbs = xp.zeros_like(white)
+    for side in (-1, 1):
+        near, far = (padded[:, 2 + k * side :][:, :n] for k in (1, 2))
+        flank, climb = near, near - far - _CLIMB * (white - near)
+        is_inner = _moved(spikes, side)
+        for _ in range(WIDEST - 1):  # a run's inner points take the values of its end
+            flank, climb = (xp.where(is_inner, _moved(a, side), a) for a in (flank, climb))
+        flanks, climbs = flanks + flank, climbs + climb
+    sign = xp.sign(white)
+    return spikes & ~((sign * flanks > _SEEN * noise) & (sign * climbs > 0))
+
+
+def _moved(rows: Array, side: int) -> Array:
+    """Return each point's neighbour on one side, or 0."""
+    xp, edge = namespace(rows), namespace(rows).zeros_like(rows[:, :1])
+    return xp.concat([rows[:, 1:], edge] if side > 0 else [edge, rows[:, :-1]], axis=1)
 
 
 def loudness_around(common: Common, residual: Array, trust: Array, power: Array) -> Array:

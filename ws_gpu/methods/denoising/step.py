@@ -27,7 +27,7 @@ from .common import (
     unfollowed,
     weighted_fit,
 )
-from .rest import RAY, Evidence, evidence_in, rays_in, still_far_out, towers_in
+from .rest import RAY, Evidence, evidence_in, rays_in, still_far_out, towers_in, without_line_tops
 
 OWN_LAM = 1.0  # from which the rest is smoothed; from a higher one, lines pass for coloured noise
 _FARTHEST = 1e100  # in units of the noise; the square of a wild value must be finite
@@ -86,6 +86,9 @@ def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
     if recipe.robust:  # in the rest, a narrow line that many series have is no longer there
         spikes = backend.spikes(given - shared, trust / beside(common.level, y) ** 2)
         spikes = spikes & (xp.abs(given - shared) > RAY * common.quantum)  # not a few counts
+        if (hit := backend.positions(xp.any(spikes, axis=1))).shape[0]:
+            parts = (xp.take(each, hit, axis=0) for each in (given - shared, trust, spikes))
+            spikes = replace_rows(spikes, hit, without_line_tops(common, *parts))
         spikes = spikes | rays_in(common, given - shared, trust, rows.trust)
         rows, towers = Deviations(*(xp.where(spikes, 0.0, each) for each in rows)), towers & ~spikes
         shared = _shared_part(backend, common, rows)
