@@ -266,3 +266,23 @@ def test_ions_of_one_channel_keep_their_totals():
 def test_single_counts_are_no_cosmic_rays():
     y = np.random.default_rng(0).poisson(0.01 + 0.8 * bell(250, 40, 2.5), (30, 30, 250))
     assert ws.denoise(y, robust=True).smoothed.sum() == pytest.approx(y.sum(), rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["numpy", "dask", "hdf5", "file"])
+def test_axes_of_length_one_do_not_hide_the_picture(kind, tmp_path):
+    y = with_everything(20, 22)
+    expected, y = ws.denoise(y).smoothed[None, :, None], y[None, :, None]
+    weights = np.ones(y.shape)
+    if kind == "numpy":
+        found = ws.denoise(y, weights=weights, out=y).smoothed
+    elif kind == "dask":
+        found = ws.denoise(need("dask.array").from_array(y, 20), weights=weights).smoothed.compute()
+    elif kind == "hdf5":
+        with need("h5py").File(tmp_path / "y.h5", "w") as file:
+            store = file.create_dataset("y", data=y, chunks=(1, 5, 1, 5, 40))
+            found = ws.denoise(store, weights=weights, out=store).smoothed[...]
+    else:
+        np.save(tmp_path / "y.npy", y)
+        assert main(["denoise", str(tmp_path / "y.npy"), "-o", str(tmp_path / "z.npy")]) == 0
+        found = np.load(tmp_path / "z.npy")
+    assert_allclose(found, expected, atol=1e-5)

@@ -25,7 +25,7 @@ from ..methods.recipe import Recipe, Treatment
 from ..methods.smoothing import Smoothed
 from ..methods.step import Drawn, Learnt
 from .call import Call, on_host, opened
-from .patches import patches_of
+from .patches import as_picture, patches_of, with_all_dims
 from .results import Fit
 from .sampling import drawn
 
@@ -69,8 +69,8 @@ def denoise(
     Parameters
     ----------
     spatial
-        Where y has two axes beside `axis`, take them for a picture, and use the neighbouring pixels
-        as far as they help. Their errors then become correlated.
+        Where y has two axes longer than 1 beside `axis`, take them for a picture, and use the
+        neighbouring pixels as far as they help. Their errors then become correlated.
 
     Returns
     -------
@@ -123,6 +123,7 @@ def common_to(recipe: Recipe, found: Drawn) -> Learnt:
 
 
 def learning(call: Call) -> Later[Learnt]:
+    call = as_picture(call) if _is_map(call) else call
     sample = sample_for_learning(call)
     learnt = call.engine.reduce(partial(_learn, call.recipe), sample)
     if not _is_map(call):
@@ -142,18 +143,18 @@ def run(call: Call, learnt: Later[Learnt]) -> Smoothed:
 
 
 def _is_map(call: Call) -> bool:
-    sides = call.job.series_shape
+    sides = [size for size in call.job.series_shape if size != 1]
     return call.recipe.spatial and len(sides) == 2 and min(sides) > 1 and call.job.length > 0
 
 
 def _in_three_passes(call: Call, learnt: Later[Learnt], components: int) -> Smoothed:
     """The first only reads y, and the last has no margins, so that `out` may be y."""
-    job, engine = replace(call.job, out=None), call.engine
+    job, engine = as_picture(call).job, call.engine
     notes = engine.map(job, steps.noting(call.recipe, components), learnt).notes
     job = Job(notes, job.axis, means=replace(job.means, progress=False), allocate=job.allocate)
     notes = engine.map(job, steps.filtering(components), learnt).notes
     del job
-    return replace(call, job=replace(call.job, extra=notes)).main(
+    return replace(call, job=replace(call.job, extra=with_all_dims(notes, call.job))).main(
         steps.lending(call.recipe), learnt
     )
 
