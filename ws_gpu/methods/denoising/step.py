@@ -84,12 +84,7 @@ def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
     rows, shared = without_towers(backend, common, Deviations(given, trust))
     towers = rows.trust != trust
     if recipe.robust:  # in the rest, a narrow line that many series have is no longer there
-        spikes = backend.spikes(given - shared, trust / beside(common.level, y) ** 2)
-        spikes = spikes & (xp.abs(given - shared) > RAY * common.quantum)  # not a few counts
-        if (hit := backend.positions(xp.any(spikes, axis=1))).shape[0]:
-            parts = (xp.take(each, hit, axis=0) for each in (given - shared, trust, spikes))
-            spikes = replace_rows(spikes, hit, without_line_tops(common, *parts))
-        spikes = spikes | rays_in(common, given - shared, trust, rows.trust)
+        spikes = _spikes(backend, common, Deviations(given, trust), rows.trust, shared)
         rows, towers = Deviations(*(xp.where(spikes, 0.0, each) for each in rows)), towers & ~spikes
         shared = _shared_part(backend, common, rows)
     del given
@@ -104,6 +99,27 @@ def examined(recipe: Recipe, batch: Batch, common: Common) -> Examined:
     dead = highest == xp.min(lowest, axis=1)
     evidence = evidence_in(common, rows.values - shared, rows.trust)
     return Examined(y, rows, shared, towers, highest, dead, solvable, evidence)
+
+
+def _spikes(
+    backend: Backend, common: Common, rows: Deviations, calm_trust: Array, shared: Array
+) -> Array:
+    """Mark the spikes in the rest. `calm_trust` is 0 at the towers."""
+    xp, rest = namespace(shared), rows.values - shared
+    spikes = backend.spikes(rest, rows.trust / beside(common.level, rest) ** 2)
+    spikes = spikes & (xp.abs(rest) > RAY * common.quantum)  # not a few counts
+    suspects = spikes | rays_in(common, rest, rows.trust, calm_trust)
+    if not (hit := backend.positions(xp.any(suspects, axis=1))).shape[0]:
+        return suspects
+    values, trust, calm, runs, aside = (
+        xp.take(each, hit, axis=0) for each in (*rows, calm_trust, spikes, suspects)
+    )
+    # A line draws the fit to itself, and so looks narrower in the rest than it is.
+    others = Deviations(*(xp.where(aside | (calm == 0), 0.0, each) for each in (values, calm)))
+    rest = values - _shared_part(backend, common, others)
+    found = without_line_tops(common, rest, trust, runs) | rays_in(common, rest, trust, calm)
+    marks: Array = replace_rows(suspects, hit, found)
+    return marks
 
 
 def denoised(recipe: Recipe, batch: Batch, lent: Array | None = None) -> Smoothed:
