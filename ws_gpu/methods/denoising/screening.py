@@ -112,7 +112,7 @@ def counted(rows: Rows) -> Rows:
 
 def with_long_tail(rows: Rows) -> Rows:
     """Raise the quantum to what the noise's skew shows, unless single counts can be seen."""
-    if rows.one_count or rows.are_lines:
+    if rows.one_count:
         return rows
     some, channels = (
         slice(None, None, -(-len(rows.y) // _COUNTED_SERIES)),
