@@ -372,9 +372,13 @@ def test_true_variances_are_not_taken_to_follow_the_noise(level):
 def test_robust_keeps_the_top_of_a_line_and_removes_a_flat_ray(width):
     truth, y = mixtures()
     centres = 20 + 8.13 * np.arange(20)[:, None]
+    band = np.random.default_rng(1).normal(0, 5, (400, 1)) * np.exp(
+        -(((np.arange(200) - 94) / 4) ** 2)
+    )
+    truth, y = truth + band, y + band  # which draws the fit to the line on top of it
     lines = 30 * 0.5 ** ((2 * (np.arange(200) - centres) / width) ** 2)
     y[::20] += lines
-    y[1, 90:94] += 30
+    y[1, 120:124] += 30
     found = ws.denoise(y, robust=True).smoothed - truth
     assert np.all(found[::20].max(axis=1) > 0.8 * lines.max(axis=1))
     assert np.abs(found[1]).max() < 3

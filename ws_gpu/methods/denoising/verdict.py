@@ -35,6 +35,7 @@ from .screening import (
     independent,
     live_rows,
     lone_towers,
+    observed_median,
     with_long_tail,
 )
 from .step import OWN_LAM
@@ -87,15 +88,18 @@ def smoother_for(recipe: Recipe, denoiser: Denoiser) -> Smoother:
 def _screened(rows: Rows, robust: bool) -> Rows:
     """Strays would pass for a tail of the noise, and a tail for strays; so each is sought twice."""
     clean = with_long_tail(_without_strays(rows, lone_towers(rows)))
-    if clean.quantum == rows.quantum and not robust:
-        return clean
+    if clean.quantum > rows.quantum:
+        rows = rows._replace(quantum=clean.quantum)
+        clean = with_long_tail(_without_strays(rows, lone_towers(rows)))
     rows = rows._replace(quantum=clean.quantum)
-    return with_long_tail(_without_strays(rows, _spikes_in(rows) if robust else lone_towers(rows)))
+    return _without_strays(rows, _spikes_in(rows)) if robust else clean
 
 
 def _spikes_in(rows: Rows) -> Marks:
     spikes = np.asarray(host_backend().spikes(rows.y, rows.trust * rows.usual_weight))
-    return np.asarray(spikes & ~((rows.y > 0) & (rows.y < RAY * (rows.one_count or rows.quantum))))
+    if count := rows.one_count or rows.quantum:
+        spikes &= np.abs(rows.y - observed_median(rows.y, rows.trust > 0)) >= RAY * count
+    return spikes
 
 
 def _without_strays(rows: Rows, spikes: Marks) -> Rows:
