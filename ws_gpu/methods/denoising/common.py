@@ -7,6 +7,7 @@ with gaps or weights of its own is first completed, by weighted least squares on
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,10 +53,22 @@ class Common:
     def components(self) -> int:
         return len(self.loadings)
 
-    @property
+    @cached_property
     def skewness(self) -> float:
         """That of the noise in the quiet channels, where a count weighs most."""
         return self.quantum / float(np.percentile(self.level, 10))
+
+    @cached_property
+    def sum_variances(self) -> list[float]:
+        """Those of sums over 1, 2, 4, ... neighbouring points of noise with a level of 1."""
+        half = np.pi / 2 * (np.arange(self.spectrum.size) + 0.5) / self.spectrum.size
+        return [
+            float(
+                width
+                * np.average(self.spectrum, weights=(np.sin(width * half) / np.sin(half)) ** 2)
+            )
+            for width in 2 ** np.arange(self.level.size.bit_length() + 2)
+        ]
 
     def tail(self, far_out: float) -> float:
         """Return by how much Poisson's tail reaches further than Gauss's (Cornish and Fisher)."""

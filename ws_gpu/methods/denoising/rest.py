@@ -12,10 +12,8 @@ import operator
 from functools import reduce
 from typing import NamedTuple
 
-import numpy as np
-
 from ...backends.spikes import WIDEST
-from ...base.array_types import Array, Floats
+from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace
 from ...base.fusion import elementwise
 from .common import Common
@@ -144,10 +142,8 @@ def still_far_out(common: Common, residual: Array, trust: Array, power: Array) -
 
 
 def _variance(common: Common, width: int) -> float:
-    """Return that of a sum over neighbouring points of noise with a level of 1."""
-    half = np.pi / 2 * (np.arange(common.spectrum.size) + 0.5) / common.spectrum.size
-    gain: Floats = (np.sin(width * half) / np.sin(half)) ** 2
-    return float(width * np.average(common.spectrum, weights=gain))
+    """Return that of a sum over neighbouring points. Their number is a power of 2."""
+    return common.sum_variances[width.bit_length() - 1]
 
 
 def correlation(common: Common) -> float:

@@ -50,8 +50,9 @@ def learn_neighbours(
 ) -> Neighbours | None:
     """Return None if the patches hold too few live pixels."""
     assert common.unshrinking is not None
-    parts = (_evened(common, seen) for seen in _seen(recipe, common, patches))
-    rest, is_plain = map(np.concatenate, zip(*parts, strict=True))
+    parts = list(_seen(recipe, common, patches))
+    evened = (_evened(common, seen) for seen in parts)
+    rest, is_plain = map(np.concatenate, zip(*evened, strict=True))
     if is_plain.sum() < _FEWEST:
         return None
     # The other pixels get noise in place of their rest, since the edge assumes that all have some.
@@ -84,9 +85,8 @@ def learn_neighbours(
             )
         )
 
-    scores, power, *left = map(
-        np.concatenate, zip(*map(take, _seen(recipe, common, patches)), strict=True)
-    )
+    scores, power, *left = map(np.concatenate, zip(*map(take, parts), strict=True))
+    del parts
     # The probes include any nearly empty channels, which are quieter than the components' own.
     loudness = max(measured, np.count_nonzero(power) / (float(power.sum()) or 1.0))
     probes *= np.sqrt(power * (loudness / measured))
