@@ -286,3 +286,9 @@ def test_axes_of_length_one_do_not_hide_the_picture(kind, tmp_path):
         assert main(["denoise", str(tmp_path / "y.npy"), "-o", str(tmp_path / "z.npy")]) == 0
         found = np.load(tmp_path / "z.npy")
     assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(40, 1, 120), (1, 44, 120)])
+def test_stripes_are_not_taken_for_a_scene(shape):
+    truth, y = scene(n=120)
+    assert gain(y + np.random.default_rng(1).normal(0, 0.7, shape), truth) < 1.1

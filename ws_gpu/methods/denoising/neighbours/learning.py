@@ -24,6 +24,7 @@ from . import frame, lines
 from .notes import for_lines, noise_power, rest_of, scored
 from .record import MOST_COMPONENTS, Neighbours
 from .steps import LONGEST_WITH_LINES
+from .stripes import are_stripes
 
 _BINS = (2, 4, 8)  # pixels on a side, over which weak components are sought in turn
 _MARGIN = 1.05  # over the edge
@@ -90,12 +91,9 @@ def learn_neighbours(
     # The probes include any nearly empty channels, which are quieter than the components' own.
     loudness = max(measured, np.count_nonzero(power) / (float(power.sum()) or 1.0))
     probes *= np.sqrt(power * (loudness / measured))
-    bands, shares, gains = _tried(
-        _images(patches, scores),
-        _images(patches, power * loudness)[0],
-        _images(patches, probes),
-        kept,
-    )
+    images, variance = _images(patches, scores), _images(patches, power * loudness)[0]
+    bands, shares, gains = _tried(images, variance, _images(patches, probes), kept)
+    gains[are_stripes(images, variance)] = 0.0
     best = np.sort(np.argsort(-gains)[: min(MOST_COMPONENTS, int((gains > _LEAST_GAIN).sum()))])
     spreads = _spreads(common, patches, *left) if common.level.size <= LONGEST_WITH_LINES else None
     return Neighbours(
