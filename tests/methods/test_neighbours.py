@@ -292,3 +292,13 @@ def test_axes_of_length_one_do_not_hide_the_picture(kind, tmp_path):
 def test_stripes_are_not_taken_for_a_scene(shape):
     truth, y = scene(n=120)
     assert gain(y + np.random.default_rng(1).normal(0, 0.7, shape), truth) < 1.1
+
+
+@pytest.mark.parametrize(("slope", "most"), [(0, 0.2), (0.6, 0.35)])
+def test_a_faint_boundary_comes_back_unbroken(slope, most):
+    (truth, y), (row, column), line = scene(60, 60, 300), np.indices((60, 60)), bell(300, 260, 2)
+    is_on = column == (10 + slope * row).astype(int)
+    found = ws.denoise(y + 2.5 * is_on[..., None] * line).smoothed - truth
+    heights = found @ line / (2.5 * line @ line)
+    assert heights[is_on].min() > 0.2
+    assert np.sum((heights - is_on) ** 2) < most * is_on.sum()

@@ -20,11 +20,12 @@ from ..learning import drawn_noise, spikes_of
 from ..noise import channels, cosines
 from ..screening import Marks
 from ..step import Examined, examined
-from . import frame, lines
+from . import frame
 from .notes import for_lines, noise_power, rest_of, scored
 from .record import MOST_COMPONENTS, Neighbours
 from .steps import LONGEST_WITH_LINES
 from .stripes import are_stripes
+from .survey import surveyed
 
 _BINS = (2, 4, 8)  # pixels on a side, over which weak components are sought in turn
 _MARGIN = 1.05  # over the edge
@@ -66,8 +67,16 @@ def learn_neighbours(
     found = [_Components(common.analysis * gains, common.loadings, 1 / gains)]
     found += _weak(common, patches, white, rest, smoother)
     del rest
-    analysis = np.hstack([each.analysis for each in found])
-    loadings, kept = (np.concatenate(each) for each in list(zip(*found, strict=True))[1:])
+    components, spreads = _joined(found), None
+    scores, power, *left = _taken(common, components, parts)
+    if common.level.size <= LONGEST_WITH_LINES:
+        spreads, shapes = surveyed(common, *(each.reshape(*patches.shape, -1) for each in left))
+        for shape in shapes:
+            components = _with_line(common, components, shape)
+        if len(shapes):
+            scores, power, *_ = _taken(common, components, parts)
+    del parts, left
+    analysis, loadings, kept = components
 
     turn = np.random.default_rng(1).normal(size=(white.shape[1], max(len(kept), _PROBES)))
     axes = _axes(common, analysis)
@@ -76,18 +85,6 @@ def learn_neighbours(
     measured = max(float(np.mean(probes[is_plain] ** 2)), 1e-12)
     del white
 
-    def take(seen: Examined) -> tuple[Floats, ...]:
-        rest = rest_of(seen)
-        own = scored(common, analysis, kept, seen, rest)
-        return tuple(
-            map(
-                np.asarray,
-                (*own, *for_lines(host_backend(), common, loadings, kept, seen, own, rest)),
-            )
-        )
-
-    scores, power, *left = map(np.concatenate, zip(*map(take, parts), strict=True))
-    del parts
     # The probes include any nearly empty channels, which are quieter than the components' own.
     loudness = max(measured, np.count_nonzero(power) / (float(power.sum()) or 1.0))
     probes *= np.sqrt(power * (loudness / measured))
@@ -95,10 +92,36 @@ def learn_neighbours(
     bands, shares, gains = _tried(images, variance, _images(patches, probes), kept)
     gains[are_stripes(images, variance)] = 0.0
     best = np.sort(np.argsort(-gains)[: min(MOST_COMPONENTS, int((gains > _LEAST_GAIN).sum()))])
-    spreads = _spreads(common, patches, *left) if common.level.size <= LONGEST_WITH_LINES else None
     return Neighbours(
         analysis[:, best], loadings[best], kept[best], shares[best], loudness, bands, spreads
     )
+
+
+def _joined(found: list[_Components]) -> _Components:
+    analysis, loadings, kept = zip(*found, strict=True)
+    return _Components(np.hstack(analysis), np.vstack(loadings), np.concatenate(kept))
+
+
+def _taken(common: Common, components: _Components, parts: list[Examined]) -> list[Floats]:
+    """Return the scores, their noise's power, and the rest with its weights."""
+    (analysis, loadings, kept), found = components, []
+    for seen in parts:
+        own = scored(common, analysis, kept, seen, rest := rest_of(seen))
+        found.append((*own, *for_lines(host_backend(), common, loadings, kept, seen, own, rest)))
+    return [np.concatenate(each) for each in zip(*found, strict=True)]
+
+
+def _with_line(common: Common, components: _Components, shape: Floats) -> _Components:
+    """Add what the components leave of a line's shape, if that is most of it."""
+    used, axes = common.modelled > 0, _axes(common, components.analysis)
+    whole = _whitened(common, shape[None])
+    vector = whole - whole @ axes.T @ axes
+    if not (size := np.linalg.norm(vector)) > np.linalg.norm(whole) / 2:
+        return components
+    analysis = np.zeros((used.size, 1))
+    analysis[used] = (channels(vector / size / _colour(common)) / common.level[used]).T
+    loading = (shape - shape @ components.analysis @ components.loadings) / size
+    return _joined([components, _Components(analysis, loading[None], np.zeros(1))])
 
 
 def _seen(recipe: Recipe, common: Common, patches: Patches) -> Iterator[Examined]:
@@ -236,25 +259,3 @@ def _tried(
         shares[index] = np.clip(share - doubt / max(share, 1e-9), 0, 1)
         gains[index] = shares[index] * (2 * share - shares[index]) * size / step.size
     return bands, shares, gains
-
-
-def _spreads(common: Common, patches: Patches, rest: Floats, weights: Floats) -> list[Floats]:
-    """Take the root mean square, which suits counts too, without what is far out."""
-    images, profiles = (
-        (each.reshape(*patches.shape, -1) for each in (rest, weights)),
-        list(lines.profiles(common)),
-    )
-    found = [
-        [
-            (np.asarray(sums)[weight[:, :, 0] > 0][::3] / profile).ravel()
-            for sums, profile in zip(lines.pooled(image, weight), profiles, strict=True)
-        ]
-        for image, weight in zip(*images, strict=True)
-    ]
-    spreads = []
-    for profile, *parts in zip(profiles, *found, strict=True):
-        squares, spread = np.concatenate(parts) ** 2, math.inf
-        for _ in range(3):
-            spread = math.sqrt(np.minimum(squares, (4 * spread) ** 2).sum() / max(squares.size, 1))
-        spreads.append(profile * (spread or math.inf))
-    return spreads

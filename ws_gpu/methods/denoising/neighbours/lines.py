@@ -26,7 +26,7 @@ REACH = _BOXES + _AROUND
 _SCALES = 5
 _FAR_OUT = 5.5
 _OWN = 4.0  # a pixel's weight over its neighbour's, each way; with less, a star's line would fade
-_APART = 2.0  # times the sum of their widths, within which two finds are one line
+APART = 2.0  # times the sum of their widths, within which two finds are one line
 
 
 def usual_level(common: Common) -> Floats:
@@ -98,7 +98,7 @@ def found_in(
     for scale, sums in enumerate(pooled(rest, weights)):
         limit, spread = (
             beside(each.astype(np.float32), rest)
-            for each in (_limit(common, spreads[scale], scale), spreads[scale])
+            for each in (limit_at(common, spreads[scale], scale), spreads[scale])
         )
         flat = xp.reshape(sums, (height * width, -1))
         tallest = xp.maximum(xp.max(flat, axis=0), -xp.min(flat, axis=0))
@@ -107,7 +107,7 @@ def found_in(
             limit, spread = (xp.take(each, columns, axis=0) for each in (limit, spread))
             strengths.append(xp.where(size > limit, size / spread, 0.0))
             centres.append(xp.astype(columns, xp.float32) * 2.0**scale)
-            widths.append(xp.full_like(centres[-1], math.sqrt((4 ** (scale + 1) - 1) / 6)))
+            widths.append(xp.full_like(centres[-1], width_at(scale)))
     if not strengths:
         return notes
     strength = xp.concat(strengths, axis=2)
@@ -124,7 +124,19 @@ def found_in(
     return whole
 
 
-def _limit(common: Common, spread: Floats, scale: int) -> Floats:
+def width_at(scale: int) -> float:
+    return math.sqrt((4 ** (scale + 1) - 1) / 6)
+
+
+def fitted(common: Common, rest: Floats, centre: float, width: float) -> Floats:
+    """Return the line in one weighted rest, on the host and in y's units."""
+    level = usual_level(common)
+    shapes = np.array(_shapes(np.arange(rest.size, dtype=float), np.array(centre), np.array(width)))
+    normal = shapes * (level / common.level) ** 2 @ shapes.T
+    return np.asarray(np.linalg.lstsq(normal, shapes @ rest)[0] @ shapes * level)
+
+
+def limit_at(common: Common, spread: Floats, scale: int) -> Floats:
     """Counts have a longer tail, as in `rest`. The last factor is about what one count gives."""
     return _FAR_OUT * spread + common.tail(_FAR_OUT) * 0.2 * 2.0 ** (scale + 1)
 
@@ -135,7 +147,7 @@ def _strongest(rest: Array, gain: Array, strength: Array, centres: Array, widths
     for _ in range(LINES):
         best, is_found = xp.argmax(strength, axis=1), xp.max(strength, axis=1, keepdims=True) > 0
         centre, width = (xp.take(each, best, axis=0)[:, None] for each in (centres, widths))
-        strength = xp.where(xp.abs(centres - centre) < _APART * (widths + width), 0.0, strength)
+        strength = xp.where(xp.abs(centres - centre) < APART * (widths + width), 0.0, strength)
         notes += [centre, xp.where(is_found, width, 0.0)]
         for shape in _shapes(_points(rest), centre, width):
             seen = shape * gain
