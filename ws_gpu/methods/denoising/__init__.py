@@ -6,5 +6,5 @@
 finds the mean and the loadings, `extending` carries them to all channels, and `common` holds them.
 `rest` looks for what is one series' own, `verdict` says whether all this beats smoothing each
 series alone, and `step` puts them together for a batch. On a map, `neighbours` adds
-what the picture tells.
+what the picture tells. `following` finds weights that would bias all of it.
 """
