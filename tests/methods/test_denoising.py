@@ -382,3 +382,9 @@ def test_robust_keeps_the_top_of_a_line_and_removes_a_flat_ray(width):
     found = ws.denoise(y, robust=True).smoothed - truth
     assert np.all(found[::20].max(axis=1) > 0.8 * lines.max(axis=1))
     assert np.abs(found[1]).max() < 3
+
+
+def test_dense_counts_beside_dark_channels_are_not_taken_for_quiet():
+    truth = np.tile(np.where(np.arange(200) % 25 < 4, 0.3, 1.4), (2000, 1))
+    y = np.random.default_rng(0).poisson(truth)
+    assert error(ws.denoise(y).smoothed, truth) < 0.005

@@ -80,7 +80,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     noise = Noise(
         np.maximum(noise.size, least_size), np.maximum(noise.level, least), noise.spectrum
     )
-    count, most = rows.one_count, loudest_levels(y, rows.are_lines) + least
+    count, most = rows.one_count or rows.dense_count, loudest_levels(y, rows.are_lines) + least
     noise = with_shot_noise(noise, y, count, most)
     irregular = np.flatnonzero(np.abs(trust - 1).max(axis=1) > 1e-9)
     counts: list[int] = []

@@ -85,10 +85,10 @@ def first_guess(y: Floats, kept: NDArray[np.bool_], quantum: float) -> Noise:
     return Noise(size, np.maximum(level, 1e-3 * np.median(level)), np.ones(y.shape[1]))
 
 
-def one_count(y: Floats) -> float:
+def one_count(y: Floats, most_events: float = 0.5) -> float:
     """Return the value of a count, if these are sparse counts: mostly none, and else often one."""
     events = y[y != 0]
-    if not 0 < events.size < y.size / 2 or (least := float(events.min())) < 0:
+    if not 0 < events.size < most_events * y.size or (least := float(events.min())) < 0:
         return 0.0
     return least if np.mean(events == least) > _SINGLES else 0.0
 

@@ -30,6 +30,7 @@ _OVERSAMPLED, _SAMPLED = 30.0, 3.0
 _STRIDES = (1, 2, 3, 4, 6, 8, 12, 16)
 _PROBES, _PROBED = 64, 512  # the series and the channels that a first look takes
 _COUNTED_SERIES = 1024
+_DENSE, _AGREED = 0.8, 0.25  # the most values that are not 0; the skew's error, in counts
 _SHARED = 0.25  # a correlation between signs; halfway between two old pixels it is 0.5
 _ALIKE = 0.8  # the share of a series' events that another one has too
 _MOSTLY_EMPTY = 0.8  # a share of the series
@@ -48,6 +49,7 @@ class Rows(NamedTuple):
     are_lines: bool = False  # of whole counts, as in mass spectra
     quantum: float = 0.0  # see `Common`
     variance_slope: float = 0.0  # likewise
+    dense_count: float = 0.0  # its value, if these are counts of which fewer are 0
 
 
 def live_rows(y: Floats, weights: Floats) -> Rows:
@@ -120,7 +122,10 @@ def with_long_tail(rows: Rows) -> Rows:
     )
     channels = channels[max(0, (channels.size - _PROBED) // 2) :][:_PROBED]
     y = bridged(rows.y[some, channels], rows.trust[some, channels])
-    return rows._replace(quantum=max(rows.quantum, skew_quantum(y)))
+    # Dense counts cannot be told from rounded values by their zeros, unless the skew agrees.
+    quantum, count = skew_quantum(y), one_count(y, _DENSE) * (not rows.are_lines)
+    count *= abs(quantum - count) < _AGREED * count
+    return rows._replace(quantum=max(rows.quantum, quantum), dense_count=count)
 
 
 def _quantum(y: Floats, present: Marks, unit: float) -> float:

@@ -91,7 +91,7 @@ def _screened(rows: Rows, robust: bool) -> Rows:
     if clean.quantum > rows.quantum:
         rows = rows._replace(quantum=clean.quantum)
         clean = with_long_tail(_without_strays(rows, lone_towers(rows)))
-    rows = rows._replace(quantum=clean.quantum)
+    rows = clean._replace(trust=rows.trust)
     return _without_strays(rows, _spikes_in(rows)) if robust else clean
 
 
