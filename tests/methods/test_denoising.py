@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ws_gpu as ws
 from conftest import need
 from reference import mixtures
+from ws_gpu.methods.denoising.screening import live_rows
 
 
 def error(z, truth):
@@ -326,3 +327,64 @@ def test_a_rare_ion_among_bright_centroided_lines_is_kept(having):
     found = ws.denoise(rng.poisson(truth)).smoothed[:, 77]
     assert found[:having].mean() > 40
     assert np.abs(found[having:]).mean() < 1
+
+
+@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("photons", [0.02, 0.3])
+def test_the_long_tail_of_an_emccd_is_noise_and_keeps_the_total(photons, robust):
+    rng = np.random.default_rng(0)
+    truth = photons * (1 + rng.random((1500, 1)) * np.sin(np.arange(200) / 9))
+    y = rng.gamma(rng.poisson(truth)) + rng.normal(0, 0.1, truth.shape)
+    z = ws.denoise(y + 5, robust=robust).smoothed - 5
+    assert z.sum() == pytest.approx(y.sum(), rel=0.01)
+    assert error(z, truth) < 0.05 * error(y, truth)
+
+
+def counts_of(level):
+    rng = np.random.default_rng(0)
+    truth = level * (1 + 0.9 * rng.random((600, 1)) * np.sin(np.arange(100) / 5))
+    return truth, rng.poisson(truth).astype(float)
+
+
+@pytest.mark.parametrize("level", [1, 5, 30])
+def test_weights_taken_from_the_counts_keep_the_total_and_their_flags(level):
+    truth, y = counts_of(level)
+    given, weights = y.sum(), 1 / np.maximum(y, 1)
+    y[3, 40], weights[3, 40] = 300, 1e-12
+    z = ws.denoise(y, weights=weights).smoothed
+    assert z.sum() == pytest.approx(given, rel=0.005)
+    assert abs(z[3, 40] - truth[3, 40]) < level**0.5
+
+
+def test_every_back_end_sets_such_weights_aside(every):
+    y = counts_of(5)[1][:60, :40]
+    found = every.denoise(y, weights=1 / np.maximum(y, 1)).smoothed
+    assert found.sum() == pytest.approx(y.sum(), rel=0.01)
+
+
+@pytest.mark.parametrize("level", [1, 30, 1e5])
+def test_true_variances_are_not_taken_to_follow_the_noise(level):
+    truth, y = counts_of(level)
+    assert live_rows(y, 1 / truth).variance_slope == 0
+
+
+@pytest.mark.parametrize("width", [3, 3.5, 4])
+def test_robust_keeps_the_top_of_a_line_and_removes_a_flat_ray(width):
+    truth, y = mixtures()
+    centres = 20 + 8.13 * np.arange(20)[:, None]
+    band = np.random.default_rng(1).normal(0, 5, (400, 1)) * np.exp(
+        -(((np.arange(200) - 94) / 4) ** 2)
+    )
+    truth, y = truth + band, y + band  # which draws the fit to the line on top of it
+    lines = 30 * 0.5 ** ((2 * (np.arange(200) - centres) / width) ** 2)
+    y[::20] += lines
+    y[1, 120:124] += 30
+    found = ws.denoise(y, robust=True).smoothed - truth
+    assert np.all(found[::20].max(axis=1) > 0.8 * lines.max(axis=1))
+    assert np.abs(found[1]).max() < 3
+
+
+def test_dense_counts_beside_dark_channels_are_not_taken_for_quiet():
+    truth = np.tile(np.where(np.arange(200) % 25 < 4, 0.3, 1.4), (2000, 1))
+    y = np.random.default_rng(0).poisson(truth)
+    assert error(ws.denoise(y).smoothed, truth) < 0.005

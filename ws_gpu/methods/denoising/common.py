@@ -7,6 +7,7 @@ with gaps or weights of its own is first completed, by weighted least squares on
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ CLEARLY = 1.15  # a ratio of powers that is no accident of a small sample
 # Of what the default smooth removes from five public cubes, the airborne one shares 0.72 and the
 # others less than this.
 MUCH_IN_COMMON = 0.2
+_MANY_COUNTS = 50  # in a series, from which its size is more than luck
+_FLAGGED = 10.0  # a variance over what its value explains, from which it marks a bad point
 _MOST_TRUST = 4.0  # so that a few heavy weights cannot make the rest of a series look missing
 
 
@@ -40,14 +43,41 @@ class Common:
     modelled: Floats  # (n,): 1 for the channels that were learnt from, else 0
     strengths: Floats  # of the leading singular values, over the largest that noise would give
     series: int  # in the sample
-    quantum: float = 0.0  # about one count if the values are few counts, whose noise has long tails
+    quantum: float = 0.0  # about one count, if the noise is that of counts and so has a long tail
     thinned_spectrum: Floats | None = None  # that of the modelled channels, if they are every k-th
     rare_basis: Floats | None = None  # like `basis`, for what shows only where most series lack it
     unshrinking: Floats | None = None  # the factors that make the scores unbiased
+    variance_slope: float = 0.0  # against the value, if the weights follow the noise
 
     @property
     def components(self) -> int:
         return len(self.loadings)
+
+    @cached_property
+    def skewness(self) -> float:
+        """That of the noise in the quiet channels, where a count weighs most."""
+        return self.quantum / float(np.percentile(self.level, 10))
+
+    @cached_property
+    def sum_variances(self) -> list[float]:
+        """Those of sums over 1, 2, 4, ... neighbouring points of noise with a level of 1."""
+        half = np.pi / 2 * (np.arange(self.spectrum.size) + 0.5) / self.spectrum.size
+        return [
+            float(
+                width
+                * np.average(self.spectrum, weights=(np.sin(width * half) / np.sin(half)) ** 2)
+            )
+            for width in 2 ** np.arange(self.level.size.bit_length() + 2)
+        ]
+
+    def tail(self, far_out: float) -> float:
+        """Return by how much Poisson's tail reaches further than Gauss's (Cornish and Fisher)."""
+        return self.skewness * far_out**2 / 6
+
+
+def lucky_size(quantum: float, level: Floats) -> float:
+    """Return the size below which a series of counts is only quieter by luck."""
+    return min(1.0, _MANY_COUNTS**0.5 * quantum / float(np.linalg.norm(level)))
 
 
 class Deviations(NamedTuple):
@@ -66,6 +96,13 @@ def trust_of(weights: Array, usual_weight: Floats, modelled: Floats) -> Array:
     total = xp.sum(trust * modelled_here, axis=1, keepdims=True)
     over_mean = xp.where(total > 0, count / at_least(total, 1e-300), 1.0)
     return clamp(trust * over_mean, 0.0, _MOST_TRUST)
+
+
+def unfollowed(weights: Array, deviations: Array, usual_weight: Floats, slope: float) -> Array:
+    """Give a point its channel's usual weight, if its own value explains the one that it has."""
+    xp, usual = namespace(weights), beside(usual_weight, weights)
+    is_explained = _FLAGGED * weights * (1 / usual + slope * xp.abs(deviations)) > 1
+    return xp.where(is_explained & (weights > 0), usual, weights)
 
 
 def is_irregular(common: Common, trust: Array) -> Array:

@@ -20,7 +20,7 @@ import numpy as np
 from ...base.array_types import Floats
 from ...base.waiting import checkpoint
 from ..selectors.noise import RESOLVED, noise_edge, principal_components, running_mean
-from .common import Common, Deviations, seems_signal, weighted_fit
+from .common import Common, Deviations, lucky_size, seems_signal, weighted_fit
 from .extending import Scored, Smoother, on_all_channels
 from .noise import (
     NEIGHBOURS,
@@ -29,11 +29,10 @@ from .noise import (
     cosines,
     drawn_to,
     first_guess,
-    one_count,
     sizes,
     with_shot_noise,
 )
-from .screening import TRUSTED, Marks, Rows, bridged, loudest_levels, quantum_of
+from .screening import TRUSTED, Marks, Rows, bridged, loudest_levels
 
 # These were chosen on seed 1 of the cubes in benchmarks/shapes.py.
 # Coloured noise passes for components at first, and rounds go on while they are being dropped.
@@ -48,7 +47,6 @@ _BANDS = 40  # of the spectrum, each of which is averaged
 # redder is taken for signal: baselines that differ from series to series.
 _KNEE = 0.15
 _FEW_COUNTS = 0.5  # a count over the noise, times the share of ties
-MANY_COUNTS = 50  # in a series, from which its size is more than luck
 _ONE_COUNT = 2.0  # the least that the edge may be, in counts
 _AT_ONCE = 1 << 19  # values whose gaps are filled together
 
@@ -65,7 +63,7 @@ class _Split(NamedTuple):
 
 def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     """`share` is the part of the cube that the sample holds."""
-    quantum, used = quantum_of(rows), slice(None) if rows.modelled.all() else rows.modelled
+    quantum, used = rows.quantum, slice(None) if rows.modelled.all() else rows.modelled
     y, trust = rows.y[:, used], rows.trust[:, used]
     complete = bridged(y, trust)
     # Bridges are poor, so the first round goes by the series that need the fewest.
@@ -78,11 +76,11 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     # Nor may one count by itself reach the edge, as it would in a nearly empty channel.
     least = max(RESOLVED * spread, are_counts * _ONE_COUNT * quantum / np.sqrt(y.shape).sum())
     # A series with fewer counts has no smaller ones, so it is only quieter if it has many.
-    least_size = are_counts * min(1.0, MANY_COUNTS**0.5 * quantum / np.linalg.norm(noise.level))
+    least_size = are_counts * lucky_size(quantum, noise.level)
     noise = Noise(
         np.maximum(noise.size, least_size), np.maximum(noise.level, least), noise.spectrum
     )
-    count, most = one_count(y), loudest_levels(y) + least
+    count, most = rows.one_count or rows.dense_count, loudest_levels(y, rows.are_lines) + least
     noise = with_shot_noise(noise, y, count, most)
     irregular = np.flatnonzero(np.abs(trust - 1).max(axis=1) > 1e-9)
     counts: list[int] = []
@@ -104,7 +102,8 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     scored = Scored(np.flatnonzero(kept), noise.size[kept], split.scores, cosine, are_counts)
     common = _assembled(split, noise, share)
     del split, complete, y, trust
-    return replace(on_all_channels(common, scored, rows, smoother), quantum=quantum)
+    common = on_all_channels(common, scored, rows, smoother)
+    return replace(common, quantum=quantum, variance_slope=rows.variance_slope)
 
 
 def _needs_round(counts: list[int], noise: Noise, has_gaps: bool) -> bool:

@@ -12,9 +12,8 @@ import operator
 from functools import reduce
 from typing import NamedTuple
 
-import numpy as np
-
-from ...base.array_types import Array, Floats
+from ...backends.spikes import WIDEST
+from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace
 from ...base.fusion import elementwise
 from .common import Common
@@ -28,6 +27,9 @@ _ENOUGH = 8  # sums, for their total power to be nearly Gaussian
 _AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
 TOWER, OVER_REST = 50.0, 10.0  # a tower's least height, over the noise and over the mean rest
 RAY, _FLANKS = 7.0, 0.2  # a ray's least height; and two points away, the most that is left of it
+# A line's last step up to its top, against the next; 2.6 points wide, it has 0.2 or more.
+_CLIMB = 0.15
+_SEEN = 4.5  # two flanks' sum over the mean size of the noise: 2.5 standard deviations
 
 
 class Evidence(NamedTuple):
@@ -41,12 +43,11 @@ def evidence_in(common: Common, rest: Array, trust: Array) -> Evidence:
     sums = xp.astype(clamp(white, -_FARTHEST, _FARTHEST), xp.float32)  # which is twice as quick
     del white
     count = at_least(xp.sum(as_float64(trust > 0), axis=1), 1.0)
-    quantum = common.quantum / float(np.percentile(common.level, 10))
     # Steps measure each series' own noise, and a line or a baseline hardly moves their mean.
     step = as_float64(xp.sum(xp.abs(sums[:, 1:] - sums[:, :-1]), axis=1)) / count
-    square = at_least(step * at_least(step * (math.pi / 2), quantum), 1e-6)
+    square = at_least(step * at_least(step * (math.pi / 2), common.skewness), 1e-6)
     power = square / (4 * _variance(common, 1) - _variance(common, 2))
-    tail = quantum * _FAR_OUT**2 / 6  # by which Poisson's reaches further (Cornish and Fisher)
+    tail = common.tail(_FAR_OUT)
     student = 1 + _FAR_OUT**2 / (2 * count)  # a longer tail, as `power` is measured
     found, width, tested = xp.zeros_like(power, dtype=xp.bool), 1, sums
     while tested.shape[1]:
@@ -97,6 +98,31 @@ def rays_in(common: Common, rest: Array, trust: Array, calm_trust: Array) -> Arr
     return reduce(operator.or_, (tips[:, k : k + n] for k in range(5)))
 
 
+def without_line_tops(common: Common, rest: Array, trust: Array, spikes: Array) -> Array:
+    """Unmark the runs of spikes that are only the top of a line: its flanks climb towards them."""
+    xp, n = namespace(rest), rest.shape[1]
+    white = xp.where(trust > 0, rest, 0.0) / beside(common.level, rest)
+    noise = xp.sum(xp.where(spikes, 0.0, xp.abs(white)), axis=1, keepdims=True) / n
+    margin = xp.zeros_like(white[:, :2])
+    padded = xp.concat([margin, white, margin], axis=1)
+    flanks = climbs = xp.zeros_like(white)
+    for side in (-1, 1):
+        near, far = (padded[:, 2 + k * side :][:, :n] for k in (1, 2))
+        flank, climb = near, near - far - _CLIMB * (white - near)
+        is_inner = _moved(spikes, side)
+        for _ in range(WIDEST - 1):  # a run's inner points take the values of its end
+            flank, climb = (xp.where(is_inner, _moved(a, side), a) for a in (flank, climb))
+        flanks, climbs = flanks + flank, climbs + climb
+    sign = xp.sign(white)
+    return spikes & ~((sign * flanks > _SEEN * noise) & (sign * climbs > 0))
+
+
+def _moved(rows: Array, side: int) -> Array:
+    """Return each point's neighbour on one side, or 0."""
+    xp, edge = namespace(rows), namespace(rows).zeros_like(rows[:, :1])
+    return xp.concat([rows[:, 1:], edge] if side > 0 else [edge, rows[:, :-1]], axis=1)
+
+
 def loudness_around(common: Common, residual: Array, trust: Array, power: Array) -> Array:
     """Return the mean square of a few points, over the noise's."""
     xp, n = namespace(residual), residual.shape[1]
@@ -116,10 +142,8 @@ def still_far_out(common: Common, residual: Array, trust: Array, power: Array) -
 
 
 def _variance(common: Common, width: int) -> float:
-    """Return that of a sum over neighbouring points of noise with a level of 1."""
-    half = np.pi / 2 * (np.arange(common.spectrum.size) + 0.5) / common.spectrum.size
-    gain: Floats = (np.sin(width * half) / np.sin(half)) ** 2
-    return float(width * np.average(common.spectrum, weights=gain))
+    """Return that of a sum over neighbouring points. Their number is a power of 2."""
+    return common.sum_variances[width.bit_length() - 1]
 
 
 def correlation(common: Common) -> float:

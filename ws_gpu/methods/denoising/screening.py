@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.array_types import Floats, Indices
-from .common import trust_of
-from .noise import evened, innovations, one_count
+from .common import trust_of, unfollowed
+from .following import variance_slope
+from .noise import evened, innovations, one_count, skew_quantum
 from .rest import OVER_REST, TOWER
 
 Marks: TypeAlias = NDArray[np.bool_]
@@ -28,6 +29,8 @@ _WILD = 1e4  # a series' reach over the median one, past which it would drown th
 _OVERSAMPLED, _SAMPLED = 30.0, 3.0
 _STRIDES = (1, 2, 3, 4, 6, 8, 12, 16)
 _PROBES, _PROBED = 64, 512  # the series and the channels that a first look takes
+_COUNTED_SERIES = 1024
+_DENSE, _AGREED = 0.8, 0.25  # the most values that are not 0; the skew's error, in counts
 _SHARED = 0.25  # a correlation between signs; halfway between two old pixels it is 0.5
 _ALIKE = 0.8  # the share of a series' events that another one has too
 _MOSTLY_EMPTY = 0.8  # a share of the series
@@ -42,6 +45,11 @@ class Rows(NamedTuple):
     usual_weight: Floats
     modelled: Marks  # the channels from which the components are found
     stride: int = 1  # from one of those to the next
+    one_count: float = 0.0  # its value, if these are sparse counts
+    are_lines: bool = False  # of whole counts, as in mass spectra
+    quantum: float = 0.0  # see `Common`
+    variance_slope: float = 0.0  # likewise
+    dense_count: float = 0.0  # its value, if these are counts of which fewer are 0
 
 
 def live_rows(y: Floats, weights: Floats) -> Rows:
@@ -64,9 +72,13 @@ def live_rows(y: Floats, weights: Floats) -> Rows:
     modelled = (reach(0) > 0) & (counts >= 0.5 * counts.max())
     usual = observed_median(weights, present)
     usual[counts == 0] = np.median(usual[counts > 0]) if counts.any() else 1.0
+    y[~present], slope = 0.0, 0.0
+    if len(y) >= FEWEST and np.any(present & (weights != usual)):
+        deviations = y - observed_median(y, present)
+        if slope := variance_slope(deviations, weights, usual):
+            weights = np.asarray(unfollowed(weights, deviations, usual, slope))
     trust = np.asarray(trust_of(weights, usual, modelled.astype(float)))
-    y[~present] = 0.0
-    return Rows(y, trust, usual, modelled)
+    return Rows(y, trust, usual, modelled, variance_slope=slope)
 
 
 def observed_median(values: Floats, present: Marks) -> Floats:
@@ -90,15 +102,38 @@ def bridged(y: Floats, trust: Floats) -> Floats:
     return complete
 
 
-def quantum_of(rows: Rows) -> float:
-    """Return the usual step, times the share of steps that are exactly 0."""
+def counted(rows: Rows) -> Rows:
+    """Say whether the values are counts, and of what kind."""
+    some = slice(None, None, -(-len(rows.y) // _COUNTED_SERIES))
     y, present = rows.y[:256, rows.modelled], rows.trust[:256, rows.modelled] > 0
+    count, are_lines = one_count(rows.y[some, rows.modelled]), _are_lines_of_counts(y)
+    # Between the lines of a mass spectrum, a step of 0 says nothing of the size of a count.
+    quantum = _quantum(y, present, 1.0 if are_lines else count)
+    return rows._replace(one_count=count, are_lines=are_lines, quantum=quantum)
+
+
+def with_long_tail(rows: Rows) -> Rows:
+    """Raise the quantum to what the noise's skew shows, unless single counts can be seen."""
+    if rows.one_count:
+        return rows
+    some, channels = (
+        slice(None, None, -(-len(rows.y) // _COUNTED_SERIES)),
+        np.flatnonzero(rows.modelled),
+    )
+    channels = channels[max(0, (channels.size - _PROBED) // 2) :][:_PROBED]
+    y = bridged(rows.y[some, channels], rows.trust[some, channels])
+    # Dense counts cannot be told from rounded values by their zeros, unless the skew agrees.
+    quantum, count = skew_quantum(y), one_count(y, _DENSE) * (not rows.are_lines)
+    count *= abs(quantum - count) < _AGREED * count
+    return rows._replace(quantum=max(rows.quantum, quantum), dense_count=count)
+
+
+def _quantum(y: Floats, present: Marks, unit: float) -> float:
+    """Return the unit, or else the usual step, times the share of steps that are exactly 0."""
     steps = np.abs(np.diff(y))[present[:, 1:] & present[:, :-1]]
     if not steps.any():
         return 0.0
-    # Between the lines of a mass spectrum, a step of 0 says nothing of the size of a count.
-    unit = 1.0 if _are_lines_of_counts(y) else one_count(y) or np.median(steps[steps > 0])
-    return float(unit * np.mean(steps == 0))
+    return float((unit or np.median(steps[steps > 0])) * np.mean(steps == 0))
 
 
 def _are_lines_of_counts(y: Floats) -> bool:
@@ -113,9 +148,9 @@ def _are_lines_of_counts(y: Floats) -> bool:
     return bool(shared.max(axis=1).sum() > _ALIKE * marks.sum() and marks.mean() < _ALIKE)
 
 
-def loudest_levels(y: Floats) -> Floats:
+def loudest_levels(y: Floats, are_lines: bool) -> Floats:
     """In a mass spectrum, a channel that is nearly always empty has only its counts' noise."""
-    is_rare = _are_lines_of_counts(y[:256]) and np.mean(y == 0, axis=0) > _MOSTLY_EMPTY
+    is_rare = are_lines and np.mean(y == 0, axis=0) > _MOSTLY_EMPTY
     return np.where(is_rare, np.sqrt(np.abs(y.mean(axis=0))), np.inf)
 
 
@@ -127,7 +162,7 @@ def lone_towers(rows: Rows) -> Marks:
     present = rows.trust > 0
     size = np.abs(rows.y - observed_median(rows.y, present))
     size[~present] = 0.0
-    usual = np.maximum(observed_median(size.T, present.T), quantum_of(rows))
+    usual = np.maximum(observed_median(size.T, present.T), rows.quantum)
     found: Marks = size > TOWER * usual[:, None]
     found[:, 1:] &= size[:, 1:] > OVER_REST * size[:, :-1]
     found[:, :-1] &= size[:, :-1] > OVER_REST * size[:, 1:]
@@ -136,7 +171,7 @@ def lone_towers(rows: Rows) -> Marks:
 
 def independent(rows: Rows) -> Rows:
     """Thin the modelled channels and the series, until their noise is their own."""
-    if one_count(rows.y) or _are_lines_of_counts(rows.y[:256]):  # their zeros only look shared
+    if rows.one_count or rows.are_lines:  # their zeros only look shared
         return rows
     channels = np.flatnonzero(rows.modelled)
 
@@ -159,7 +194,7 @@ def independent(rows: Rows) -> Rows:
     deviations = middle(slice(None), stride)
     noise = innovations(deviations)
     # Series without noise are all alike in it, and so are those of a few counts.
-    if not noise.std() > max(_NOISELESS * deviations.std(), _COUNTED * quantum_of(rows)):
+    if not noise.std() > max(_NOISELESS * deviations.std(), _COUNTED * rows.quantum):
         return rows
     own = _unshared(noise, rows.trust[:, probed(stride)] >= TRUSTED)
     return rows if own.all() else rows._replace(y=rows.y[own], trust=rows.trust[own])
