@@ -79,3 +79,13 @@ def test_a_wrong_option_is_named_and_nothing_is_written(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ws.smooth_file("in.npz", "out.npy", **options)
     assert list(Path().iterdir()) == [Path("in.npz")]
+
+
+@pytest.mark.parametrize("follows", [True, False])
+def test_variances_that_lower_the_mean_are_named(tmp_path, follows):
+    counts = np.random.default_rng(0).poisson(5.0, (40, 300)).astype(float)
+    variance = np.maximum(counts if follows else counts[::-1], 1)
+    np.savez(tmp_path / "in.npz", data=counts, variance=variance)
+    report = ws.smooth_file(tmp_path / "in.npz", tmp_path / "out.npy", lam=1e4)
+    assert (np.load(tmp_path / "out.npy").mean() < 4.5) == follows
+    assert ("the weights lower the mean" in report.text) == follows

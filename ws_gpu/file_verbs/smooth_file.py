@@ -22,7 +22,7 @@ class _Smoothing(Verb):
         return run(call)
 
     def summary(self, call: Call | None, maps: Maps) -> list[str]:
-        doubts = [] if call is None else diagnosis.common_signal(call, maps.lam)
+        doubts = [] if call is None else diagnosis.doubts_about(call, maps.lam)
         return [*super().summary(call, maps), *doubts]
 
 

@@ -92,7 +92,7 @@ def _look_split(rows: Rows, fractions: range) -> bool:
     if len(rows) < _FEWEST:
         return False
     if digits == {1}:  # tenths take all values alike, whereas low counts thin out
-        return 0.25 < np.mean([row[k] >= "5" for row in rows]) < 0.75 and any(
+        return 0.25 < float(np.mean([row[k] >= "5" for row in rows])) < 0.75 and any(
             row[k] in "01" for row in rows
         )
     return min(digits) > 1 and max(digits) > 2 and all(len(whole) == 1 for whole in wholes)
