@@ -12,7 +12,7 @@ import operator
 from functools import reduce
 from typing import NamedTuple
 
-from ...backends.spikes import WIDEST
+from ...backends.stages.spikes import WIDEST
 from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace
 from ...base.fusion import elementwise
