@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import baseline, denoise
+from .. import baseline, denoise, despike
 from ..api.support import require
 from . import hardware
 
@@ -61,7 +61,7 @@ def run(options: argparse.Namespace) -> int:
     sample, started = raman_map(), time.perf_counter()
     print(f"Simulated a Raman map of {_SIDE} × {_SIDE} spectra, {_CHANNELS} channels each.")
     where = {"backend": options.backend, "devices": options.devices}
-    clean = denoise(sample.counts, robust=True, **where).smoothed
+    clean = denoise(despike(sample.counts, **where).cleaned, **where).smoothed
     under = baseline(clean, method="collaborative", **where).baseline
     print(f"Took out cosmic rays, noise and baseline in {time.perf_counter() - started:.1f} s.")
     before, after = (
