@@ -97,3 +97,13 @@ def test_a_range_in_other_units_does_not_pass_in_silence():
     with pytest.warns(RuntimeWarning, match="none of the points, which run from 0 to 99"):
         found = ws.smooth(Y, 1, exclude=RANGES)
     assert_array_equal(found.smoothed, ws.smooth(Y, 1, exclude=[]).smoothed)
+
+
+def test_dates_without_a_zone_are_in_that_of_the_index():
+    pd = need("pandas")
+    y = pd.Series(
+        np.arange(96.0), pd.date_range("2020-01-01", periods=96, freq="h", tz="Etc/GMT-1")
+    )
+    found = ws.smooth(y, 1, exclude=[("2020-01-02", "2020-01-03")], max_gap=0).smoothed
+    assert np.flatnonzero(found.isna()).tolist() == [*range(24, 49)]
+    assert_allclose(ws.smooth(y, 1, at=np.array(["2020-01-02"], "M8[D]")).smoothed, [24])

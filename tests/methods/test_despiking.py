@@ -113,7 +113,7 @@ def test_the_result_depends_on_no_layout_budget_or_chunks():
 def test_it_keeps_to_the_budget():
     y = np.random.default_rng(0).normal(size=(15, 20_000))
     y[:, 100::500] += 50
-    ws.despike(y[:1])
+    ws.despike(y[0], memory="4.1MB", workers=1)
     tracemalloc.start()
     ws.despike(y[0], memory="4.1MB", workers=1)
     peak = tracemalloc.get_traced_memory()[1]
@@ -135,3 +135,25 @@ def test_a_file_gets_its_counts_and_can_go_on_to_the_next_verb(tmp_path, suffix)
     assert_allclose(np.moveaxis(found.y, found.axis, -1), ws.despike(y).cleaned)
     if suffix == ".npz":
         assert np.argwhere(np.load(target)["spikes"] == 2).tolist() == [[3, 4]]
+
+
+@pytest.mark.parametrize("length", [2, 4, 7])
+def test_a_track_along_a_row_goes(length):
+    y = scene()
+    y[5, 3 : 3 + length, 120] += np.linspace(100, 400, length)
+    changed = np.argwhere(ws.despike(y).cleaned != y)
+    assert changed.tolist() == [[5, 3 + k, 120] for k in range(length)]
+
+
+def test_what_only_some_replicates_share_is_kept_and_doubted():
+    y = ONE + np.random.default_rng(1).normal(size=(3, N))
+    y[:2, 120] += 300
+    found = ws.despike(y)
+    assert (found.spikes.tolist(), found.status.tolist()) == ([0, 0, 0], [5, 5, 0])
+
+
+def test_among_sharp_lines_a_ragged_one_is_kept_and_doubted():
+    y = ONE + 500 * (line(20, 3.2) + line(100, 3.2))
+    y[150:154] += [300, 480, 420, 250]
+    found = ws.despike(y)
+    assert (found.spikes, found.status) == (0, ws.Status.DOUBTFUL)

@@ -25,6 +25,6 @@ def ends_of(exclude: Any, x: Peeled) -> Any:
     ends = [end for each in ranges for end in each]
     if ends and x.values is not None and are_times(x.values):
         ends = [np.datetime64(end) if isinstance(end, str) else end for end in ends]
-    if any(are_times(end) for end in ends):
+    if any(isinstance(end, np.datetime64) or are_times(end) for end in ends):
         return as_numpy_times(ends, x.values)
     return np.array([to_host(in_unit("exclude", peel("exclude", end), x.unit)) for end in ends])

@@ -20,6 +20,7 @@ def as_numpy_times(x: Any, origins: Any = None) -> Any:
     """
     if is_instance(x, "astropy.time", "TimeBase") and x.ndim == 1:
         return np.ma.array(_days(x - _first(x if origins is None else origins)), mask=x.mask)
+    x = _in_zone_of(origins, x)
     if compat.is_array_api_obj(x) and getattr(x, "dtype", None) != np.dtype(object):
         return x
     try:
@@ -41,6 +42,23 @@ def as_numpy_times(x: Any, origins: Any = None) -> Any:
     except (TypeError, ValueError, AttributeError) as error:
         raise TypeError(f"x mixes kinds of time, or holds something else: {error}") from error
     return np.ma.array(converted, mask=x.mask) if np.ma.isMaskedArray(x) else converted
+
+
+def _in_zone_of(origins: Any, x: Any) -> Any:
+    """Dates that name no zone are meant in that of a zoned index, as in pandas."""
+    if origins is None or not is_instance(
+        first := _first_of_objects(origins), "pandas", "Timestamp"
+    ):
+        return x
+    if first.tz is None or not are_times(x) or np.ndim(x) != 1:
+        return x
+    moments = [type(first)(moment) for moment in x]
+    return [moment if moment.tz else moment.tz_localize(first.tz) for moment in moments]
+
+
+def _first_of_objects(values: Any) -> Any:
+    is_plain = compat.is_array_api_obj(values) and values.dtype != np.dtype(object)
+    return None if is_plain else _first(values)
 
 
 def are_times(x: Any) -> bool:

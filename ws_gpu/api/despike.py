@@ -13,6 +13,7 @@ from ..adapters import Arguments
 from ..backends.stages.spikes import FEWEST
 from ..base.array_types import AnyArray
 from ..base.arrays import is_lazy, namespace
+from ..base.blocks import with_length
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
 from ..engine.job import Means
@@ -48,7 +49,7 @@ def despike(
     Returns
     -------
     Despiked
-        The status is `DOUBTFUL` where what was replaced could have been a narrow line.
+        The status is `DOUBTFUL` where a ray could not be told from a narrow line.
 
     Warns
     -----
@@ -74,7 +75,9 @@ def learning(call: Call) -> tuple[Call, Later[Learnt] | None]:
     job, recipe, n = call.job, call.recipe, call.recipe.abscissa.penalty.length
     if math.prod(job.series_shape) < 2 or n < FEWEST:
         return call, None
-    learnt = call.engine.reduce(partial(_learn, recipe), sample_for_learning(call))
+    learnt = call.engine.reduce(
+        partial(_learn, recipe, with_length(job.y.shape, job.axis, 1)), sample_for_learning(call)
+    )
     if not is_lazy(job.y) and learnt.get().common is None:
         return call, learnt
     notes = call.engine.map(replace(job, out=None), step.noting(recipe), learnt).notes
@@ -87,8 +90,8 @@ def replacing(call: Call, learnt: Later[Learnt] | None) -> Smoothed:
     return call.main(step.replacing(call.recipe), learnt)
 
 
-def _learn(recipe: Recipe, found: Drawn) -> Learnt:
-    clean = np.errstate(all="ignore")(partial(step.without_rays, recipe, found.sample))
+def _learn(recipe: Recipe, shape: tuple[int, ...], found: Drawn) -> Learnt:
+    clean = np.errstate(all="ignore")(partial(step.without_rays, recipe, shape, found))
     sample, ceiling = interruptibly(clean)
     learnt = common_to(replace(recipe, adaptive=True), found._replace(sample=sample))
     return replace(learnt, ceiling=ceiling)

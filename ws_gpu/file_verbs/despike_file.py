@@ -37,7 +37,7 @@ class _Despiking(Verb):
     fixed: ClassVar = {"verb": "despike"}
     measure, too_few = "spikes", "were left as they are"
     doubt = (
-        "what was replaced could have been a narrow line; look at --plot, and keep known lines "
+        "a ray could not be told from a narrow line; look at --plot, and keep known lines "
         "with --exclude"
     )
 
@@ -55,8 +55,10 @@ class _Despiking(Verb):
         lines = [f"replaced: {int(counts.sum())} points in {np.count_nonzero(counts)} series"]
         if self.learnt.common is None:
             reason = self.learnt.declined or "each stands alone"
-            lines.append(f"rays were sought in each series by itself: {reason}")
-        if self.learnt.ceiling is not None and (kept := np.count_nonzero(self.learnt.ceiling)):
+            lines.append(
+                f"each series was searched by itself, so narrow lines are at risk: {reason}"
+            )
+        if self.learnt.ceiling is not None and (kept := np.count_nonzero(self.learnt.ceiling[0])):
             lines.append(f"{kept} channels have narrow lines; only far taller rays go there")
         return lines
 

@@ -13,6 +13,7 @@ that it removes besides is spread along the series, as noise is.
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ _AVERAGES = ([1, 1], [1, 2, 1], [1, 1, 1], [1, 1, 1, 1, 1])  # of white noise
 _TAPERED = 0.15  # of the points at each end, which would otherwise leak into all frequencies
 _TEMPER = 2.0  # no model is exact, so the likelihood counts for less than it says
 _END = 5.0  # widths of the smoother, within which it feels an end
+_BEYOND_CHANCE = 5.0  # over 2 ln n, which is about the largest square of so much noise
 _MOST_KURTOSIS = 5.0  # Gaussian noise has 3
 _CLEARLY = 1.4  # the least factor on the width; the two choices differ by less through chance alone
 
@@ -110,8 +112,11 @@ def _is_spread(removed: Array, seen: Array, width: Array) -> Array:
     inward = beside(np.minimum(np.arange(n), np.arange(n)[::-1]).astype(float), removed)
     seen = seen & (inward > clamp(_END * width[:, None], 0.0, n / 6))
     squares = xp.where(seen, removed * removed, 0.0)
-    fourth = xp.sum(squares * squares, axis=1) * xp.sum(as_float64(seen), axis=1)
-    return fourth < _MOST_KURTOSIS * xp.sum(squares, axis=1) ** 2
+    power = xp.sum(squares, axis=1) / at_least(xp.sum(as_float64(seen), axis=1), 1.0)
+    is_gaussian = xp.sum(squares * squares, axis=1) < _MOST_KURTOSIS * power * xp.sum(
+        squares, axis=1
+    )
+    return is_gaussian & (xp.max(squares, axis=1) < (2 * math.log(n) + _BEYOND_CHANCE) * power)
 
 
 @lru_cache(2)

@@ -46,7 +46,7 @@ class Learnt:
     common: Common | None = None  # for denoising
     declined: str = ""  # why there is no `common`
     neighbours: Neighbours | None = None  # for denoising a map
-    ceiling: Floats | None = None  # for despiking: each channel's, up to which an event is a line
+    ceiling: Floats | None = None  # for despiking: see `lines.ceilings`
     filter: Filter | None = None  # for a collaborative baseline
 
 

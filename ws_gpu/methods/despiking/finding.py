@@ -25,6 +25,7 @@ class Found(NamedTuple):
     rays: Array
     narrow: Array  # the tips of all that stands out as a narrow line does, rays or not
     ambiguous: Array  # the tips of those that have the shape of a line
+    sharp: Array  # and of those that are tall and very narrow
 
 
 def bridged(backend: Backend, y: Array, penalty: Penalty) -> Array:
@@ -59,7 +60,7 @@ def find(
         xp.reshape(rise > _LIKELY * shapes.LEAST_HEIGHT * noise[:, None], (-1,))
     )
     none, flat = xp.zeros_like(seen), xp.reshape(complete, (-1,))
-    found = Found(*(xp.reshape(each, (-1,)) for each in (rays, none, none)))
+    found = Found(*(xp.reshape(each, (-1,)) for each in (rays, none, none, none)))
     # Neither end can be a tip.
     tips = xp.take(places, backend.positions((places % n > 0) & (places % n < n - 1)), axis=0)
     before, own, after = (xp.take(flat, tips + k, axis=0) for k in (-1, 0, 1))
@@ -119,6 +120,7 @@ def _with_tips(
         rays=marked(found.rays, points, xp.reshape(places, (-1,))),
         narrow=marked(found.narrow, verdict.height > shapes.LEAST_HEIGHT / 2, tips),
         ambiguous=marked(found.ambiguous, verdict.could_be_line, tips),
+        sharp=marked(found.sharp, verdict.is_sharp, tips),
     )
 
 

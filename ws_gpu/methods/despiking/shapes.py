@@ -32,6 +32,7 @@ class Judged(NamedTuple):
 
     is_ray: Array
     could_be_line: Array
+    is_sharp: Array  # tall, and most like a line that is as narrow as a ray may be
     height: Array  # over the cubic
     points: Array  # (tips, offsets): those of the ray
 
@@ -74,7 +75,8 @@ def judged(windows: Array, narrowest: float) -> Judged:
     is_ray = is_ray & (left - left_off_line < _SKIRT + left / 2)
     inside = xp.take(tables.outside, run, axis=0) == 0
     points = _joined(inside & (excess > _SHOULDER * scatter[:, None]))
-    return Judged(is_ray, left_by_any < explicable + left, height, points)
+    is_sharp = (xp.take(tables.widths, best, axis=0) <= narrowest) & (height > 2 * LEAST_HEIGHT)
+    return Judged(is_ray, left_by_any < explicable + left, is_sharp, height, points)
 
 
 def _joined(marks: Array) -> Array:

@@ -1,0 +1,110 @@
+"""Look for rays in a batch: in what a cube's components leave, or else in each series alone."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ...backends.protocol import Backend
+from ...backends.stages.spikes import COUNTS, WIDEST
+from ...base.array_types import Array
+from ...base.arrays import as_float64, at_least, beside, namespace, replace_rows
+from ..denoising.common import Common
+from ..denoising.step import deviations_of, without_towers
+from ..recipe import Recipe
+from ..step import Batch
+from .finding import bridged, find, rise_of
+from .shapes import REACH
+
+# The narrowest line that is surely kept, in points at half height. What a cube's components leave
+# holds no line that other series have, so there a ray may be wider.
+_NARROWEST_ALONE, _NARROWEST_IN_REST = 3.5, 5.0
+_OF_A_LINE = 0.25  # components miss this much of a line that is rare, shifted or bright
+# For a series alone, in units of the range around an event: a wide one must pass the first, and
+# one below the second is in doubt, since it stands on a band that it may belong to.
+_AMONG_LINES, _CLEAR_OF_BANDS = 1.5, 3.0
+_SHARP_LINES = 2  # from which the instrument is known to give lines as narrow as a wide ray
+
+
+class Examined(NamedTuple):
+    """Arrays at the distinct points."""
+
+    y: Array  # NaN where it is missing
+    heights: Array  # of the rays, and 0 elsewhere
+    narrow: Array  # marks the tips of all that stands out as a narrow line does
+    unsure: Array  # marks rays that may be lines, and what was kept as a line but may be a ray
+
+
+def examined(recipe: Recipe, batch: Batch) -> Examined:
+    backend, penalty, common = batch.backend, recipe.abscissa.penalty, batch.learnt.common
+    y, weights = recipe.abscissa.merge(batch.y, batch.weights)
+    xp = namespace(y)
+    y = y if weights is None else xp.where(weights > 0, y, math.nan)
+    model, rest, narrowest = None, y, _NARROWEST_ALONE
+    if common is not None:
+        model, trust = model_of(backend, common, y, weights)
+        rest, narrowest = as_float64(y) - model, _NARROWEST_IN_REST
+        weights = trust * beside((common.level.min() / common.level) ** 2, trust)
+    found = find(backend, rest, weights, penalty, narrowest)
+    heights, unsure = xp.zeros_like(y, dtype=xp.float64), found.ambiguous & found.rays
+    if not (rows := backend.positions(xp.any(found.rays, axis=1))).shape[0]:
+        return Examined(y, heights, found.narrow, unsure)
+    rest, rays, sharp, doubts = (
+        xp.take(a, rows, axis=0) for a in (rest, found.rays, found.sharp, unsure)
+    )
+    under = as_float64(bridged(backend, xp.where(rays, math.nan, rest), penalty))
+    own = xp.where(rays, xp.abs(as_float64(rest) - under), 0.0)
+    if common is not None and model is not None:
+        lines = tallest_around(xp.abs(rise_of(xp.take(model, rows, axis=0))), 1)
+        least = at_least(_OF_A_LINE * lines, COUNTS**2 * common.quantum)
+        own = xp.where(tallest_around(xp.where(own > least, tips_of(own), 0.0)) > 0, own, 0.0)
+        doubts = doubts & (own > 0)
+    else:
+        own, more = _alone(own, under, sharp & ~rays)
+        doubts = doubts & (own > 0) | more
+    return Examined(
+        y, replace_rows(heights, rows, own), found.narrow, replace_rows(unsure, rows, doubts)
+    )
+
+
+def _alone(heights: Array, under: Array, lines: Array) -> tuple[Array, Array]:
+    """Spare wide events among lines that are as tall, or as sharp. Also return the `unsure`."""
+    xp, marks = namespace(heights), as_float64(heights > 0)
+    margin = xp.zeros_like(marks[:, :1])
+    middles = xp.concat([margin, marks[:, :-2] * marks[:, 1:-1] * marks[:, 2:], margin], axis=1) > 0
+    lifted = under - xp.min(under, axis=1, keepdims=True)
+    sunk = xp.max(lifted, axis=1, keepdims=True) - lifted
+    relief = tallest_around(lifted, REACH) - lifted + tallest_around(sunk, REACH) - sunk
+    tallest, sharp = tallest_around(heights, 2), xp.sum(as_float64(lines), axis=1, keepdims=True)
+    is_low = middles & (tallest < _AMONG_LINES * relief)
+    is_spared = near(is_low | middles & (sharp >= _SHARP_LINES))
+    is_unsure = middles | (heights > 0) & ((tallest < _CLEAR_OF_BANDS * relief) | (sharp > 0))
+    return xp.where(is_spared, 0.0, heights), is_unsure & ~near(is_low)
+
+
+def model_of(
+    backend: Backend, common: Common, y: Array, weights: Array | None
+) -> tuple[Array, Array]:
+    """Return what the components make of the rows, and the trust in each point."""
+    rows = deviations_of(backend, common, y, weights)[1]
+    return without_towers(backend, common, rows)[1] + beside(common.mean, y), rows.trust
+
+
+def tallest_around(heights: Array, reach: int = WIDEST - 1) -> Array:
+    xp, n = namespace(heights), heights.shape[1]
+    margin = xp.zeros_like(heights[:, :reach])
+    padded = xp.concat([margin, heights, margin], axis=1)
+    for k in range(2 * reach + 1):
+        heights = xp.maximum(heights, padded[:, k : k + n])
+    return heights
+
+
+def near(marks: Array) -> Array:
+    return tallest_around(as_float64(marks), 2) > 0
+
+
+def tips_of(heights: Array) -> Array:
+    """Keep one height of each event."""
+    xp = namespace(heights)
+    before = xp.concat([xp.zeros_like(heights[:, :1]), heights[:, :-1]], axis=1)
+    return xp.where((heights >= tallest_around(heights, 2)) & (heights > before), heights, 0.0)
