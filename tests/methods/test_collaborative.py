@@ -175,3 +175,27 @@ def test_a_faint_glow_in_a_few_pixels_is_followed_or_doubted():
     found = ws.baseline(y, method="collaborative")
     is_off = np.abs(found.baseline - truth).max(axis=1) > 0.1
     assert np.array_equal(is_off, found.status == ws.Status.DOUBTFUL)
+
+
+def fluorescent(seed):
+    """Return x, the backgrounds, each pixel's amount of a compound, and narrow bands."""
+    rng, x = np.random.default_rng(seed), np.linspace(400, 1800, 700)
+    narrow = sum(200 / (1 + ((x - at) / 5) ** 2) for at in (620, 1001, 1450))
+    glow = 200 + rng.uniform(200, 1200, (300, 1)) * np.exp(-(((x - 1100) / 850) ** 2))
+    return x, glow, rng.uniform(size=(300, 1)), rng.uniform(0.3, 1.3, (300, 1)) * narrow
+
+
+@pytest.mark.parametrize("gap", [(960, 1200), (400, 500)])
+def test_a_wide_gap_is_bridged_by_the_glows_and_not_by_their_noise(gap):
+    x, glow, _, bands = fluorescent(0)
+    y = np.random.default_rng(1).poisson(glow + bands)
+    assert np.abs(ws.baseline(y, x=x, exclude=[gap], **TOGETHER).baseline - glow).max() < 40
+
+
+def test_a_band_whose_compound_also_fluoresces_is_kept():
+    x, glow, amount, bands = fluorescent(0)
+    glow = glow + 3000 * amount * np.exp(-(((x - 800) / 350) ** 2))
+    bands, near = bands + 150 * amount * np.exp(-(((x - 800) / 28) ** 2)), np.abs(x - 800) < 20
+    y = np.random.default_rng(1).poisson(glow + bands)
+    kept = (y - ws.baseline(y, **TOGETHER).baseline)[:, near].sum() / bands[:, near].sum()
+    assert 0.8 < kept < 1.2

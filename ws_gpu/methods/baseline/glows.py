@@ -10,17 +10,24 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...backends.protocol import Backend
 from ...base.abscissa import Penalty, penalty_at
 from ...base.array_types import Floats
 from ..stacking import smooth_of
 
+Marks = NDArray[np.bool_]
+
 _MOST_COMPONENTS = 24
 # Detail is what a smooth removes that reaches over so many widths of a peak. A high order lets
 # least of a bent background pass for it.
 _REACH, _ORDER = 2.0, 4
 _PARTS = 30  # a glow is smooth over this part of the axis at least, unlike a broad band
+# A band in a glow has so many times its usual detail, is over within so many reaches, and has this
+# share of its area on one side.
+_STANDS_OUT, _UNDER_A_BAND, _ONE_SIDED = 12.0, 1.5, 0.85
+_BRIDGE_ORDER = 3
 # A glow's detail is under these shares of itself, and of the spectra's detail. Halving or doubling
 # the first changes the error on simulated maps by 2%.
 _OF_ITSELF, _OF_THE_BANDS = 0.05, 0.1
@@ -51,14 +58,16 @@ def find_glows(
 
     # Its noise would make a faint glow look rough, and any baseline follows a straight line.
     light = np.asarray(smooth_of(backend, rows, weights, penalty, (width / 2) ** 4))
-    line = np.linalg.qr(np.stack([np.ones(n), penalty.positions], axis=1))[0]
+    seen = weights[0] > 0  # in a long gap, a light smooth is magnified noise
+    line = np.linalg.qr(np.stack([np.ones(n), penalty.positions], axis=1) * seen[:, None])[0]
+    light *= seen
     light -= light @ line @ line.T
     power, vectors = np.linalg.eigh(light @ light.T)
     least = max(1e-12 * power[-1], 1.2 * (noise * (math.sqrt(count) + math.sqrt(n))) ** 2)
     strong = np.flatnonzero(power > least)[::-1][: min(_MOST_COMPONENTS, count // 2 + 1)]
     glows: Floats = (vectors[:, strong] / np.sqrt(power[strong])).T @ light
+    widest = max(_REACH * width, penalty.span / _PARTS)
     if len(glows):
-        widest = max(_REACH * width, penalty.span / _PARTS)
         glows = _mixtures_under(glows, detail(glows, widest), _OF_ITSELF**2)
     if len(glows):
         _, sizes, turn = np.linalg.svd(light @ glows.T / math.sqrt(count), full_matrices=False)
@@ -66,7 +75,34 @@ def find_glows(
         # Bands that ride on a far stronger background are little of it, but much of all bands.
         share = _OF_THE_BANDS**2 + min(3 / count, 0.1)  # a glow keeps some noise of its own
         glows = _mixtures_under(glows, detail(glows), share * np.sum(detail(light) ** 2) / count)
-    return glows
+    return np.array([_bridged(backend, penalty, glow, seen, widest) for glow in glows]).reshape(
+        -1, n
+    )
+
+
+def _bridged(backend: Backend, penalty: Penalty, glow: Floats, seen: Marks, reach: float) -> Floats:
+    """Carry a glow across the gaps, and under a band that varies with it.
+
+    Such a band is the glow's only detail, and bridging leaves it on one side, unlike a step.
+    """
+    bent = penalty_at(penalty.positions, _BRIDGE_ORDER, 0.0)
+
+    def across(used: Marks, span: float) -> Floats:
+        lam = span ** (2 * _BRIDGE_ORDER)
+        return np.asarray(smooth_of(backend, glow[None], used[None].astype(float), bent, lam))[0]
+
+    if seen.sum() < 4 * _BRIDGE_ORDER:
+        return glow
+    detail = np.where(seen, np.abs(glow - across(seen, reach / 2)), 0.0)
+    glow, tip = np.where(seen, glow, across(seen, reach)), int(np.argmax(detail))
+    away = np.abs(penalty.positions - penalty.positions[tip]) > _UNDER_A_BAND * reach
+    beside = seen & away
+    if not (beside[:tip].any() and beside[tip:].any()) or detail[tip] < _STANDS_OUT * np.median(
+        detail[seen]
+    ):
+        return glow
+    band = np.where(away, 0.0, glow - across(beside, reach / 2))
+    return glow - band if abs(band.sum()) > _ONE_SIDED * np.abs(band).sum() else glow
 
 
 def _mixtures_under(shapes: Floats, details: Floats, limit: float) -> Floats:

@@ -35,6 +35,7 @@ _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no sa
 # band's area. With 1, that area's spread on uniform simulated maps is up to twice as large.
 _STIFFER = 3.0
 _FINER = 0.25  # an error that all pixels share matters from this much of their resolution
+_NEGLIGIBLE = 0.03  # of a height
 _FROM_BELOW = 5  # rounds of AsLS first, or arPLS may settle half way up crowded bands
 _FEWEST_BARE = 6  # points; a line through fewer shows nothing of what lies between them
 _POINTS = 1 << 19  # in the trials that run at once
@@ -99,10 +100,12 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     noise = min(noise, 1.2 * noise_between(rows))  # crowded, narrow bands pass for noise in one
     mean = stacked(backend, rows.mean(axis=0, keepdims=True), weights, penalty)
     own = backend.peaks(mean)
+    # After denoising, ripples would set λ. But an error this far below the bands does not matter.
+    between, noise = noise, max(noise, _NEGLIGIBLE * float(own.height[0] * mean.survey.scale[0]))
     # The mean has hardly any noise, but the series that its filter is for have.
     own = own._replace(noise=np.maximum(own.noise, noise / mean.survey.scale))
     own, ceiling = beside_seasons(mean, own, recipe.side)
-    glows = find_glows(backend, penalty, rows, weights, float(own.width[0]), noise)
+    glows = find_glows(backend, penalty, rows, weights, float(own.width[0]), between)
     lowest = min((LEAST_REACH * float(own.width[0])) ** 4, float(recipe.grid[-1]))
     lams = recipe.grid[recipe.grid >= lowest]
     lams = lams[lams <= max(float(ceiling[0]), lams[0])]

@@ -17,7 +17,7 @@ from ..smoothing import Smoothed
 from ..stacking import blank_failures, given_lam, relative, stack_of
 from ..step import LIKE_Y, NUMBER, STATUS, Batch, Step
 from . import filtering
-from .bands import may_be_climbed
+from .bands import is_too_wide, may_be_climbed
 from .checking import cuts_a_corner, has_peaks, is_astray
 from .choosing import Choice, choose, score_of, trial_score
 from .dropouts import without_dropouts
@@ -121,6 +121,10 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
     if is_chosen:
         unsettled = unsettled & (fit.motion > _STILL * resolution(peaks))
     astray = xp.zeros_like(unsettled)
+    if batch.lam is None and learnt.shared_lam is None:
+        astray = is_too_wide(
+            backend, stack, z, xp.isinf(choice.score) & (status == 0) & stack.solvable
+        )
     if batch.lam is None and learnt.shared_lam is not None and stack.penalty.length > 2:
         strict = peaks._replace(height=peaks.height * _STRICTER)
         slacker = trial_score(backend, recipe, stack, strict, own / _SLACKER)
