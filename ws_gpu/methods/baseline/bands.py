@@ -52,7 +52,7 @@ def may_be_climbed(
     """
     xp, marks = namespace(z), (peaks.width > _BROAD * stack.penalty.length) & stack.solvable
     if z.shape[1] < _SHORTEST or not (rows := backend.positions(marks)).shape[0]:
-        return marks
+        return xp.zeros_like(marks)
     part, peaks, (lam, z) = (
         stack.rows(rows),
         peaks.rows(rows),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from ...base.array_types import Floats
@@ -20,3 +21,4 @@ class Filter:
     block: int  # points, about as many as a band is wide
     spread: Floats  # (blocks,): the usual size of `Pooled.blocks`
     status: int = 0  # that of the mean spectrum's baseline
+    least_dip: float = math.inf  # under the baseline, that matters beside the map's tallest bands

@@ -21,7 +21,7 @@ from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows, to_host
 from ...base.fusion import elementwise
 from ..stacking import smooth_of, stacked
-from .checking import has_peaks, is_astray, rise_at_ends
+from .checking import is_astray, rise_at_ends
 from .dropouts import without_dropouts
 from .filter import Filter
 
@@ -32,8 +32,7 @@ _MOSTLY = 0.6  # of the filter's points, that a baseline must rest on
 _RIPPLES = 0.25  # of a height; a denoised series may leave its baseline by that much everywhere
 _MOST_AT_AN_END, _END_STEPS = 2.0, (0, 2, 4, 6)  # in heights, so many steps in
 _WIDEST_BAND, _ALL_ALONG = 0.15, 0.9  # a share of the axis; and of the bare ground within it
-_DEEPEST = 1.5  # heights
-_OF_THE_TALLEST, _NO_NOISE = 0.1, 8.0  # a dip counts from this share of a band, and times the noise
+_DEEPEST, _NO_NOISE = 1.0, 8.0  # a dip counts from so many heights, and times the jitter
 _ROUNDS, _SETTLED = 12, 0.05  # the most that a share may still change
 
 
@@ -42,12 +41,11 @@ def apply(backend: Backend, filter: Filter, stack: Stack) -> tuple[Array, Array]
     xp = namespace(stack.y)
     shared = weighted(backend, stack, beside(filter.shares[None, :], stack.y))
     z = filtered(backend, filter, shared)
-    pooled, over = backend.pooled(shared, z, filter.block), stack.y - z
+    pooled = backend.pooled(shared, z, filter.block)
     unusual = xp.any(xp.abs(pooled.blocks) > beside(_UNUSUAL * filter.spread, z), axis=1)
     # The blocks do not see under the bands, where a series that lacks one may dip.
-    dip, rise = (as_float64(each) for each in (-xp.min(over, axis=1), xp.max(over, axis=1)))
-    unusual = unusual | (dip > _OF_THE_TALLEST * rise) & (dip > _NO_NOISE * pooled.jitter)
-    del over
+    dip = -as_float64(xp.min(stack.y - z, axis=1))
+    unusual = unusual | (dip > filter.least_dip) & (dip > _NO_NOISE * pooled.jitter)
     # One that lacks many of the points that others' baselines rest on needs the check too.
     unusual = unusual | (shared.survey.observed < _MOSTLY * int(np.count_nonzero(filter.shares)))
     if not (rows := backend.positions(unusual & shared.solvable)).shape[0]:
@@ -63,23 +61,21 @@ def apply(backend: Backend, filter: Filter, stack: Stack) -> tuple[Array, Array]
     left = xp.where(weights > 0, xp.abs(y - own), 0.0) * beside(filter.shares, y)
     left = xp.sum(left, axis=1) / (float(filter.shares.sum()) * peaks.height * part.survey.scale)
     astray = is_astray(backend, part, peaks, own) | (kept < _MOSTLY) & (left > _RIPPLES) | misses
-    astray = astray | _has_own_glow(filter, part, peaks, own) | _dips_below(part, peaks, own)
+    astray = (
+        astray | _has_own_glow(filter, part, peaks, own) | _dips_below(filter, part, peaks, own)
+    )
     return replace_rows(z, rows, own), replace_rows(~shared.solvable, rows, astray)
 
 
-def _dips_below(stack: Stack, peaks: Peaks, z: Array) -> Array:
-    """Mark where three points in a row lie clearly under the baseline, beside the tallest band."""
+def _dips_below(filter: Filter, stack: Stack, peaks: Peaks, z: Array) -> Array:
+    """Mark where three points in a row lie clearly under the baseline, beside the map's bands."""
     xp, (y, weights) = namespace(z), observed(stack.y, stack.weights)
     if z.shape[1] < 3:
         return xp.zeros_like(stack.solvable)
     over = xp.where(weights > 0, y - z, 0.0)
     dip = -xp.min(xp.maximum(xp.maximum(over[:, :-2], over[:, 1:-1]), over[:, 2:]), axis=1)
-    is_deep = dip > _DEEPEST * peaks.height * stack.survey.scale
-    return (
-        is_deep
-        & (dip > _OF_THE_TALLEST * xp.max(over, axis=1))
-        & has_peaks(peaks.height, peaks.noise)
-    )
+    marks: Array = (dip > _DEEPEST * peaks.height * stack.survey.scale) & (dip > filter.least_dip)
+    return marks
 
 
 def _has_own_glow(filter: Filter, stack: Stack, peaks: Peaks, z: Array) -> Array:

@@ -198,9 +198,8 @@ def _tried_on(backend: Backend, found: Filter, stack: Stack) -> Filter:
     # Many compounds leave no ground bare in all series, and their bands then lift the baseline.
     y = np.where(np.asarray(stack.weights) > 0, stack.y, np.nan)
     dips, rises = (np.nanmax(_running_low(r), axis=1, initial=0.0) for r in (z - y, y - z))
-    is_lifted = (dips > _DEEPEST * heights) & (
-        dips > _OF_A_BAND * np.quantile(rises, 1 - _WITH_BANDS)
-    )
+    least_dip = _OF_A_BAND * float(np.quantile(rises, 1 - _WITH_BANDS))
+    is_lifted = (dips > _DEEPEST * heights) & (dips > least_dip)
     is_doubtful = (missed > _MOST_MISSED and usual > _NO_NOISE) or is_lifted.mean() > _MOST_LIFTED
     status = int(Status.DOUBTFUL) if is_doubtful else found.status
-    return replace(found, spread=np.maximum(spread, usual), status=status)
+    return replace(found, spread=np.maximum(spread, usual), status=status, least_dip=least_dip)
