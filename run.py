@@ -2,6 +2,7 @@
 
     python run.py demo             smooth a simulated Raman map
     python run.py test [ARGS]      run the tests; --gpu runs them on a real GPU
+    python run.py test --quick     run the core's tests, in a light environment
     python run.py lint             run ruff, mypy and import-linter
     python run.py docs             build the manual into site/
     python run.py bench NAME       run benchmarks/NAME.py
@@ -17,6 +18,17 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
+# They need few kernels and no optional library. Their cases for other back ends skip.
+QUICK = [
+    f"tests/{name}.py"
+    for name in (
+        *("api/test_direct", "api/test_exclude", "api/test_public_surface", "api/test_summaries"),
+        *("engine/test_workers", "file_verbs/test_many", "released/test_released"),
+        *("formats/test_exports", "formats/test_tables", "formats/test_safeguard"),
+        *("methods/test_baseline", "methods/test_collaborative", "methods/test_denoising"),
+        *("methods/test_despiking", "methods/test_doubting", "methods/test_invariance"),
+    )
+]
 
 
 def environment(extras: list[str], with_vam: bool = False) -> Path:
@@ -52,6 +64,11 @@ def plan(task: str, arguments: list[str], cuda: list[str]) -> list[list[str | Pa
         extras = list(({"gpu": ("bench", *cuda)} | emulated).get(arguments[0], ["bench"]))
         python = environment(extras, with_vam=arguments[0] != "gpu")
         return [[python, script, *arguments[1:]]]
+    if task == "test" and "--quick" in arguments:
+        chosen = [] if any(word.startswith("tests") for word in arguments) else QUICK
+        options = ["-q", "-rfE", "-n", "auto", "--maxprocesses=4"]
+        os.environ.pop("CI", None)  # there, a missing library would fail a test
+        return [[environment(["quick"]), "-m", "pytest", *options, *chosen, *arguments]]
     tools = {
         "test": [
             [

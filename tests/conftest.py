@@ -25,6 +25,17 @@ os.environ.setdefault("MPLBACKEND", "agg")
 
 def pytest_addoption(parser):
     parser.addoption("--gpu", action="store_true", help="run on a real GPU; fail if there is none")
+    parser.addoption("--quick", action="store_true", help="skip what needs a missing extra")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    try:
+        return (yield)
+    except ModuleNotFoundError as error:
+        if item.config.getoption("--quick") and "pip install" in str(error):
+            pytest.skip(str(error))
+        raise
 
 
 def pytest_configure(config):
