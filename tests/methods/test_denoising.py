@@ -388,3 +388,12 @@ def test_dense_counts_beside_dark_channels_are_not_taken_for_quiet():
     truth = np.tile(np.where(np.arange(200) % 25 < 4, 0.3, 1.4), (2000, 1))
     y = np.random.default_rng(0).poisson(truth)
     assert error(ws.denoise(y).smoothed, truth) < 0.005
+
+
+@pytest.mark.parametrize(("peak", "floor"), [(3, 0.1), (50, 0.2), (4, 1)])
+def test_true_variances_of_counts_do_not_erase_a_phase(peak, floor):
+    rng, band = np.random.default_rng(0), np.exp(-(((np.arange(120) - [[30], [80]]) / 4) ** 2))
+    truth = floor + rng.uniform(size=(600, 1)) * band[0]
+    truth[::5] += peak * band[1]
+    found = ws.denoise(rng.poisson(truth), weights=1 / truth).smoothed
+    assert abs(found[::5, 76:85].mean() / truth[::5, 76:85].mean() - 1) < 0.1

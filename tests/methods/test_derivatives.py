@@ -63,3 +63,19 @@ def test_the_transformer_places_at_by_labels():
     frame = need("pandas").DataFrame(np.tile(T, (3, 1)), columns=T / 2)
     smoother = need("ws_gpu.sklearn").WhittakerSmoother(10, at=[30.0, 70.0]).fit(frame)
     assert_allclose(smoother.transform(frame.to_numpy()), [[60, 140]] * 3)
+
+
+def test_rows_dropped_from_an_even_grid_leave_no_derivative_that_is_noise():
+    rng = np.random.default_rng(0)
+    x = np.flatnonzero(rng.random(1000) > 0.3).astype(float)
+    band = 300 * np.exp(-(((x - 400) / 40) ** 2) / 2)
+    bend = band * (((x - 400) / 40) ** 2 - 1) / 40**2
+    found = ws.smooth(band + rng.normal(size=(60, x.size)), x=x, order=4, derivative=2)
+    assert error(found.smoothed, bend).max() < 0.25 * np.mean(bend**2)
+
+
+def test_a_derivative_that_ignores_labels_says_so():
+    y = need("pandas").Series(T, 600 - 2 * T)
+    with pytest.warns(RuntimeWarning, match="per point"):
+        assert_allclose(ws.smooth(y, 1, derivative=1).smoothed, 1)
+    assert_allclose(ws.smooth(y, 1, derivative=1, x=y.index).smoothed, -0.5)

@@ -157,3 +157,11 @@ def test_among_sharp_lines_a_ragged_one_is_kept_and_doubted():
     y[150:154] += [300, 480, 420, 250]
     found = ws.despike(y)
     assert (found.spikes, found.status) == (0, ws.Status.DOUBTFUL)
+
+
+@pytest.mark.parametrize(("width", "shift"), [(3, 4), (4, 6), (5, 6)])
+def test_a_line_that_has_moved_in_one_pixel_is_kept(width, shift):
+    centres = np.full((20, 20, 1), 100.0)
+    centres[[3, 9, 15], [4, 12, 7], 0] += [shift, -shift, shift + 0.5]
+    truth = 200 + 3000 / (1 + (2 * (np.arange(N) - centres) / width) ** 2)
+    assert not ws.despike(np.random.default_rng(0).poisson(truth)).spikes.any()

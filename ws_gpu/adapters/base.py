@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from ..base.array_types import AnyArray
+from ..base.arrays import as_integer
 
 
 class Wrapping:
@@ -33,3 +35,15 @@ class Wrapping:
     def curves(self, values: AnyArray, grid: str) -> Any:
         """Wrap a 1-D grid, or one curve per series with the grid last."""
         return values
+
+
+def warn_if_labels_are_unused(derivative: object, labels: Any) -> None:
+    """Without x a derivative is per point, which on a descending axis even has the other sign."""
+    values = np.asarray(labels)
+    if as_integer(derivative) and values.dtype.kind in "iuf" and np.any(np.diff(values) != 1):
+        warnings.warn(
+            "the derivative is per point, and not per unit of the axis's labels; pass them as x, "
+            "or pass x=range(n) to keep it per point",
+            RuntimeWarning,
+            stacklevel=1,
+        )

@@ -12,7 +12,7 @@ from ..base.array_types import AnyArray, Indices
 from ..base.arrays import as_integer, filled, to_host
 from ..base.optional import is_instance
 from .arguments import Arguments
-from .base import Wrapping
+from .base import Wrapping, warn_if_labels_are_unused
 from .carriers import peel
 from .times import are_times
 
@@ -28,6 +28,8 @@ def unwrap(given: Arguments) -> tuple[Arguments, Wrapping]:
     along, across = y.axes[axis], y.axes[(axis + 1) % 2] if y.ndim == 2 else None
     if given.at is not None and x is None:
         x = as_positions("at", along)
+    if x is None:
+        warn_if_labels_are_unused(given.treatment.derivative, along)
     if given.exclude is not None and x is None:
         given = replace(given, labels=as_positions("exclude", along))
     plain = replace(

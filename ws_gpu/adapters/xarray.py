@@ -13,7 +13,7 @@ from ..base.arrays import as_integer, to_host
 from ..base.optional import is_instance
 from ..base.units import TIME_UNIT, derivative_attrs
 from .arguments import Arguments
-from .base import Wrapping
+from .base import Wrapping, warn_if_labels_are_unused
 from .carriers import data_of, peel
 from .pandas import positions_of, values_of
 from .times import are_times
@@ -36,6 +36,8 @@ def unwrap(given: Arguments) -> tuple[Arguments, Wrapping]:
         given = replace(given, x=y.coords[given.x])
     if given.at is not None and given.x is None and dim in y.coords:
         given = replace(given, x=y.coords[dim])
+    if given.x is None and dim in y.coords:
+        warn_if_labels_are_unused(given.treatment.derivative, y.coords[dim])
     if given.exclude is not None and given.x is None and dim in y.coords:
         given = replace(given, labels=y.coords[dim])
     labels = _Labels(y, dim, given)

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .abscissa import MERGE_DISTANCE, Abscissa
-from .array_types import Floats, Indices
+from .array_types import Array, Floats, Indices
+from .arrays import beside, namespace
 
 _MOST_REACH = 4  # points on each side; a higher degree would swing near the ends
 _ON_POINT = 1e-6  # of the step
@@ -74,4 +75,17 @@ def lagrange(offsets: Floats, derivative: int) -> Floats:
         for other in np.delete(offsets, own, axis=0):
             powers = (np.pad(powers[:-1], ((1, 0), (0, 0))) - other * powers) / (node - other)
         found[own] = math.factorial(derivative) * powers[-1]
+    return found
+
+
+def columns_of(rows: Array, columns: Array) -> Array:
+    return namespace(rows).take(rows, beside(columns, rows), axis=1)
+
+
+def applied(stencils: Stencils, z: Array, derivative: int) -> Array:
+    """Sum differences from the nearest point, so that a constant comes out exactly."""
+    nearest = columns_of(z, stencils.flanks[0])
+    found = namespace(z).zeros_like(nearest) if derivative else nearest
+    for points, coefficients in zip(stencils.points, stencils.coefficients, strict=True):
+        found = found + (columns_of(z, points) - nearest) * beside(coefficients, z)
     return found

@@ -14,16 +14,18 @@ that it removes besides is spread along the series, as noise is.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..backends.protocol import Backend, Stack
-from ..base.abscissa import observed
+from ..base.abscissa import Abscissa, Penalty, observed
 from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows, rfft
 from ..base.status import Status
+from ..base.stencils import Stencils, applied, stencils
 from .recipe import Recipe
 
 # These were chosen on seed 1 of the simulated set.
@@ -65,8 +67,11 @@ def for_derivative(
     z = as_float64(backend.solve(stack, own, None))
     y, weights = observed(stack.y, stack.weights)
     roots = xp.sqrt(weights / survey.unit[:, None])
-    evened = (z - survey.centre[:, None] + roots * (y - z)) / survey.scale[:, None]
-    best = _least_error(recipe, evened)
+    penalty = stack.penalty
+    even = z if penalty.steps is None else applied(_to_even_steps(penalty), z, 0)
+    evened = (even - survey.centre[:, None] + roots * (y - z)) / survey.scale[:, None]
+    mean_step = penalty.span / (penalty.length - 1)
+    best = _least_error(recipe, evened) * mean_step ** (2 * recipe.order)
     if not (
         rows := backend.positions(had_choice & (best > own * _CLEARLY ** (2 * recipe.order)))
     ).shape[0]:
@@ -78,6 +83,13 @@ def for_derivative(
     )
     lam = xp.where(raised, replace_rows(own, rows, best) * survey.unit, lam)
     return lam, xp.where(raised, xp.zeros_like(status), status)
+
+
+@lru_cache(2)
+def _to_even_steps(penalty: Penalty) -> Stencils:
+    """A spectrum would take a slope over uneven steps for noise. Cubics swing little in between."""
+    even = np.linspace(0, penalty.positions[-1], penalty.length)
+    return stencils(penalty.positions, Abscissa(replace(penalty, order=2)), even, 0)
 
 
 def _least_error(recipe: Recipe, y: Array) -> Array:

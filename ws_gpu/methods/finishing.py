@@ -12,7 +12,7 @@ from ..base.abscissa import Penalty, observed
 from ..base.array_types import Array, Floats
 from ..base.arrays import beside, namespace
 from ..base.fusion import running_max
-from ..base.stencils import Stencils
+from ..base.stencils import applied, columns_of
 from .recipe import Recipe
 from .step import Batch
 
@@ -48,25 +48,12 @@ def _slots(penalty: Penalty) -> Floats:
     return np.concatenate([[0.0], np.cumsum(np.maximum(np.round(steps), 1.0))])
 
 
-def _columns(rows: Array, columns: Array) -> Array:
-    return namespace(rows).take(rows, beside(columns, rows), axis=1)
-
-
 def finished(recipe: Recipe, z: Array, gaps: Gaps | None) -> Array:
     stencils = recipe.stencils
     if stencils is not None:
-        z = _applied(stencils, z, recipe.derivative)
+        z = applied(stencils, z, recipe.derivative)
     if stencils is not None and gaps is not None:
-        gaps = Gaps(*map(_columns, gaps, stencils.flanks))
+        gaps = Gaps(*map(columns_of, gaps, stencils.flanks))
     if gaps is not None:
         z = namespace(z).where(gaps.after - gaps.before - 1 > recipe.max_gap, math.nan, z)
     return recipe.abscissa.expand(z) if stencils is None else z
-
-
-def _applied(stencils: Stencils, z: Array, derivative: int) -> Array:
-    """Sum differences from the nearest point, so that a constant comes out exactly."""
-    nearest = _columns(z, stencils.flanks[0])
-    found = namespace(z).zeros_like(nearest) if derivative else nearest
-    for points, coefficients in zip(stencils.points, stencils.coefficients, strict=True):
-        found = found + (_columns(z, points) - nearest) * beside(coefficients, z)
-    return found

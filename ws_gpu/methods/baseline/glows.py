@@ -102,7 +102,7 @@ def _bridged(backend: Backend, penalty: Penalty, glow: Floats, seen: Marks, reac
     ):
         return glow
     band = np.where(away, 0.0, glow - across(beside, reach / 2))
-    return glow - band if abs(band.sum()) > _ONE_SIDED * np.abs(band).sum() else glow
+    return np.asarray(glow - band * (abs(band.sum()) > _ONE_SIDED * np.abs(band).sum()))
 
 
 def _mixtures_under(shapes: Floats, details: Floats, limit: float) -> Floats:

@@ -6,6 +6,7 @@ with gaps or weights of its own is first completed, by weighted least squares on
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -23,6 +24,7 @@ CLEARLY = 1.15  # a ratio of powers that is no accident of a small sample
 # others less than this.
 MUCH_IN_COMMON = 0.2
 _MANY_COUNTS = 50  # in a series, from which its size is more than luck
+FLAG = 1e4  # a variance over the usual one, which no band explains
 _FLAGGED = 10.0  # a variance over what its value explains, from which it marks a bad point
 _MOST_TRUST = 4.0  # so that a few heavy weights cannot make the rest of a series look missing
 
@@ -47,7 +49,7 @@ class Common:
     thinned_spectrum: Floats | None = None  # that of the modelled channels, if they are every k-th
     rare_basis: Floats | None = None  # like `basis`, for what shows only where most series lack it
     unshrinking: Floats | None = None  # the factors that make the scores unbiased
-    variance_slope: float = 0.0  # against the value, if the weights follow the noise
+    variance_slope: float = 0.0  # against the value, if weights follow the noise; inf if the bands
 
     @property
     def components(self) -> int:
@@ -101,6 +103,8 @@ def trust_of(weights: Array, usual_weight: Floats, modelled: Floats) -> Array:
 def unfollowed(weights: Array, deviations: Array, usual_weight: Floats, slope: float) -> Array:
     """Give a point its channel's usual weight, if its own value explains the one that it has."""
     xp, usual = namespace(weights), beside(usual_weight, weights)
+    if math.isinf(slope):
+        return xp.where(FLAG * weights > usual, usual, weights)
     is_explained = _FLAGGED * weights * (1 / usual + slope * xp.abs(deviations)) > 1
     return xp.where(is_explained & (weights > 0), usual, weights)
 

@@ -6,6 +6,7 @@ filling or regridding, neighbouring channels do not; after resampling a map, nei
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple, TypeAlias
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from ...base.array_types import Floats, Indices
 from .common import trust_of, unfollowed
-from .following import variance_slope
+from .following import follows_bands, variance_slope
 from .noise import evened, innovations, one_count, skew_quantum
 from .rest import OVER_REST, TOWER
 
@@ -75,7 +76,9 @@ def live_rows(y: Floats, weights: Floats) -> Rows:
     y[~present], slope = 0.0, 0.0
     if len(y) >= FEWEST and np.any(present & (weights != usual)):
         deviations = y - observed_median(y, present)
-        if slope := variance_slope(deviations, weights, usual):
+        slope = variance_slope(deviations, weights, usual)
+        slope = slope or (math.inf if follows_bands(deviations, weights, usual) else 0.0)
+        if slope:
             weights = np.asarray(unfollowed(weights, deviations, usual, slope))
     trust = np.asarray(trust_of(weights, usual, modelled.astype(float)))
     return Rows(y, trust, usual, modelled, variance_slope=slope)

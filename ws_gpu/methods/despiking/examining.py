@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...backends.protocol import Backend
 from ...backends.stages.spikes import COUNTS, WIDEST
+from ...base.abscissa import Penalty
 from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, beside, namespace, replace_rows
 from ..denoising.common import Common
@@ -23,6 +24,8 @@ _OF_A_LINE = 0.25  # components miss this much of a line that is rare, shifted o
 # For a series alone, in units of the range around an event: a wide one must pass the first, and
 # one below the second is in doubt, since it stands on a band that it may belong to.
 _AMONG_LINES, _CLEAR_OF_BANDS = 1.5, 3.0
+_OF_A_BAND = 0.25
+_SHIFT, _MOVED = 10, 3.0  # a line may move so many points, and then leave so many times its height
 _SHARP_LINES = 2  # from which the instrument is known to give lines as narrow as a wide ray
 
 
@@ -58,7 +61,9 @@ def examined(recipe: Recipe, batch: Batch) -> Examined:
         lines = tallest_around(xp.abs(rise_of(xp.take(model, rows, axis=0))), 1)
         least = at_least(_OF_A_LINE * lines, COUNTS**2 * common.quantum)
         own = xp.where(tallest_around(xp.where(own > least, tips_of(own), 0.0)) > 0, own, 0.0)
-        doubts = doubts & (own > 0)
+        is_moved = _moved_lines(backend, penalty, common, xp.take(y, rows, axis=0), rest, own)
+        own = xp.where(is_moved, 0.0, own)
+        doubts = doubts & (own > 0) | is_moved
     else:
         own, more = _alone(own, under, sharp & ~rays)
         doubts = doubts & (own > 0) | more
@@ -67,11 +72,36 @@ def examined(recipe: Recipe, batch: Batch) -> Examined:
     )
 
 
+def _moved_lines(
+    backend: Backend, penalty: Penalty, common: Common, y: Array, rest: Array, heights: Array
+) -> Array:
+    """Mark wide events and dips beside a common line, if the series itself shows no ray there.
+
+    A line that has shifted in one pixel leaves those in the rest.
+    """
+    xp, usual = namespace(y), beside(common.mean[None, :], y)
+    # A broad band leaves nothing narrow, so its share of the rise is taken off.
+    line = xp.abs(rise_of(usual)) - _OF_A_BAND * xp.abs(rise_of(usual, _SHIFT))
+    line = tallest_around(line, _SHIFT)
+    is_odd = (_middles(heights) | (heights > 0) & (rest < 0)) & (
+        tallest_around(heights, 2) < _MOVED * line
+    )
+    if not backend.positions(xp.any(is_odd, axis=1)).shape[0]:
+        return is_odd
+    is_ray = near(find(backend, y, None, penalty, _NARROWEST_ALONE).rays)
+    return near(is_odd & ~is_ray) & (heights > 0)
+
+
+def _middles(heights: Array) -> Array:
+    """Mark the inner points of events of three points or more."""
+    xp, marks = namespace(heights), heights > 0
+    margin = xp.zeros_like(marks[:, :1])
+    return xp.concat([margin, marks[:, :-2] & marks[:, 1:-1] & marks[:, 2:], margin], axis=1)
+
+
 def _alone(heights: Array, under: Array, lines: Array) -> tuple[Array, Array]:
     """Spare wide events among lines that are as tall, or as sharp. Also return the `unsure`."""
-    xp, marks = namespace(heights), as_float64(heights > 0)
-    margin = xp.zeros_like(marks[:, :1])
-    middles = xp.concat([margin, marks[:, :-2] * marks[:, 1:-1] * marks[:, 2:], margin], axis=1) > 0
+    xp, middles = namespace(heights), _middles(heights)
     lifted = under - xp.min(under, axis=1, keepdims=True)
     sunk = xp.max(lifted, axis=1, keepdims=True) - lifted
     relief = tallest_around(lifted, REACH) - lifted + tallest_around(sunk, REACH) - sunk

@@ -40,11 +40,11 @@ def bridged(backend: Backend, y: Array, penalty: Penalty) -> Array:
     return whole
 
 
-def rise_of(y: Array) -> Array:
-    """Return each point's height over the two that are `_LAG` away. The ends run on level."""
+def rise_of(y: Array, lag: int = _LAG) -> Array:
+    """Return each point's height over the two that are `lag` away. The ends run on level."""
     xp = namespace(y)
-    padded = xp.concat([*[y[:, :1]] * _LAG, y, *[y[:, -1:]] * _LAG], axis=1)
-    return y - (padded[:, : -2 * _LAG] + padded[:, 2 * _LAG :]) / 2
+    padded = xp.concat([*[y[:, :1]] * lag, y, *[y[:, -1:]] * lag], axis=1)
+    return y - (padded[:, : -2 * lag] + padded[:, 2 * lag :]) / 2
 
 
 def find(

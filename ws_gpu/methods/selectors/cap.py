@@ -32,6 +32,7 @@ _CORRELATION_PER_LOG, _MOST_CORRELATION = 0.62, 0.8
 # of benchmarks/quality.py, 2 raises the regret under noise that differs by channel from 1.30 to
 # 1.51, and 8 raises that on real shapes by 0.04.
 _DOUBT = 4.0
+_MOST_STRETCH = 2.0  # a larger mean step comes from a few holes, which few points feel
 _FEWEST = 8.0  # stencils, below which a lag says nothing
 _FAR = 1e100  # stands for an rss that was not computed; unlike inf, it can be multiplied by 0
 
@@ -46,6 +47,9 @@ def noise_of(jitter: Jitter, observed: Array, penalty: Penalty, headroom: float)
     # large λ. Their sum serves in between.
     order = penalty.order
     small, large = 1 / math.comb(2 * order, order), 1 / (2 * order * math.sin(math.pi / 2 / order))
+    if penalty.steps is not None:  # λ goes by the median step, and holds longer ones less
+        stretch = min(max(penalty.span / (penalty.length - 1), 1.0), _MOST_STRETCH)
+        small, large = small * stretch ** (2 * order), large * stretch
     found = _noise(*jitter, observed, float(penalty.length), order, small, large, headroom)
     return Noise(*(values[:, None] for values in found))
 

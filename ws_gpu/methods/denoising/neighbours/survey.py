@@ -40,7 +40,8 @@ def surveyed(common: Common, rest: Floats, weights: Floats) -> Survey:
                 heights = np.where(is_there, sums[..., column], 0.0)
                 strength = np.linalg.norm(heights) / spreads[-1][column]
                 finds.append((strength, column * 2**scale, lines.width_at(scale), heights))
-    shapes, taken = [], [(-math.inf, 0.0)]
+    shapes: list[Floats] = []
+    taken = [(-math.inf, 0.0)]
     for _, centre, width, heights in sorted(finds, key=lambda find: -find[0]):
         if len(shapes) < _MOST and all(
             abs(centre - c) >= lines.APART * (width + w) for c, w in taken
