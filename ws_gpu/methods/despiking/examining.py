@@ -24,7 +24,7 @@ _OF_A_LINE = 0.25  # components miss this much of a line that is rare, shifted o
 # For a series alone, in units of the range around an event: a wide one must pass the first, and
 # one below the second is in doubt, since it stands on a band that it may belong to.
 _AMONG_LINES, _CLEAR_OF_BANDS = 1.5, 3.0
-_OF_A_BAND = 0.25
+_OF_A_BAND, _MISSING = 0.25, 4.0  # standard deviations, that a moved line lacks at its usual place
 _SHIFT, _MOVED = 10, 3.0  # a line may move so many points, and then leave so many times its height
 _SHARP_LINES = 2  # from which the instrument is known to give lines as narrow as a wide ray
 
@@ -86,6 +86,8 @@ def _moved_lines(
     is_odd = (_middles(heights) | (heights > 0) & (rest < 0)) & (
         tallest_around(heights, 2) < _MOVED * line
     )
+    white = rest / beside(common.level, y)
+    is_odd = is_odd & (tallest_around(xp.where(white < 0, -white, 0.0), _SHIFT) > _MISSING)
     if not backend.positions(xp.any(is_odd, axis=1)).shape[0]:
         return is_odd
     is_ray = near(find(backend, y, None, penalty, _NARROWEST_ALONE).rays)

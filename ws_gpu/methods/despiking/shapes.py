@@ -20,6 +20,7 @@ REACH = 7  # points on each side of a tip
 OFFSETS = np.arange(-REACH, REACH + 1)
 # These were set on seed 1 of benchmarks/rays.py. Heights and misfits are in units of the noise.
 _WIDTHS = (1.8, 2.2, 2.6, 3.0, 3.5, 4.2, 5.0, 6.0, 7.5, 10.0)  # of lines, at half height
+_SHARP = 3.0
 LEAST_HEIGHT = 6.0
 _SHOULDER = 2.5  # from which a point beside the tip belongs to the ray
 _UNEXPLAINED, _OVER_FLANKS = 10.0, 3.0  # the squares that a line must leave; and over a ray's
@@ -75,7 +76,7 @@ def judged(windows: Array, narrowest: float) -> Judged:
     is_ray = is_ray & (left - left_off_line < _SKIRT + left / 2)
     inside = xp.take(tables.outside, run, axis=0) == 0
     points = _joined(inside & (excess > _SHOULDER * scatter[:, None]))
-    is_sharp = (xp.take(tables.widths, best, axis=0) <= narrowest) & (height > 2 * LEAST_HEIGHT)
+    is_sharp = (xp.take(tables.widths, best, axis=0) <= _SHARP) & (height > 2 * LEAST_HEIGHT)
     return Judged(is_ray, left_by_any < explicable + left, is_sharp, height, points)
 
 
