@@ -165,3 +165,16 @@ def test_a_line_that_has_moved_in_one_pixel_is_kept(width, shift):
     centres[[3, 9, 15], [4, 12, 7], 0] += [shift, -shift, shift + 0.5]
     truth = 200 + 3000 / (1 + (2 * (np.arange(N) - centres) / width) ** 2)
     assert not ws.despike(np.random.default_rng(0).poisson(truth)).spikes.any()
+
+
+def test_a_ray_on_a_sharp_band_that_shifts_is_replaced_or_doubted():
+    rng = np.random.default_rng(0)
+    offsets = np.arange(N) - rng.normal(100, 1, (20, 20, 1))
+    clean = rng.poisson(200 + 20_000 / (1 + (offsets / 2.5) ** 2)).astype(float)
+    y = clean.copy()
+    for row, start in zip((2, 7, 12, 17), (97, 99, 100, 102), strict=True):
+        y[row, row, start : start + 2] += [6000, 4000]
+    found = ws.despike(y)
+    is_ok = found.status == ws.Status.OK
+    assert np.abs(found.cleaned - clean)[is_ok].max() < 2000
+    assert is_ok.mean() > 0.97

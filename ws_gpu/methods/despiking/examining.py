@@ -20,7 +20,8 @@ from .shapes import REACH
 # The narrowest line that is surely kept, in points at half height. What a cube's components leave
 # holds no line that other series have, so there a ray may be wider.
 _NARROWEST_ALONE, _NARROWEST_IN_REST = 3.5, 5.0
-_OF_A_LINE = 0.25  # components miss this much of a line that is rare, shifted or bright
+_OF_A_LINE = 0.25
+_FAR_OUT, _OF_ITS_BAND = 15.0, 0.05  # what stays on a band is in doubt from both of these on
 # For a series alone, in units of the range around an event: a wide one must pass the first, and
 # one below the second is in doubt, since it stands on a band that it may belong to.
 _AMONG_LINES, _CLEAR_OF_BANDS = 1.5, 3.0
@@ -50,6 +51,8 @@ def examined(recipe: Recipe, batch: Batch) -> Examined:
         weights = trust * beside((common.level.min() / common.level) ** 2, trust)
     found = find(backend, rest, weights, penalty, narrowest)
     heights, unsure = xp.zeros_like(y, dtype=xp.float64), found.ambiguous & found.rays
+    if common is not None and model is not None:
+        unsure = unsure | _odd_on_bands(common, model, rest, found.rays)
     if not (rows := backend.positions(xp.any(found.rays, axis=1))).shape[0]:
         return Examined(y, heights, found.narrow, unsure)
     rest, rays, sharp, doubts = (
@@ -58,18 +61,35 @@ def examined(recipe: Recipe, batch: Batch) -> Examined:
     under = as_float64(bridged(backend, xp.where(rays, math.nan, rest), penalty))
     own = xp.where(rays, xp.abs(as_float64(rest) - under), 0.0)
     if common is not None and model is not None:
-        lines = tallest_around(xp.abs(rise_of(xp.take(model, rows, axis=0))), 1)
+        model = xp.take(model, rows, axis=0)
+        # Components miss part of a line that is rare, shifted or bright, in the line's own width.
+        band, sharp = (tallest_around(xp.abs(rise_of(model, lag)), 1) for lag in (3, 1))
+        lines = xp.where(near(_middles(own)), band, xp.maximum(sharp, _OF_A_LINE * band))
         least = at_least(_OF_A_LINE * lines, COUNTS**2 * common.quantum)
-        own = xp.where(tallest_around(xp.where(own > least, tips_of(own), 0.0)) > 0, own, 0.0)
+        is_ray = tallest_around(xp.where(own > least, tips_of(own), 0.0)) > 0
+        doubts = doubts & (is_ray | ~rays) | ~is_ray & (
+            own > at_least(least / 3, _FAR_OUT * float(common.level.min()))
+        )
+        own = xp.where(is_ray, own, 0.0)
+        doubts = doubts | (tips_of(own) > 0) & (own < band)  # part of it may be left, in the model
         is_moved = _moved_lines(backend, penalty, common, xp.take(y, rows, axis=0), rest, own)
         own = xp.where(is_moved, 0.0, own)
-        doubts = doubts & (own > 0) | is_moved
+        doubts = doubts | is_moved
     else:
         own, more = _alone(own, under, sharp & ~rays)
         doubts = doubts & (own > 0) | more
     return Examined(
         y, replace_rows(heights, rows, own), found.narrow, replace_rows(unsure, rows, doubts)
     )
+
+
+def _odd_on_bands(common: Common, model: Array, rest: Array, rays: Array) -> Array:
+    """Mark sharp points far above a sharp band. Its components take in part of a ray there."""
+    xp = namespace(rest)
+    band, point = xp.abs(rise_of(model)), rise_of(rest, 2)
+    is_odd = (point > _FAR_OUT * beside(common.level, rest)) & (point > _OF_ITS_BAND * band)
+    marks: Array = is_odd & ~rays & (point > COUNTS**2 * common.quantum) & (band > point / 2)
+    return marks
 
 
 def _moved_lines(

@@ -25,6 +25,7 @@ LEAST_HEIGHT = 6.0
 _SHOULDER = 2.5  # from which a point beside the tip belongs to the ray
 _UNEXPLAINED, _OVER_FLANKS = 10.0, 3.0  # the squares that a line must leave; and over a ray's
 _SHOT = 0.15  # what a line's own noise may add to those, for each unit of its height
+_NEARLY = 0.04  # of its squares, by which a real line may differ from the nearest of these
 _SKIRT = 5.0  # the squares that a line's skirt must explain
 
 
@@ -77,7 +78,9 @@ def judged(windows: Array, narrowest: float) -> Judged:
     inside = xp.take(tables.outside, run, axis=0) == 0
     points = _joined(inside & (excess > _SHOULDER * scatter[:, None]))
     is_sharp = (xp.take(tables.widths, best, axis=0) <= _SHARP) & (height > 2 * LEAST_HEIGHT)
-    return Judged(is_ray, left_by_any < explicable + left, is_sharp, height, points)
+    return Judged(
+        is_ray, left_by_any < explicable + left + _NEARLY * power, is_sharp, height, points
+    )
 
 
 def _joined(marks: Array) -> Array:

@@ -21,16 +21,17 @@ from .finding import bridged, rise_of
 from .lines import Events, ceilings
 
 _NOTED = 6  # events of each series, which are its tallest
+_WIDTH = 2 * _NOTED + 1
 _MANY = 8, 0.01  # so many events, and this many for each point, are more likely lines
 _FARTHEST = 1e30  # what a note's float32 holds
 
 
 class Notes(NamedTuple):
-    notes: Array  # the heights of `_NOTED` events, or 0; then their channels
+    notes: Array  # the heights of `_NOTED` events, or 0; their channels; and 1 if it needs a look
 
 
 def noting(recipe: Recipe) -> Step[Notes]:
-    return Step(recipe, _note, Notes, {"notes": Field("float32", 2 * _NOTED)}, temporaries=16)
+    return Step(recipe, _note, Notes, {"notes": Field("float32", _WIDTH)}, temporaries=16)
 
 
 def replacing(recipe: Recipe) -> Step[Smoothed]:
@@ -64,25 +65,27 @@ def with_ceilings(axis: int, n: int, learnt: Learnt, notes: Floats) -> Learnt:
     if learnt.common is None:
         return learnt
     notes = np.moveaxis(notes, axis, -1)
-    sides, notes = notes.shape[:-1], notes.reshape(-1, 2 * _NOTED)
+    sides, notes = notes.shape[:-1], notes.reshape(-1, _WIDTH)
     pixels, places = np.nonzero(notes[:, :_NOTED])
     events = Events(pixels, notes[pixels, _NOTED + places].astype(np.intp), notes[pixels, places])
     return replace(learnt, ceiling=ceilings(events, sides, len(notes), n))
 
 
 def _note(recipe: Recipe, batch: Batch) -> Notes:
-    xp, blank = namespace(batch.y), beside(np.zeros(2 * _NOTED, np.float32), batch.y)
+    xp, blank = namespace(batch.y), beside(np.zeros(_WIDTH, np.float32), batch.y)
     notes = blank + xp.zeros_like(batch.y[:, :1], dtype=xp.float32)
     if batch.learnt.common is None:  # known only now on Dask; every series is then examined later
         return Notes(notes + 1)
-    heights = examined(recipe, batch).heights
-    if not (rows := batch.backend.positions(xp.any(heights > 0, axis=1))).shape[0]:
+    _, heights, _, unsure = examined(recipe, batch)
+    if not (rows := batch.backend.positions(xp.any((heights > 0) | unsure, axis=1))).shape[0]:
         return Notes(notes)
     tips = tips_of(xp.take(heights, rows, axis=0))
     channels = xp.argsort(-tips, axis=1, stable=True)[:, :_NOTED]
     tallest = take_along(tips, channels)
     tallest = xp.where(tallest > 0, clamp(tallest, 1 / _FARTHEST, _FARTHEST), 0.0)
-    own = xp.astype(xp.concat([tallest, as_float64(channels)], axis=1), xp.float32)
+    own = xp.astype(
+        xp.concat([tallest, as_float64(channels), xp.ones_like(tips[:, :1])], axis=1), xp.float32
+    )
     return Notes(replace_rows(notes, rows, own))
 
 
@@ -92,7 +95,7 @@ def _replace(recipe: Recipe, batch: Batch) -> Smoothed:
     status = as_float64(observed < FEWEST) * float(Status.TOO_FEW_POINTS)
     cleaned, count = batch.y, xp.zeros_like(observed)
     wanted = observed >= FEWEST
-    wanted = wanted if batch.extra is None else wanted & (batch.extra[:, 0] > 0)
+    wanted = wanted if batch.extra is None else wanted & (batch.extra[:, _WIDTH - 1] > 0)
     if (rows := backend.positions(wanted)).shape[0]:
         part = batch if rows.shape[0] == wanted.shape[0] else batch.rows(rows)
         found = examined(recipe, part)
