@@ -100,12 +100,14 @@ def _best_pca(scene: Scene) -> Floats:
 SMOOTH = Aim(lambda scene: scene.truth, _best_smooth)
 DENOISED = Aim(lambda scene: scene.truth, _best_pca)
 BASELINE = Aim(lambda scene: scene.background, _best_baseline)
+UNTOUCHED = Aim(lambda scene: scene.y[scene.window], lambda scene: 0 * scene.bands[..., 0])
 VERBS = {
     "smooth": Verb(ws.smooth, SMOOTH),
     "smooth, shared": Verb(partial(ws.smooth, shared=True), SMOOTH),
     "smooth, risk": Verb(partial(ws.smooth, method="risk"), SMOOTH),
     "adaptive": Verb(partial(ws.smooth, adaptive=True), SMOOTH),
     "denoise": Verb(ws.denoise, DENOISED),
+    "despike": Verb(ws.despike, UNTOUCHED),
     "baseline": Verb(ws.baseline, BASELINE),
     "baseline, shared": Verb(partial(ws.baseline, shared=True), BASELINE),
     "collaborative": Verb(partial(ws.baseline, method="collaborative"), BASELINE),
@@ -128,7 +130,7 @@ def outcome(verb: str, disturbance: str, seed: int) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fit = function(scene.y, weights=scene.weights, workers=1)
-    found = (fit.baseline if isinstance(fit, ws.Baseline) else fit.smoothed)[scene.window]
+    found = next(iter(vars(fit).values()))[scene.window]
     status, floor = fit.status[scene.window], (_NEGLIGIBLE * scene.unit) ** 2
     errors = _errors(found, aim.truth(scene), _judged(scene)) + floor
     least = _least_errors(aim, disturbance, seed) + floor
@@ -141,7 +143,8 @@ def outcome(verb: str, disturbance: str, seed: int) -> Outcome:
 
     # That some series are empty says nothing of the others, and NumPy's warnings say nothing.
     said = [str(each.message) for each in caught]
-    warned = any("could not be smoothed" not in s and "encountered in" not in s for s in said)
+    idle = ("could not be smoothed", "left as they are", "encountered in")
+    warned = any(not any(words in text for words in idle) for text in said)
     shares = float(np.mean(status != ws.Status.OK)), float(np.mean(status == ws.Status.DOUBTFUL))
     return Outcome(regret(status == ws.Status.OK), regret(True), *shares, warned, scene.excusable)
 
