@@ -178,3 +178,12 @@ def test_a_ray_on_a_sharp_band_that_shifts_is_replaced_or_doubted():
     is_ok = found.status == ws.Status.OK
     assert np.abs(found.cleaned - clean)[is_ok].max() < 2000
     assert is_ok.mean() > 0.97
+
+
+@pytest.mark.parametrize("start", [0, 58, 71, N - 2])
+def test_on_a_map_a_ray_that_touches_an_end_or_an_excluded_range_goes(start):
+    y = scene()
+    y[5, 3, start : start + 2] += [200, 100] if start in (0, 71) else [100, 200]
+    found = ws.despike(y, exclude=[(60, 70)])
+    assert np.argwhere(found.cleaned != y).tolist() == [[5, 3, start], [5, 3, start + 1]]
+    assert np.abs(found.cleaned - scene()).max() < 8

@@ -14,6 +14,7 @@ from ..denoising.common import Common
 from ..denoising.step import deviations_of, without_towers
 from ..recipe import Recipe
 from ..step import Batch
+from .edges import at_edges
 from .finding import bridged, find, rise_of
 from .shapes import REACH
 
@@ -52,6 +53,8 @@ def examined(recipe: Recipe, batch: Batch) -> Examined:
     found = find(backend, rest, weights, penalty, narrowest)
     heights, unsure = xp.zeros_like(y, dtype=xp.float64), found.ambiguous & found.rays
     if common is not None and model is not None:
+        cut = at_edges(backend, rest * xp.sqrt(trust) / beside(common.level, y)) & ~found.rays
+        found, unsure = found._replace(rays=found.rays | cut), unsure | cut
         unsure = unsure | _odd_on_bands(common, model, rest, found.rays)
     if not (rows := backend.positions(xp.any(found.rays, axis=1))).shape[0]:
         return Examined(y, heights, found.narrow, unsure)
