@@ -79,3 +79,11 @@ def test_a_derivative_that_ignores_labels_says_so():
     with pytest.warns(RuntimeWarning, match="per point"):
         assert_allclose(ws.smooth(y, 1, derivative=1).smoothed, 1)
     assert_allclose(ws.smooth(y, 1, derivative=1, x=y.index).smoothed, -0.5)
+
+
+@pytest.mark.parametrize(("period", "height"), [(8, 2), (8, 3), (12.6, 2), (12.6, 3)])
+def test_fringes_are_not_taken_for_noise(period, height):
+    angle = 2 * np.pi / period
+    y = 50 * np.exp(-(((T - 300) / 80) ** 2)) + height * np.sin(angle * T) + WHITE
+    slopes, wave = ws.smooth(y, order=3, derivative=1).smoothed, height * angle * np.cos(angle * T)
+    assert (slopes @ wave / (wave @ wave)).min() > 0.7

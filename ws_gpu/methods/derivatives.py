@@ -48,6 +48,7 @@ class _Tables(NamedTuple):
     inverse: Floats  # (bands, models): 1 / (S + N)
     log_size: Floats  # (models,): Σ ln (S + N)
     gain: Floats  # (models, bands): S / (S + N)
+    most: Floats  # likewise: the most power that chance gives a band
 
 
 def applies_to(recipe: Recipe) -> bool:
@@ -110,7 +111,12 @@ def _least_error(recipe: Recipe, y: Array) -> Array:
     belief = xp.exp(
         -xp.minimum(cost - xp.min(cost, axis=1, keepdims=True), beside(np.array(50.0), y))
     )
-    gain = xp.matmul(belief, beside(tables.gain, y)) / xp.sum(belief, axis=1, keepdims=True)
+    total = xp.sum(belief, axis=1, keepdims=True)
+    gain = xp.matmul(belief, beside(tables.gain, y)) / total
+
+    # No model has a single strong frequency, such as fringes give. It is signal all the same.
+    expected = xp.matmul(belief * level, beside(tables.most, y)) / ((n - 1) * total)
+    gain = xp.where(power > expected, 1.0, gain)
 
     passed = beside(1 / (1 + recipe.grid * tables.squares[:, None] ** recipe.order), y)
     power = power * beside(tables.squares**recipe.derivative, y)
@@ -146,6 +152,7 @@ def _tables(n: int) -> _Tables:
         squares=(2 * np.sin(angle / 2)) ** 2,
         inverse=(1 / whole).T.copy(),
         log_size=np.log(whole) @ counts,
+        most=whole * (2 * counts + 8 * np.sqrt(counts)),
         gain=np.tile(signal, (len(noise), 1)) / whole,
     )
 
