@@ -17,7 +17,7 @@ from ..disk import check_whole
 from ..model import Source, Variable, described, spectra, unused
 from ..names import is_spectral_name, is_spectral_unit, safe_name
 from ..options import Options, UnreadableError, choose, listing, others
-from . import velox
+from . import renishaw, velox
 from .quiet import quiet
 
 _PICKLING = ("PantaRhei", "ZSPY")
@@ -53,6 +53,9 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
         rivals = maps
     chosen = choose(titles, options.key, rivals or None)
     signal, spectral = signals[order[chosen]], found[order[chosen]]
+    notes: tuple[str, ...] = ()
+    if path.suffix.lower() == ".wdf":
+        signal, notes = renishaw.placed(path, signal)
     y, axes = velox.values_of(signal["data"]), _axes(signal)
     if spectral is None and options.axis is None:
         raise UnreadableError(f"its data of shape {y.shape} have no one spectral axis; pass --axis")
@@ -82,7 +85,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
         native={name: part for name, part in signal.items() if name != "data"},
         native_only=("the instrument's metadata",),
         unread=others(titles, chosen),
-        notes=("weights from the variance in the metadata",) * (weights is not None),
+        notes=notes + ("weights from the variance in the metadata",) * (weights is not None),
     )
     if source.x is None or "is_binned" not in along:
         return source
