@@ -1,4 +1,4 @@
-"""Among a few series, those that look like an x, a mask or errors rather than spectra."""
+"""Series that look like an x, a mask or errors rather than spectra."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from ..base.array_types import Floats
 from ..base.blocks import along
 from .evidence import is_calibration, is_ordered
 from .model import Caution, Source
-from .options import Options
+from .options import Options, listing
 
 _MOST_SERIES = 8  # among more, one may look like anything by chance
 _SHORTEST, _POINTS = 64, 1 << 14
+_SAMPLED = 64  # series of a matrix on disk
 _PARTS = 16  # of a series, in which its noise is estimated
 _LEVELS = 12  # distinct values of a mask
 _LARGEST = 1e150
@@ -27,9 +28,12 @@ def strangers(
 ) -> Iterator[Caution]:
     """Warn of each. `first` is the first series' number in the file."""
     count = math.prod(source.series_shape)
-    if not 1 < count <= _MOST_SERIES or source.y.shape[source.axis] < _SHORTEST:
+    if count < 2 or source.y.shape[source.axis] < _SHORTEST:
         return
     if source.has_own_x and is_text:  # each series came with an x, as a spectrum does
+        return
+    if count > _MOST_SERIES:
+        yield from _x_among_many(source, options, first)
         return
     with np.errstate(invalid="ignore"):  # a signalling NaN
         lines = [
@@ -41,6 +45,8 @@ def strangers(
     can_pick = columns is not None if is_text else len(source.series_shape) == 1
     is_x_in_doubt = any(isinstance(n, Caution) and "--x-column" in n for n in source.notes)
     seeks_x = options.axis is None and not is_x_in_doubt  # --axis asks for a row of x as a series
+    if sum(map(is_calibration, lines)) > 1 and not is_x_in_doubt:
+        yield from _x_among_many(source, options, first)
     for k, line in enumerate(lines):
         others = [other for other in lines if other is not line and other.size >= _SHORTEST]
         if line.size < _SHORTEST or not others or not np.ptp(line):
@@ -60,6 +66,31 @@ def strangers(
             name = repr(str(columns.data[k]))
         remedy = f"pass --y-column for the spectra{option}" if can_pick else "remove it"
         yield Caution(f"{name} is smoothed, though it looks like {kind}; if it is, {remedy}")
+
+
+def _x_among_many(source: Source, options: Options, first: int) -> Iterator[Caution]:
+    """Noise never runs like an x, so this sign holds among any number of series."""
+    if len(source.series_shape) != 1:
+        return
+    count, data = source.series_shape[0], source.y.data
+    # What is on disk is not read through for this.
+    looked_at = count if type(data) is np.ndarray else min(count, _SAMPLED)
+    part = (slice(looked_at), slice(_SHORTEST))
+    with np.errstate(all="ignore"):
+        starts = np.asarray(data[part if source.axis else part[::-1]])
+        starts = starts if source.axis else starts.T
+        rises, falls = starts[:, 1:] > starts[:, :-1], starts[:, 1:] < starts[:, :-1]
+        steady = np.flatnonzero(rises.all(axis=1) | falls.all(axis=1)).tolist()
+        if len(steady) > (looked_at + 1) // 2:  # a family of curves without noise
+            return
+        lines = (np.array(data[along([k], source.axis, _POINTS)], float) for k in steady)
+        found = [k for k, line in zip(steady, lines, strict=True) if is_calibration(line)]
+    # --axis asks for one row of x as a series. Beside curves that rise too, a line is no sign.
+    if len(found) == len(steady) > int(options.axis is not None):
+        yield Caution(
+            f"series {listing((str(k + first) for k in found), 5)} would pass for an x, but "
+            "each is smoothed; if so, pass --y-column for the spectra, or remove the others"
+        )
 
 
 def _is_mask(line: Floats) -> bool:

@@ -14,12 +14,14 @@ from .counts import against_count
 from .declared import declared_tables, from_asp
 from .decode import read_utf8
 from .dialect import find_dialect
+from .endtoend import parted
 from .find import find_tables, pick
 from .foreign import refuse_foreign
 from .leftovers import check_last_row, passed_over, without_summaries
 from .lines import Lines
 from .orientation import arrange
 from .quoted import with_rows_joined
+from .remarks import without_labelled_values
 from .scales import with_header_x
 from .suffixed import without_per_cent
 from .wrapped import doubt_of_wrapping, from_wrapped, is_plain
@@ -67,7 +69,9 @@ def _from_text(raw: bytes, suffix: str, options: Options) -> Source:
         return from_asp(table, options)
     if suffix == ".xye" and table.width == 3 and not table.headers:
         table = replace(table, above=[["x", "y", "sigma"]])
-    source = (is_open and with_header_x(table)) or arrange(without_summaries(table), options)
+    data = without_labelled_values(table)
+    source = (is_open and with_header_x(data)) or arrange(without_summaries(data), options)
+    source = source if options.names_columns else parted(data, source)
     if table.scan.lines.raw is lines.raw:
         rest = len(lines) - sum(other.height + len(other.above) for other in tables)
         unread += (f"{rest} line(s) of titles and notes",) * (rest > 0)

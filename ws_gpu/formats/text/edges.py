@@ -90,7 +90,18 @@ def without_labels(table: Table, columns: range) -> range:
     if table.headers or table.height < 2 or len(columns) <= _NEAR:
         return columns
     values = table.matrix(columns)[:_COMPARED]
-    return columns[int(_is_label(values)) : len(columns) - _is_label(values[:, ::-1])]
+    start = 2 if not columns.start and has_positions(table) else int(_is_label(values))
+    return columns[start : len(columns) - _is_label(values[:, ::-1])]
+
+
+def has_positions(table: Table) -> bool:
+    """Tell long rows that start with two coordinates, which visit each point of a grid once."""
+    if not is_bare(table) or table.width <= 2 * _NEAR or table.height < 4:
+        return False
+    places = table.matrix(range(2))
+    across, down = (np.unique(values).size for values in places.T)
+    is_grid = min(across, down) > 1 and across * down == table.height
+    return is_grid and len(np.unique(places, axis=0)) == table.height
 
 
 def without_settings(table: Table, columns: range) -> range:

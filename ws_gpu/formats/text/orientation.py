@@ -24,9 +24,10 @@ from .blocks import chosen_block, other_blocks
 from .cells import Kind, kind_of
 from .claims import FEW_COLUMNS, MANY_COLUMNS, Claim, claim_across, claim_down, ordered_column
 from .down import from_columns
-from .edges import is_bare, without_labels, without_numeric_header
+from .edges import has_positions, is_bare, without_labels, without_numeric_header
 from .excitation import both_ways, emission_axis, is_excitation_emission
 from .roles import our_indices
+from .rowpairs import from_row_pairs
 from .stacking import is_long_form
 from .strays import without_side_notes
 from .suffixed import with_labels_as_x
@@ -47,6 +48,8 @@ def arrange(table: Table, options: Options) -> Source:
         raise UnreadableError(
             "columns can be chosen only where spectra run down them; leave out --axis"
         )
+    if axis != DOWN and (pairs := from_row_pairs(table)):
+        return pairs
     if axis != DOWN and (shorter := without_side_notes(table)):
         with contextlib.suppress(UnreadableError):  # beside columns, their roles find the notes
             table = shorter if _directed(shorter, axis)[-1] == ACROSS else table
@@ -61,6 +64,12 @@ def arrange(table: Table, options: Options) -> Source:
             source = from_columns(labelled, options)
         if axis is None and _may_number_rows(table) and _curves_beside_lead(table) is None:
             doubt = "column 0 is taken for x; if it numbers a spectrum in each row, pass --axis 1"
+            source = replace(source, notes=(*source.notes, Caution(doubt)))
+        if options.axis is None and _is_map_of_rows(table):
+            doubt = (
+                "the spectra are read down the columns; if each row is one, after its position in "
+                "columns 0 and 1, pass --axis 1 and name no column"
+            )
             source = replace(source, notes=(*source.notes, Caution(doubt)))
     if axis is None and run is not None and is_excitation_emission(across, run):
         source = replace(source, notes=(*source.notes, both_ways(across, run, way == DOWN)))
@@ -188,6 +197,9 @@ def _orientation(table: Table, run: Numbered | None, x_was_a_row: bool) -> int:
 def _without_x_across(table: Table) -> int | None:
     if _has_named_rows(table) and set(table.kinds[1:]) == {Kind.NUMBER}:
         return ACROSS
+    if _is_map_of_rows(table):  # or else a few short series, stacked
+        smooth = smoothest(table.matrix(range(2, table.width)), (DOWN, ACROSS))
+        return ACROSS if smooth == ACROSS else None
     if _has_lead(table) and _curves_beside_lead(table) == ACROSS:
         # Other numbers may be the x of a few bands, each of which changes slowly over time.
         return ACROSS if _may_number_rows(table) else None
@@ -199,6 +211,13 @@ def _without_x_across(table: Table) -> int | None:
     values = table.matrix(numeric)
     smooth = DOWN if len(numeric) == 1 else smoothest(values, (DOWN, ACROSS))
     return None if smooth == ACROSS and is_ordered(values[0]) else smooth  # that row may be x
+
+
+def _is_map_of_rows(table: Table) -> bool:
+    """Tell positions before rows that are longer than any series down the columns would be."""
+    if not has_positions(table):
+        return False
+    return table.width > max(np.unique(table.values(k)).size for k in (0, 1))
 
 
 def _has_x_after_constant(table: Table) -> bool:
