@@ -85,8 +85,9 @@ def _x_among_many(source: Source, options: Options, first: int) -> Iterator[Caut
             return
         lines = (np.array(data[along([k], source.axis, _POINTS)], float) for k in steady)
         found = [k for k, line in zip(steady, lines, strict=True) if is_calibration(line)]
-    # --axis asks for one row of x as a series. Beside curves that rise too, a line is no sign.
-    if len(found) == len(steady) > int(options.axis is not None):
+    # One may be meant as a series, in an array or under --axis. Beside curves that rise too,
+    # a line is no sign.
+    if len(found) == len(steady) > int(options.axis is not None or not source.is_table):
         yield Caution(
             f"series {listing((str(k + first) for k in found), 5)} would pass for an x, but "
             "each is smoothed; if so, pass --y-column for the spectra, or remove the others"
