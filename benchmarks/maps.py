@@ -11,7 +11,7 @@ from shapes import CUBES
 from simulated import DATA, Floats, Random
 from timing import table
 
-MAPS = (*CUBES, "cubes/renishaw_streamline.npz")
+MAPS = (*CUBES, "cubes/renishaw_streamline.wdf")
 NOISES = {"white": (0.3, 1, 3), "by channel": (0.3, 2), "counts": (10, 1)}
 SEED = 101
 

@@ -178,7 +178,7 @@ def weighted() -> None:
 def jumps() -> Iterator[list[object]]:
     for path in (
         *simulated.DATA.glob("cubes/muse*"),
-        *simulated.DATA.glob("cubes/*streamline.npz"),
+        *simulated.DATA.glob("cubes/*streamline.wdf"),
     ):
         spectra, row = ws.read(path), [path.name]
         for options in ({}, {"method": "risk"}):

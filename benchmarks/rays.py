@@ -22,6 +22,7 @@ SHAPES = {
     "a tail, 4": [1, 0.55, 0.3, 0.12],
     "round, 5": [0.25, 0.7, 1, 0.7, 0.25],
 }
+MAPS = {"cartilage": "chondro_raman.npz", "StreamLine": "renishaw_streamline.wdf"}
 _HEIGHTS = (15, 1000)  # standard deviations of the noise, spread evenly in their logarithm
 _ALONE = 240  # series that are despiked one by one
 
@@ -51,8 +52,8 @@ def scenes(rng: Random) -> Iterator[tuple[str, Floats, Floats]]:
             rng.poisson(truth).astype(float),
             np.sqrt(truth),
         )
-    for name, file in {"cartilage": "chondro_raman", "StreamLine": "renishaw_streamline"}.items():
-        y = np.load(DATA / "cubes" / f"{file}.npz")["cube"].astype(float)
+    for name, file in MAPS.items():
+        y = ws.read(DATA / "cubes" / file).y.astype(float)
         y = np.where(np.isnan(y), ws.smooth(y, 1.0).smoothed, y)
         size = np.median(np.abs(np.diff(y, 2)), axis=-1, keepdims=True) / (0.6745 * 6**0.5)
         yield name, y, np.broadcast_to(size, y.shape)

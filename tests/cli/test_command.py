@@ -162,8 +162,10 @@ def test_real_cubes_give_what_their_arrays_give(data):
     muse = cubes / "muse_udf_subcub_mosaic.fits"
     corn = np.fromfile(cubes / "corn-kernel-hyperspectral.raw", "<u2").reshape(31, 580, 43)
     with np.load(cubes / "renishaw_streamline.npz") as streamline:
+        # The array has the spectra in the order of the scan, which went column by column.
+        placed = streamline["cube"].reshape(45, 49, 394).transpose(1, 0, 2)
         expected = {
-            "renishaw_streamline.wdf": ws.smooth(streamline["cube"]),
+            "renishaw_streamline.wdf": ws.smooth(placed),
             "indian_pines_corrected.npy": ws.smooth(np.load(cubes / "indian_pines_corrected.npy")),
             "corn-kernel-hyperspectral.hdr": ws.smooth(corn.transpose(0, 2, 1)),
             muse.name: ws.smooth(

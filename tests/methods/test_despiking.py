@@ -187,3 +187,11 @@ def test_on_a_map_a_ray_that_touches_an_end_or_an_excluded_range_goes(start):
     found = ws.despike(y, exclude=[(60, 70)])
     assert np.argwhere(found.cleaned != y).tolist() == [[5, 3, start], [5, 3, start + 1]]
     assert np.abs(found.cleaned - scene()).max() < 8
+
+
+def test_a_ray_too_wide_to_go_whole_is_doubted():
+    y = scene()
+    y[5, 3, 115:123] += 300 * np.array([1, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1])
+    found = ws.despike(y)
+    assert found.spikes[5, 3] > 0
+    assert np.argwhere(found.status == ws.Status.DOUBTFUL).tolist() == [[5, 3]]

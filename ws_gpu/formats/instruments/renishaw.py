@@ -30,7 +30,7 @@ def placed(path: Path, signal: dict[str, Any]) -> tuple[dict[str, Any], tuple[st
     """Return the signal as (Y, X, points) with axes to match, and notes."""
     axes = {axis.get("name"): axis for axis in signal["axes"] if axis.get("navigate")}
     if np.ndim(signal["data"]) != 3 or set(axes) != {"X", "Y"}:
-        return signal, ()
+        return signal, _if_averaged(path, signal)
     spectral = next(axis for axis in signal["axes"] if not axis.get("navigate"))
     with path.open("rb") as file:
         points, planned, count = _SIZES.unpack(file.read(_SIZES.size))
@@ -52,6 +52,15 @@ def placed(path: Path, signal: dict[str, Any]) -> tuple[dict[str, Any], tuple[st
     cube[rows[0], columns[0]] = values if rises == (x[-1] > x[0]) else values[:, ::-1]
     ordered = [a | {"index_in_array": k} for k, a in enumerate((rows[1], columns[1], spectral))]
     return signal | {"data": cube, "axes": ordered}, ("spectra placed by their stage positions",)
+
+
+def _if_averaged(path: Path, signal: dict[str, Any]) -> tuple[str, ...]:
+    """RosettaSciIO gives the mean of spectra whose number does not match the file's axes."""
+    with path.open("rb") as file:
+        points, _, count = _SIZES.unpack(file.read(_SIZES.size))
+    if np.size(signal["data"]) >= points * count:
+        return ()
+    return (Caution(f"its {count} spectra were averaged; export them as text to keep each"),)
 
 
 def _blocks(file: BinaryIO) -> dict[bytes, int]:

@@ -89,7 +89,9 @@ def _bridged(backend: Backend, penalty: Penalty, glow: Floats, seen: Marks, reac
 
     def across(used: Marks, span: float) -> Floats:
         lam = span ** (2 * _BRIDGE_ORDER)
-        return np.asarray(smooth_of(backend, glow[None], used[None].astype(float), bent, lam))[0]
+        return np.ravel(
+            np.asarray(smooth_of(backend, glow[None], used[None].astype(float), bent, lam))
+        )
 
     if seen.sum() < 4 * _BRIDGE_ORDER:
         return glow

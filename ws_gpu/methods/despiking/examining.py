@@ -22,6 +22,7 @@ from .shapes import REACH
 # holds no line that other series have, so there a ray may be wider.
 _NARROWEST_ALONE, _NARROWEST_IN_REST = 3.5, 5.0
 _OF_A_LINE = 0.25
+_STUMP = 6.0  # standard deviations, left beside a ray
 _FAR_OUT, _OF_ITS_BAND = 15.0, 0.05  # what stays on a band is in doubt from both of these on
 # For a series alone, in units of the range around an event: a wide one must pass the first, and
 # one below the second is in doubt, since it stands on a band that it may belong to.
@@ -75,6 +76,10 @@ def examined(recipe: Recipe, batch: Batch) -> Examined:
         )
         own = xp.where(is_ray, own, 0.0)
         doubts = doubts | (tips_of(own) > 0) & (own < band)  # part of it may be left, in the model
+        is_stump = rest > xp.maximum(
+            _STUMP * beside(common.level, rest), _OF_ITS_BAND * tallest_around(own)
+        )
+        doubts = doubts | is_stump & near(own) & (own == 0)  # of a ray that is too wide
         is_moved = _moved_lines(backend, penalty, common, xp.take(y, rows, axis=0), rest, own)
         own = xp.where(is_moved, 0.0, own)
         doubts = doubts | is_moved
