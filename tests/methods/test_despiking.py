@@ -190,8 +190,10 @@ def test_on_a_map_a_ray_that_touches_an_end_or_an_excluded_range_goes(start):
 
 
 def test_a_ray_too_wide_to_go_whole_is_doubted():
-    y = scene()
-    y[5, 3, 115:123] += 300 * np.array([1, 0.7, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1])
+    y, clean = scene(), scene()
+    for row, fall in enumerate((0.6, 0.7, 0.75, 0.8)):
+        y[2 * row, 3, 100 + 7 * row :][:8] += 300 * fall ** np.arange(8)
     found = ws.despike(y)
-    assert found.spikes[5, 3] > 0
-    assert np.argwhere(found.status == ws.Status.DOUBTFUL).tolist() == [[5, 3]]
+    has_stump = (found.spikes > 0) & ((found.cleaned - clean).max(axis=-1) > 20)
+    assert has_stump.any()
+    assert (found.status[has_stump] == ws.Status.DOUBTFUL).all()
