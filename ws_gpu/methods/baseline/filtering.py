@@ -32,7 +32,7 @@ _MOSTLY = 0.6  # of the filter's points, that a baseline must rest on
 _RIPPLES = 0.25  # of a height; a denoised series may leave its baseline by that much everywhere
 _MOST_AT_AN_END, _END_STEPS = 2.0, (0, 2, 4, 6)  # in heights, so many steps in
 _WIDEST_BAND, _ALL_ALONG = 0.15, 0.9  # a share of the axis; and of the bare ground within it
-_DEEPEST, _NO_NOISE = 1.0, 8.0  # a dip counts from so many heights, and times the jitter
+_DEEPEST = 1.0  # heights, from which a dip counts
 _ROUNDS, _SETTLED = 12, 0.05  # the most that a share may still change
 
 
@@ -45,7 +45,7 @@ def apply(backend: Backend, filter: Filter, stack: Stack) -> tuple[Array, Array]
     unusual = xp.any(xp.abs(pooled.blocks) > beside(_UNUSUAL * filter.spread, z), axis=1)
     # The blocks do not see under the bands, where a series that lacks one may dip.
     dip = -as_float64(xp.min(stack.y - z, axis=1))
-    unusual = unusual | (dip > filter.least_dip) & (dip > _NO_NOISE * pooled.jitter)
+    unusual = unusual | (dip > filter.least_dip)
     # One that lacks many of the points that others' baselines rest on needs the check too.
     unusual = unusual | (shared.survey.observed < _MOSTLY * int(np.count_nonzero(filter.shares)))
     if not (rows := backend.positions(unusual & shared.solvable)).shape[0]:

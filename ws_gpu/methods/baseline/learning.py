@@ -202,4 +202,6 @@ def _tried_on(backend: Backend, found: Filter, stack: Stack) -> Filter:
     is_lifted = (dips > _DEEPEST * heights) & (dips > least_dip)
     is_doubtful = (missed > _MOST_MISSED and usual > _NO_NOISE) or is_lifted.mean() > _MOST_LIFTED
     status = int(Status.DOUBTFUL) if is_doubtful else found.status
+    # Noise dips too, and a series that shows no more than that needs no closer look.
+    least_dip = max(least_dip, 2 * float(np.median(np.nanmax(z - y, axis=1, initial=0.0))))
     return replace(found, spread=np.maximum(spread, usual), status=status, least_dip=least_dip)
