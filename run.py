@@ -23,7 +23,7 @@ QUICK = [
     f"tests/{name}.py"
     for name in (
         *("api/test_direct", "api/test_exclude", "api/test_public_surface", "api/test_summaries"),
-        *("engine/test_workers", "file_verbs/test_many", "released/test_released"),
+        *("engine/test_workers", "released/test_released"),
         *("formats/test_exports", "formats/test_tables", "formats/test_safeguard"),
         *("methods/test_baseline", "methods/test_collaborative", "methods/test_denoising"),
         *("methods/test_despiking", "methods/test_doubting", "methods/test_invariance"),
