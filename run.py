@@ -68,6 +68,7 @@ def plan(task: str, arguments: list[str], cuda: list[str]) -> list[list[str | Pa
         chosen = [] if any(word.startswith("tests") for word in arguments) else QUICK
         options = ["-q", "-rfE", "-n", "auto", "--maxprocesses=4"]
         os.environ.pop("CI", None)  # there, a missing library would fail a test
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
         return [[environment(["quick"]), "-m", "pytest", *options, *chosen, *arguments]]
     tools = {
         "test": [
