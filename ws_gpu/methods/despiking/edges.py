@@ -14,7 +14,7 @@ _MEDIAN_SIZE = 0.6745  # of Gaussian noise
 def at_edges(backend: Backend, white: Array) -> Array:
     """`white` is what the components leave, over the usual noise, and NaN where it is missing."""
     xp, seen = namespace(white), namespace(white).isfinite(white)
-    is_edge = seen & ~(_before(seen) & _after(seen))
+    is_edge = seen & ~(before(seen) & after(seen))
     marks: Array = is_edge & (white > _FOOT)
     if not (rows := backend.positions(xp.any(marks, axis=1))).shape[0]:
         return marks
@@ -23,20 +23,20 @@ def at_edges(backend: Backend, white: Array) -> Array:
     high = white > _FOOT * size
     run = run & high
     for _ in range(WIDEST - 1):
-        run = run | high & (_before(run) | _after(run))
-    goes_on = high & ~run & (_before(run) | _after(run))  # a band that is cut off
+        run = run | high & (before(run) | after(run))
+    goes_on = high & ~run & (before(run) | after(run))  # a band that is cut off
     tall = run & (white > _TIP * size)
     for _ in range(WIDEST):
-        tall, goes_on = (each | run & (_before(each) | _after(each)) for each in (tall, goes_on))
+        tall, goes_on = (each | run & (before(each) | after(each)) for each in (tall, goes_on))
     found: Array = replace_rows(marks, rows, tall & ~goes_on)
     return found
 
 
-def _before(marks: Array) -> Array:
+def before(marks: Array) -> Array:
     xp = namespace(marks)
     return xp.concat([xp.zeros_like(marks[:, :1]), marks[:, :-1]], axis=1)
 
 
-def _after(marks: Array) -> Array:
+def after(marks: Array) -> Array:
     xp = namespace(marks)
     return xp.concat([marks[:, 1:], xp.zeros_like(marks[:, :1])], axis=1)

@@ -14,7 +14,7 @@ from ..denoising.common import Common
 from ..denoising.step import deviations_of, without_towers
 from ..recipe import Recipe
 from ..step import Batch
-from .edges import at_edges
+from .edges import after, at_edges, before
 from .finding import bridged, find, rise_of
 from .shapes import REACH
 
@@ -124,9 +124,9 @@ def _moved_lines(
 
 def _middles(heights: Array) -> Array:
     """Mark the inner points of events of three points or more."""
-    xp, marks = namespace(heights), heights > 0
-    margin = xp.zeros_like(marks[:, :1])
-    return xp.concat([margin, marks[:, :-2] & marks[:, 1:-1] & marks[:, 2:], margin], axis=1)
+    marks = heights > 0
+    inner: Array = marks & before(marks) & after(marks)
+    return inner
 
 
 def _alone(heights: Array, under: Array, lines: Array) -> tuple[Array, Array]:
@@ -166,5 +166,6 @@ def near(marks: Array) -> Array:
 def tips_of(heights: Array) -> Array:
     """Keep one height of each event."""
     xp = namespace(heights)
-    before = xp.concat([xp.zeros_like(heights[:, :1]), heights[:, :-1]], axis=1)
-    return xp.where((heights >= tallest_around(heights, 2)) & (heights > before), heights, 0.0)
+    return xp.where(
+        (heights >= tallest_around(heights, 2)) & (heights > before(heights)), heights, 0.0
+    )
