@@ -199,3 +199,14 @@ def test_a_band_whose_compound_also_fluoresces_is_kept():
     y = np.random.default_rng(1).poisson(glow + bands)
     kept = (y - ws.baseline(y, **TOGETHER).baseline)[:, near].sum() / bands[:, near].sum()
     assert 0.8 < kept < 1.2
+
+
+@pytest.mark.parametrize("centre", [800, 1250])
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+def test_a_broad_band_is_kept_wherever_it_lies_on_the_glow_of_its_compound(centre, noise):
+    x, glow, amount, bands = fluorescent(0)
+    glow = glow + 3000 * amount * np.exp(-(((x - 800) / 350) ** 2))
+    band, near = 150 * amount * np.exp(-(((x - centre) / 28) ** 2)), np.abs(x - centre) < 20
+    y = glow + bands + band + noise * np.random.default_rng(1).normal(0, np.sqrt(glow))
+    lost = (ws.baseline(y, **TOGETHER).baseline - glow)[:, near].sum() / band[:, near].sum()
+    assert abs(lost) < 0.1

@@ -2,5 +2,6 @@
 
 `step` fits a batch: `dropouts` and `loudness` screen it, `choosing` finds each λ by `scoring` and
 `seasons` and spares broad `bands`, `ends` follows a steep start, and `checking` judges the result.
-For a whole map, `learning` makes one `filter` with its `glows`, and `filtering` applies it.
+For a whole map, `learning` makes one `filter` from its `glows` and its `mean`, and `filtering`
+applies it.
 """

@@ -13,7 +13,7 @@ from ...backends.protocol import Backend, Stack
 from ...backends.stages.misfit import Gauge, Misfit, Upsampling, upsampling
 from ...backends.stages.peaks import Peaks
 from ...base.abscissa import Penalty, penalty_at
-from ...base.array_types import Array, Floats
+from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, namespace, replace_rows
 from ...base.fusion import elementwise
 from ...base.status import Status
@@ -89,19 +89,6 @@ def trial_score(
     fit = backend.baseline(thinned, lam * trials.shrinking, recipe.scheme, False)
     found = _misfit(backend, stack, gauge, fit.baseline, trials, None)
     return score(found, stack, peaks.width, lam)
-
-
-def best_of(backend: Backend, one: Stack, peaks: Peaks, fits: Floats, lams: Floats) -> int:
-    """Return the index of the best of one series' baselines, for ascending λ, on the host."""
-    gauge, whole, count = gauge_for(one, peaks), _ladder(one.penalty)[0], one.survey.observed
-    scores, moved, residual = [], [], None
-    for z, lam in zip(fits, lams.tolist(), strict=True):
-        found = _misfit(backend, one, gauge, z[None, :], whole, residual)
-        scores.append(float(score(found, one, peaks.width, lam)[0]))
-        moved.append(float(found.move[0] / count[0]))
-        residual = found.residual
-    moves = np.pad(moved[1:], 1, "edge")
-    return int(np.argmin(np.array(scores) + moving((moves[:-1] + moves[1:]) / 2)))
 
 
 def _is_straight(backend: Backend, recipe: BaselineRecipe, stack: Stack, peaks: Peaks) -> Array:

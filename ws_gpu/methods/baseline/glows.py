@@ -19,7 +19,8 @@ from ..stacking import smooth_of
 
 Marks = NDArray[np.bool_]
 
-_MOST_COMPONENTS = 24
+_MOST_COMPONENTS, MOST_GLOWS = 24, 12
+_NO_NOISE = 2.0  # times what noise adds to each shape of a baseline
 # Detail is what a smooth removes that reaches over so many widths of a peak. A high order lets
 # least of a bent background pass for it.
 _REACH, _ORDER = 2.0, 4
@@ -78,6 +79,16 @@ def find_glows(
     return np.array([_bridged(backend, penalty, glow, seen, widest) for glow in glows]).reshape(
         -1, n
     )
+
+
+def glows_among(baselines: Floats, penalty: Penalty, noise: float) -> Floats:
+    """Return the main shapes of baselines. These include a glow that comes with bands."""
+    line = np.linalg.qr(np.stack([np.ones(penalty.length), penalty.positions], axis=1))[0]
+    bent = (baselines - baselines @ line @ line.T) / math.sqrt(len(baselines))
+    power, vectors = np.linalg.eigh(bent @ bent.T)
+    strong = np.flatnonzero(power > (_NO_NOISE * noise) ** 2)[::-1][:MOST_GLOWS]
+    glows: Floats = vectors[:, strong].T @ bent
+    return glows
 
 
 def _bridged(backend: Backend, penalty: Penalty, glow: Floats, seen: Marks, reach: float) -> Floats:

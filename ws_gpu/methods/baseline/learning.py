@@ -2,7 +2,8 @@
 
 The shares are arPLS's weights for the mean spectrum, as in pybaselines' collaborative PLS, but its
 baseline may hold any amount of the `glows`. What those leave needs a far stiffer λ, which keeps
-broad, crowded bands.
+broad, crowded bands. Where they leave a curve, as when a compound has both bands and a glow, a
+fit of a higher order finds the sample's baselines, and their shapes become the glows.
 """
 
 from __future__ import annotations
@@ -14,31 +15,32 @@ import numpy as np
 
 from ...backends import host_backend
 from ...backends.protocol import Backend, Stack
+from ...base.abscissa import penalty_at
 from ...base.array_types import Array, Floats
 from ...base.status import Status
 from ..stacking import prepare, smooth_of, stacked
 from ..step import Learnt, Sample
 from . import filtering
 from .checking import cuts_a_corner, is_astray, step_for
-from .choosing import best_of
 from .dropouts import without_dropouts
 from .filter import Filter
-from .glows import find_glows, noise_between
+from .glows import find_glows, glows_among, noise_between
+from .mean import Fitted, Mean
 from .recipe import BaselineRecipe
 from .scoring import LEAST_REACH, resolution
 from .seasons import beside_seasons
 
 _LOUDER = 3.0  # than the usual noise, from which a series is scaled down
-_LEAST_SPREAD = 0.2  # arPLS's s over one series' noise; the mean's own would leave too few points
-_LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no say
 # Bending costs this many times as much as in one spectrum, since it also lets more noise into each
 # band's area. With 1, that area's spread on uniform simulated maps is up to twice as large.
 _STIFFER = 3.0
 _FINER = 0.25  # an error that all pixels share matters from this much of their resolution
+_BENT_ORDER = 4  # it follows a curved background with a far longer reach than order 2 does
+# If λ^¼ is over this share of the axis, the glows are the whole background, and more shapes would
+# take from crowded bands. They must then bring the score down by this factor.
+_STIFF, _FAR_BETTER = 0.1, 0.7
 _NEGLIGIBLE = 0.03  # of a height
-_FROM_BELOW = 5  # rounds of AsLS first, or arPLS may settle half way up crowded bands
 _FEWEST_BARE = 6  # points; a line through fewer shows nothing of what lies between them
-_POINTS = 1 << 19  # in the trials that run at once
 # What varies in a way that is neither band nor glow, as fringes do, is left on the bare ground. It
 # matters from this share of a height, and is no noise from this many times the jitter.
 _MOST_MISSED, _NO_NOISE = 0.2, 2.0
@@ -109,21 +111,34 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     lowest = min((LEAST_REACH * float(own.width[0])) ** 4, float(recipe.grid[-1]))
     lams = recipe.grid[recipe.grid >= lowest]
     lams = lams[lams <= max(float(ceiling[0]), lams[0])]
-    lams = lams if lam is None else np.array([lam])
-    parts = np.array_split(lams, min(lams.size, -(-lams.size * penalty.length // _POINTS)))
-    fitted = [_reweighted(backend, recipe, mean, glows, part, noise) for part in parts]
-    fits, shares = (np.concatenate(each) for each in zip(*fitted, strict=True))
     wider = own._replace(width=own.width * _STIFFER)
     finer = wider._replace(noise=own.noise * _FINER, crowding=own.crowding * _FINER)
-    best = best_of(backend, mean, finer, fits, lams) if lams.size > 1 else 0
+    fitter, block = Mean(backend, recipe.scheme, mean, finer, noise), int(step_for(own.width)[0])
+    best = fitter.best(glows, penalty, lams)
+    if penalty.length >= 4 * _BENT_ORDER and np.isinf(ceiling[0]):
+        bent = stacked(backend, rows, weights, penalty_at(penalty.positions, _BENT_ORDER, 0.0))
+        curved, is_stiff = (
+            fitter.best(glows, bent.penalty, lams),
+            best.lam > (_STIFF * penalty.span) ** 4,
+        )
+        if curved.score < best.score * (_FAR_BETTER if is_stiff else 1.0):
+            glows = glows_among(_baselines(backend, bent, curved, glows, block), penalty, noise)
+            best = fitter.best(glows, penalty, lams)
+    if lam is not None:
+        best = fitter.best(glows, penalty, np.array([lam]))
     # With no noise, a band's flank may look bare at one scale, and a crowd's top at the other.
-    is_doubtful = all(
-        is_astray(backend, mean, each, fits[best : best + 1])[0] for each in (own, wider)
-    )
-    is_doubtful = is_doubtful or bool(cuts_a_corner(mean, own, fits[best : best + 1])[0])
-    is_doubtful = is_doubtful or shares[best].sum() < min(_FEWEST_BARE, penalty.length / 2)
-    block, status = int(step_for(own.width)[0]), Status.DOUBTFUL if is_doubtful else Status.OK
-    return Filter(shares[best], float(lams[best]), glows, block, np.ones(1), int(status))
+    is_doubtful = all(is_astray(backend, mean, each, best.z)[0] for each in (own, wider))
+    is_doubtful = is_doubtful or bool(cuts_a_corner(mean, own, best.z)[0])
+    is_doubtful = is_doubtful or best.shares.sum() < min(_FEWEST_BARE, penalty.length / 2)
+    status = Status.DOUBTFUL if is_doubtful else Status.OK
+    return Filter(best.shares, best.lam, glows, block, np.ones(1), int(status))
+
+
+def _baselines(backend: Backend, stack: Stack, fit: Fitted, glows: Floats, block: int) -> Floats:
+    """Return the baselines of the rows under the mean's fit, but for doubtful ones among sound."""
+    found = _tried_on(backend, Filter(fit.shares, fit.lam, glows, block, np.ones(1)), stack)
+    z, astray = (np.asarray(each) for each in filtering.apply(backend, found, stack))
+    return np.nan_to_num(z if 2 * astray.sum() > astray.size else z[~astray])
 
 
 def _completed(backend: Backend, stack: Stack, size: Floats) -> tuple[Floats, Floats]:
@@ -145,38 +160,6 @@ def _completed(backend: Backend, stack: Stack, size: Floats) -> tuple[Floats, Fl
         filling = mean + smooth_of(backend, rows[gappy] - mean, None, stack.penalty, lam)
         rows[gappy] = np.where(known[gappy], rows[gappy], filling)
     return np.nan_to_num(rows), usual[None, :]
-
-
-def _reweighted(
-    backend: Backend, recipe: BaselineRecipe, mean: Stack, glows: Floats, lams: Floats, noise: float
-) -> tuple[Floats, Floats]:
-    """Run arPLS on the mean with the glows, for each λ. Return the baselines and the shares."""
-    y, weights = np.repeat(mean.y, lams.size, axis=0), np.asarray(mean.weights / mean.survey.unit)
-    shares, z, going = np.ones_like(y) * (weights > 0), np.empty_like(y), np.arange(lams.size)
-    for turn in range(recipe.scheme.rounds):
-        stack = stacked(backend, y[going], weights * shares[going], mean.penalty)
-        z[going] = filtering.each_by_itself(backend, glows, lams[going], stack)
-        residuals = (y[going] - z[going]) * np.sqrt(weights)
-        if turn < _FROM_BELOW:
-            shares = np.where(residuals > 0, recipe.scheme.asymmetry, 1.0) * (weights > 0)
-            continue
-        new = _shares(residuals, noise) * (weights > 0)
-        change = np.linalg.norm(new - shares[going], axis=1) / np.linalg.norm(new, axis=1)
-        shares[going] = new
-        if not (going := going[change > 3 * recipe.scheme.tolerance]).size:
-            break
-    return z, shares
-
-
-def _shares(residuals: Floats, noise: float) -> Floats:
-    """Return arPLS's weights, for a spread that is not far below the series' own noise."""
-    low, count = np.minimum(residuals, 0.0), np.maximum((residuals < 0).sum(axis=1), 1)
-    mean = low.sum(axis=1) / count
-    spread = np.sqrt(np.maximum((low**2).sum(axis=1) / count - mean**2, 0.0))
-    spread = np.maximum(spread, max(_LEAST_SPREAD * noise, 1e-6))[:, None]
-    power = np.clip(2 * (residuals - 2 * spread + mean[:, None]) / spread, -50, 50)
-    shares: Floats = 1 / (1 + np.exp(power))
-    return np.where(shares > _LEAST_SHARE, shares, 0.0)
 
 
 def _running_low(values: Floats) -> Floats:

@@ -22,6 +22,7 @@ from .checking import cuts_a_corner, has_peaks, is_astray
 from .choosing import Choice, choose, score_of, trial_score
 from .dropouts import without_dropouts
 from .ends import with_steep_ends
+from .glows import MOST_GLOWS
 from .loudness import with_loud_noise_weighed
 from .recipe import GRID_STEP, BaselineRecipe
 from .scoring import resolution
@@ -35,13 +36,13 @@ _WORSE_THAN_TRIED, _WORSE_THAN_SLACKER, _SLACKER = 0.5, 0.7, 30.0
 _STRICTER = 0.2  # that test goes more by the noise, which in a bright series is far below its peaks
 _SUPPLE = 0.7  # λ^¼ over the width, below which a baseline can climb into every peak
 _RETRIES = 2
-_GLOWS = 12  # about the most that a map has; a series with weights of its own keeps a row for each
 
 
 def fitting(recipe: Recipe) -> Step[Smoothed]:
     assert isinstance(recipe, BaselineRecipe)
     fields = {"smoothed": LIKE_Y, "lam": NUMBER, "status": STATUS}
-    kept, copies = numbers_per_point(recipe.order), 9 + (6 + _GLOWS) * recipe.is_collaborative
+    # A series with weights of its own keeps a row for each glow.
+    kept, copies = numbers_per_point(recipe.order), 9 + (6 + MOST_GLOWS) * recipe.is_collaborative
     return Step(recipe, _fit, Smoothed, fields, temporaries=copies, kept_per_point=kept)
 
 
