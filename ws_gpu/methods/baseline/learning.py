@@ -36,9 +36,7 @@ _LOUDER = 3.0  # than the usual noise, from which a series is scaled down
 _STIFFER = 3.0
 _FINER = 0.25  # an error that all pixels share matters from this much of their resolution
 _BENT_ORDER = 4  # it follows a curved background with a far longer reach than order 2 does
-# If λ^¼ is over this share of the axis, the glows are the whole background, and more shapes would
-# take from crowded bands. They must then bring the score down by this factor.
-_STIFF, _FAR_BETTER = 0.1, 0.7
+_BETTER = 0.85  # more shapes take from crowded bands, so they must lower the score by this factor
 _NEGLIGIBLE = 0.03  # of a height
 _FEWEST_BARE = 6  # points; a line through fewer shows nothing of what lies between them
 # What varies in a way that is neither band nor glow, as fringes do, is left on the bare ground. It
@@ -117,12 +115,12 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     best = fitter.best(glows, penalty, lams)
     if penalty.length >= 4 * _BENT_ORDER and np.isinf(ceiling[0]):
         bent = stacked(backend, rows, weights, penalty_at(penalty.positions, _BENT_ORDER, 0.0))
-        curved, is_stiff = (
-            fitter.best(glows, bent.penalty, lams),
-            best.lam > (_STIFF * penalty.span) ** 4,
-        )
-        if curved.score < best.score * (_FAR_BETTER if is_stiff else 1.0):
-            glows = glows_among(_baselines(backend, bent, curved, glows, block), penalty, noise)
+        least, baselines = best.score, None
+        for shapes in (glows[:0], glows) if len(glows) else (glows,):  # a glow brings its noise
+            if (curved := fitter.best(shapes, bent.penalty, lams)).score < _BETTER * least:
+                least, baselines = curved.score, _baselines(backend, bent, curved, shapes, block)
+        if baselines is not None:
+            glows = glows_among(baselines, penalty, noise)
             best = fitter.best(glows, penalty, lams)
     if lam is not None:
         best = fitter.best(glows, penalty, np.array([lam]))
@@ -138,7 +136,8 @@ def _baselines(backend: Backend, stack: Stack, fit: Fitted, glows: Floats, block
     """Return the baselines of the rows under the mean's fit, but for doubtful ones among sound."""
     found = _tried_on(backend, Filter(fit.shares, fit.lam, glows, block, np.ones(1)), stack)
     z, astray = (np.asarray(each) for each in filtering.apply(backend, found, stack))
-    return np.nan_to_num(z if 2 * astray.sum() > astray.size else z[~astray])
+    sound: Floats = z if 2 * astray.sum() > astray.size else z[~astray]
+    return np.nan_to_num(sound)
 
 
 def _completed(backend: Backend, stack: Stack, size: Floats) -> tuple[Floats, Floats]:
