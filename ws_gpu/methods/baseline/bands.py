@@ -9,15 +9,14 @@ from __future__ import annotations
 from ...backends.protocol import Backend, Stack
 from ...backends.stages.baseline import Scheme
 from ...backends.stages.peaks import Peaks
-from ...base.abscissa import observed
 from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, namespace, replace_rows
 from ..stacking import smooth_of
+from .checking import is_as_wide_as_a_glow
 
 _NODES = 128  # about as many points are looked at
 _NOISE, _OF_THE_BAND = 3.0, 0.02  # a point is on the line within their sum
 _LEAST_BARE, _END = 0.3, 0.04  # shares of the observed points
-_WIDEST = 0.25  # of the points, at half height
 _LEAST_HEIGHT = 10.0
 _BROAD, _SHORTEST = 0.0085, 100  # a share of the axis; and in fewer points, every band is as broad
 # λ^¼ over the bands' width. Below it, two in three simulated baselines under broad bands are off by
@@ -86,11 +85,8 @@ def is_too_wide(backend: Backend, stack: Stack, z: Array, is_spared: Array) -> A
     xp = namespace(z)
     if not (rows := backend.positions(is_spared)).shape[0]:
         return is_spared
-    part = stack.rows(rows)
-    y, weights = observed(part.y, part.weights)
-    over = xp.where(weights > 0, y - xp.take(z, rows, axis=0), 0.0)
-    wide = xp.sum(as_float64(2 * over > xp.max(over, axis=1, keepdims=True)), axis=1)
-    marks: Array = replace_rows(is_spared, rows, wide > _WIDEST * part.survey.observed)
+    is_wide = is_as_wide_as_a_glow(stack.rows(rows), xp.take(z, rows, axis=0))
+    marks: Array = replace_rows(is_spared, rows, is_wide)
     return marks
 
 

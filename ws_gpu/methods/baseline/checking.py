@@ -25,7 +25,7 @@ _AT_REST, _OF_A_HEIGHT = (
     3.0,
     0.02,
 )  # a point is on the baseline within their sum; the first is in noise
-_LEAST_RESTING, _WIDEST_BAND = 0.35, 0.6  # shares of the series
+_LEAST_RESTING, _WIDEST_BAND, _WIDEST_AT_HALF = 0.35, 0.6, 0.25  # shares of the series
 _BLOCKS, _BESIDE, _STEP = 40, 8, 5.0  # a step is so many times those of so many blocks on each side
 _OF_THE_STEP = 0.2
 _FEW_PEAKS = 0.01  # the height over half the range, for a series with too few peaks to have one
@@ -70,7 +70,24 @@ def _spans_bands(stack: Stack, peaks: Peaks, z: Array, gain: Array) -> Array:
         (xp.sum(as_float64(seen & rests), axis=1) > _LEAST_RESTING * count)
         & (xp.max(away, axis=1) < _WIDEST_BAND * count)
         & (xp.maximum(first, away[:, n - 1]) < _END_STEPS[-1] * step)
+        & ~is_as_wide_as_a_glow(stack, z)
     )
+    return marks
+
+
+def is_as_wide_as_a_glow(stack: Stack, z: Array) -> Array:
+    """Mark humps that are too wide for a band. Means of blocks keep noise off their tops."""
+    xp, size = namespace(z), max(1, z.shape[1] // _BLOCKS)
+    y, weights = observed(stack.y, stack.weights)
+    total, count = (
+        xp.sum(xp.reshape(each[:, : z.shape[1] // size * size], (z.shape[0], -1, size)), axis=2)
+        for each in (xp.where(weights > 0, y - z, 0.0), as_float64(weights > 0))
+    )
+    over = total / at_least(count, 1.0)
+    over = xp.minimum(over[:, :-1], over[:, 1:])  # a narrow line raises only one
+    is_high = 2 * over > xp.max(over, axis=1, keepdims=True)
+    wide = xp.sum(xp.where(is_high, count[:, 1:], 0.0), axis=1) + size
+    marks: Array = wide > _WIDEST_AT_HALF * stack.survey.observed
     return marks
 
 
