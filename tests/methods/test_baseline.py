@@ -189,6 +189,14 @@ def test_a_steep_start_is_followed(tuned):
     assert rms(tuned.baseline(y).baseline - truth) < 2 * best
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_steep_end_is_followed_without_noise_too(tuned, way):
+    truth = 300 + 5000 * np.exp(-np.arange(1000) / 23) + bands(1000, (500, 650, 400))
+    y = truth + bands(1000, (300, 130, 3), (400, 230, 4), (800, 590, 3), (200, 800, 4))
+    found = tuned.baseline(y[::way]).baseline[::way]
+    assert np.abs(found - truth).max() < 50
+
+
 @pytest.mark.parametrize("end", ["a tail", "a cut band"])
 def test_what_lies_at_an_end_costs_the_other_peaks_nothing(end):
     truth, y = spectra(4, 2000, seed=2)

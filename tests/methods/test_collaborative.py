@@ -210,3 +210,14 @@ def test_a_broad_band_is_kept_wherever_it_lies_on_the_glow_of_its_compound(centr
     y = glow + bands + band + noise * np.random.default_rng(1).normal(0, np.sqrt(glow))
     lost = (ws.baseline(y, **TOGETHER).baseline - glow)[:, near].sum() / band[:, near].sum()
     assert abs(lost) < 0.1
+
+
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+@pytest.mark.parametrize("way", [1, -1])
+def test_the_tail_of_a_laser_line_is_background_and_the_band_on_it_is_not(noise, way):
+    x, glow, amount, bands = fluorescent(0)
+    glow = glow + 5000 * (0.2 + amount) * np.exp((400 - x) / 40)
+    y = glow + bands + noise * np.random.default_rng(1).normal(0, np.sqrt(glow))
+    found = ws.baseline(y[:, ::way], **TOGETHER)
+    assert np.abs((found.baseline[:, ::way] - glow).mean(axis=0)).max() < 30
+    assert np.mean(found.status == ws.Status.OK) > 0.95

@@ -2,17 +2,22 @@
 
 arPLS takes it for a peak, unless λ is so low that the baseline climbs into all other peaks too. So
 a flexible baseline is used there alone, and only as far as it keeps falling towards the stiff one.
+With little noise, no λ makes arPLS reach such an end. What is left gets its convex hull, which
+bridges the peaks on it.
 """
 
 from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ...backends.protocol import Backend, Stack
 from ...backends.stages.baseline import Scheme
 from ...backends.stages.peaks import Peaks
-from ...base.array_types import Array
-from ...base.arrays import as_float64, at_least, namespace, replace_rows
+from ...base.abscissa import observed
+from ...base.array_types import Array, Floats
+from ...base.arrays import as_float64, at_least, beside, namespace, replace_rows
 from ...base.fusion import elementwise, running_max
 from .checking import rise_at_ends
 
@@ -23,19 +28,32 @@ _OF_A_HEIGHT, _OF_THE_NOISE = 0.1, 8.0  # the least rise
 _CONVEX, _LASTING = 0.6, 0.02
 _REACHES = (2.0, 1.0, 0.5, 0.25, 0.12)  # λ^¼ over the width; the first that follows is taken
 _FOLLOWED = 0.05  # the share of the rise that it may leave
+_SLOPES, _NEXT_SLOPE = 36, 1.25  # of a hull; each is this factor below the one before
+_TAILS, _NEXT_TAIL, _LONGEST_TAIL = 7, 2.0, 0.1  # the last is a share of the axis
+
+
+def steep_ends(stack: Stack, peaks: Peaks, z: Array) -> Array:
+    """Mark the ends at which the series rises from z ever more steeply, as (series, 2)."""
+    rise = rise_at_ends(stack, peaks, z, _STEPS)
+    outer, first, second, fourth = (rise[:, :, k] for k in range(len(_STEPS)))
+    marks: Array = _is_steep(outer, first, second, fourth, _least_rise(peaks))
+    return marks
+
+
+def _least_rise(peaks: Peaks) -> Array:
+    return at_least(_OF_THE_NOISE * peaks.noise / peaks.height, _OF_A_HEIGHT)[:, None]
 
 
 def with_steep_ends(
     backend: Backend, scheme: Scheme, stack: Stack, peaks: Peaks, z: Array
 ) -> Array:
-    xp, rise = namespace(z), rise_at_ends(stack, peaks, z, _STEPS)
-    least = at_least(_OF_THE_NOISE * peaks.noise / peaks.height, _OF_A_HEIGHT)[:, None]
-    steep = _is_steep(rise[:, :, 0], rise[:, :, 1], rise[:, :, 2], rise[:, :, 3], least)
+    xp, steep = namespace(z), steep_ends(stack, peaks, z)
     if not (rows := backend.positions(xp.any(steep, axis=1) & stack.solvable)).shape[0]:
         return z
     stack, peaks = stack.rows(rows), peaks.rows(rows)
-    stiff, steep, rise, least = (xp.take(each, rows, axis=0) for each in (z, steep, rise, least))
-    allowed = xp.where(steep, _FOLLOWED * rise[:, :, 0] + least / 2, math.inf)
+    stiff, steep = (xp.take(each, rows, axis=0) for each in (z, steep))
+    rise, least = rise_at_ends(stack, peaks, stiff, (0,))[:, :, 0], _least_rise(peaks)
+    allowed = xp.where(steep, _FOLLOWED * rise + least / 2, math.inf)
     flexible, going = stiff, backend.positions(stack.solvable)
     for reach in _REACHES:
         part, own = stack.rows(going), peaks.rows(going)
@@ -50,8 +68,39 @@ def with_steep_ends(
     lifts = _lift(excess), xp.flip(_lift(xp.flip(excess, axis=1)), axis=1)
     first, last = (xp.where(steep[:, k : k + 1], lifts[k], 0.0) for k in (0, 1))
     lifted = xp.astype(as_float64(stiff) + xp.maximum(first, last), z.dtype)
+    left = steep & (rise_at_ends(stack, peaks, lifted, (0,))[:, :, 0] > least)
+    for end in (0, 1):
+        if (short := backend.positions(left[:, end])).shape[0]:
+            raised = _on_its_hull(stack.rows(short), xp.take(lifted, short, axis=0), end)
+            lifted = replace_rows(lifted, short, raised)
     whole: Array = replace_rows(z, rows, lifted)
     return whole
+
+
+def _on_its_hull(stack: Stack, z: Array, end: int) -> Array:
+    """Add the highest of the lines that fall from an end, and touch y - z from below."""
+    xp, (y, weights), x = namespace(z), observed(stack.y, stack.weights), stack.penalty.positions
+    inward = beside((x[-1] - x if end else x)[None, :], y)
+    first = xp.min(xp.where(weights > 0, inward, math.inf), axis=1, keepdims=True)
+    inward, over = at_least(inward - first, 0.0), xp.where(weights > 0, y - z, math.inf)
+    top = xp.min(xp.where(inward > 0, math.inf, over), axis=1, keepdims=True)
+    hull, inside = xp.zeros_like(y), at_least(over, 0.0)
+    for k in range(_SLOPES):
+        slope = top * (_NEXT_SLOPE**-k)
+        level = xp.min(inside + slope * inward, axis=1, keepdims=True)
+        hull = xp.maximum(hull, level - slope * inward)
+    return xp.astype(z + hull, z.dtype)
+
+
+def tails_of(one: Stack, peaks: Peaks, z: Floats) -> Floats:
+    """Return decays of all lengths from one series' steep ends. Any tail is a mixture of them."""
+    x = one.penalty.positions
+    seen = x[observed(one.y, one.weights)[1][0] > 0]
+    inward = np.stack([x - seen[0], seen[-1] - x])[np.asarray(steep_ends(one, peaks, z))[0]]
+    lengths = _LONGEST_TAIL * np.ptp(seen) / _NEXT_TAIL ** np.arange(_TAILS)
+    decays = np.exp(-np.maximum(inward, 0.0)[:, None] / lengths[lengths > 1, None])
+    tails: Floats = float(one.survey.scale[0]) * decays.reshape(-1, x.size)
+    return tails
 
 
 @elementwise

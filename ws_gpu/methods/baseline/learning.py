@@ -23,6 +23,7 @@ from ..step import Learnt, Sample
 from . import filtering
 from .checking import cuts_a_corner, is_astray, step_for
 from .dropouts import without_dropouts
+from .ends import tails_of
 from .filter import Filter
 from .glows import find_glows, glows_among, noise_between
 from .mean import Fitted, Mean
@@ -37,6 +38,7 @@ _STIFFER = 3.0
 _FINER = 0.25  # an error that all pixels share matters from this much of their resolution
 _BENT_ORDER = 4  # it follows a curved background with a far longer reach than order 2 does
 _BETTER = 0.85  # more shapes take from crowded bands, so they must lower the score by this factor
+_PULL = 0.03  # `Mean.pull` beside tails; elsewhere it only lifts the baseline into crowded bands
 _NEGLIGIBLE = 0.03  # of a height
 _FEWEST_BARE = 6  # points; a line through fewer shows nothing of what lies between them
 # What varies in a way that is neither band nor glow, as fringes do, is left on the bare ground. It
@@ -114,14 +116,13 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     fitter, block = Mean(backend, recipe.scheme, mean, finer, noise), int(step_for(own.width)[0])
     best = fitter.best(glows, penalty, lams)
     if penalty.length >= 4 * _BENT_ORDER and np.isinf(ceiling[0]):
-        bent = stacked(backend, rows, weights, penalty_at(penalty.positions, _BENT_ORDER, 0.0))
-        least, baselines = best.score, None
-        for shapes in (glows[:0], glows) if len(glows) else (glows,):  # a glow brings its noise
-            if (curved := fitter.best(shapes, bent.penalty, lams)).score < _BETTER * least:
-                least, baselines = curved.score, _baselines(backend, bent, curved, shapes, block)
-        if baselines is not None:
-            glows = glows_among(baselines, penalty, noise)
-            best = fitter.best(glows, penalty, lams)
+        # A glow may hold a blurred tail, so look for one above a fit without any.
+        bare = fitter.best(glows[:0], penalty, np.array([best.lam])) if len(glows) else best
+        sample, tails = stacked(backend, rows, weights, penalty), tails_of(mean, own, bare.z)
+        drawn = replace(fitter, pull=_PULL) if len(tails) else fitter
+        if better := _better_fit(drawn, sample, glows, tails, lams, best.score):
+            glows = glows_among(_baselines(backend, *better, block), penalty, noise)
+            fitter, best = drawn, drawn.best(glows, penalty, lams)
     if lam is not None:
         best = fitter.best(glows, penalty, np.array([lam]))
     # With no noise, a band's flank may look bare at one scale, and a crowd's top at the other.
@@ -130,6 +131,21 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     is_doubtful = is_doubtful or best.shares.sum() < min(_FEWEST_BARE, penalty.length / 2)
     status = Status.DOUBTFUL if is_doubtful else Status.OK
     return Filter(best.shares, best.lam, glows, block, np.ones(1), int(status))
+
+
+def _better_fit(
+    mean: Mean, sample: Stack, glows: Floats, tails: Floats, lams: Floats, least: float
+) -> tuple[Stack, Fitted, Floats] | None:
+    """Try more shapes and a higher order. Return the sample's stack, the fit and its shapes."""
+    bent = replace(sample, penalty=penalty_at(sample.penalty.positions, _BENT_ORDER, 0.0))
+    both, found = np.concatenate([glows, tails]), None
+    trials = [(sample, both)] if len(tails) else []
+    trials += [(bent, tails)]  # before the glows, which bring some noise
+    trials += [(bent, both)] if len(glows) else []
+    for stack, shapes in trials:
+        if (fit := mean.best(shapes, stack.penalty, lams)).score < _BETTER * least:
+            least, found = fit.score, (stack, fit, shapes)
+    return found
 
 
 def _baselines(backend: Backend, stack: Stack, fit: Fitted, glows: Floats, block: int) -> Floats:

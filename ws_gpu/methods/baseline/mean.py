@@ -36,6 +36,9 @@ class Mean:
     stack: Stack
     peaks: Peaks  # by which fits are scored
     noise: float  # of one series
+    # Each point above the baseline draws it up as one at this share of arPLS's s would. Without
+    # that, shapes that only a few points hold can swing far below the series.
+    pull: float = 0.0
 
     def best(self, glows: Floats, penalty: Penalty, lams: Floats) -> Fitted:
         """Return the fit with the least score. Each λ is that of order 2 with the same reach.
@@ -64,7 +67,7 @@ class Mean:
             if turn < _FROM_BELOW:
                 shares = np.where(residuals > 0, self.scheme.asymmetry, 1.0) * (weights > 0)
                 continue
-            new = _shares(residuals, self.noise) * (weights > 0)
+            new = _shares(residuals, self.noise, self.pull) * (weights > 0)
             change = np.linalg.norm(new - shares[going], axis=1) / np.linalg.norm(new, axis=1)
             shares[going] = new
             if not (going := going[change > 3 * self.scheme.tolerance]).size:
@@ -72,12 +75,12 @@ class Mean:
         return z, shares
 
 
-def _shares(residuals: Floats, noise: float) -> Floats:
+def _shares(residuals: Floats, noise: float, pull: float) -> Floats:
     """Return arPLS's weights, for a spread that is not far below the series' own noise."""
     low, count = np.minimum(residuals, 0.0), np.maximum((residuals < 0).sum(axis=1), 1)
     mean = low.sum(axis=1) / count
     spread = np.sqrt(np.maximum((low**2).sum(axis=1) / count - mean**2, 0.0))
     spread = np.maximum(spread, max(_LEAST_SPREAD * noise, 1e-6))[:, None]
     power = np.clip(2 * (residuals - 2 * spread + mean[:, None]) / spread, -50, 50)
-    shares: Floats = 1 / (1 + np.exp(power))
+    shares = np.maximum(1 / (1 + np.exp(power)), pull * spread / np.maximum(residuals, spread))
     return np.where(shares > _LEAST_SHARE, shares, 0.0)
