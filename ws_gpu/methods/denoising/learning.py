@@ -13,6 +13,7 @@ outside the sample takes ℓ c² / (ℓ c² + 1) instead.
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from ...base.waiting import checkpoint
 from ..selectors.noise import RESOLVED, noise_edge, principal_components, running_mean
 from .common import Common, Deviations, lucky_size, seems_signal, weighted_fit
 from .extending import Scored, Smoother, on_all_channels
+from .faint import faint_bands
 from .noise import (
     NEIGHBOURS,
     Noise,
@@ -48,6 +50,7 @@ _BANDS = 40  # of the spectrum, each of which is averaged
 _KNEE = 0.15
 _FEW_COUNTS = 0.5  # a count over the noise, times the share of ties
 _ONE_COUNT = 2.0  # the least that the edge may be, in counts
+_MOST_BANDS, _MOST_KEPT = 24, 0.9  # some shrinking keeps a band steady beside a gap
 _AT_ONCE = 1 << 19  # values whose gaps are filled together
 
 
@@ -59,6 +62,7 @@ class _Split(NamedTuple):
     scores: Floats
     rest: Floats  # whitened likewise
     values: Floats  # all singular values, over the edge
+    bands: tuple[float, ...] = ()  # ℓ for the last vectors, if they are `faint_bands`
 
 
 def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
@@ -98,6 +102,8 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
         counts.append(len(split.vectors))
         del split  # it is as large as the sample
     split = _split(complete, kept, noise, _LAST_MARGIN, are_counts)
+    # Among few counts a band's score is a lone event, and keeping it would keep the noise.
+    split = split if are_counts else _with_faint_bands(split, noise)
     cosine = _spikes_of(split)[1]
     scored = Scored(np.flatnonzero(kept), noise.size[kept], split.scores, cosine, are_counts)
     common = _assembled(split, noise, share)
@@ -140,6 +146,24 @@ def _split(complete: Floats, kept: Marks, noise: Noise, margin: float, are_count
     scores = white @ vectors.T
     white -= scores @ vectors
     return _Split(mean, vectors, scores, white, values / edge)
+
+
+def _with_faint_bands(split: _Split, noise: Noise) -> _Split:
+    """A band's score is shrunk half as much as would be best, which is no worse than dropping it.
+
+    That keeps most of a difference between groups of series.
+    """
+    for shape, variance in islice(faint_bands(channels(split.rest), noise.level), _MOST_BANDS):
+        vector = cosines(shape[None])
+        vector -= vector @ split.vectors.T @ split.vectors
+        if (size := np.linalg.norm(vector)) > 0.5:  # or the components hold most of it
+            vector, kept = vector / size, min(2 * variance / (variance + 1), _MOST_KEPT)
+            split = split._replace(
+                vectors=np.vstack([split.vectors, vector]),
+                scores=np.hstack([split.scores, split.rest @ vector.T]),
+                bands=(*split.bands, max(variance, kept / (1 - kept))),
+            )
+    return split
 
 
 def _measured(split: _Split, noise: Noise, kept: Marks, least: float, least_size: float) -> Noise:
@@ -196,7 +220,8 @@ def _is_unique(split: _Split, kept: Marks) -> Marks:
 
 def _spikes_of(split: _Split) -> tuple[Floats, Floats]:
     count, n = split.rest.shape
-    return spikes_of(split.values[: len(split.vectors)], n / count)
+    variance, cosine = spikes_of(split.values[: len(split.vectors) - len(split.bands)], n / count)
+    return np.append(variance, split.bands), np.append(cosine, np.ones(len(split.bands)))
 
 
 def spikes_of(values: Floats, ratio: float) -> tuple[Floats, Floats]:
@@ -214,6 +239,8 @@ def _assembled(split: _Split, noise: Noise, share: float) -> Common:
     shapes = channels(split.vectors * colour)
     prior = (shapes**2).sum(axis=1) * (1 / shrink - 1)
     triangle = np.linalg.cholesky(shapes @ shapes.T + np.diag(prior))
+    # A principal component has sought out the noise of the sample, and a band has not.
+    own_noise = share * split.rest.shape[1] / len(split.rest) / variance * (cosine < 1)
     return Common(
         mean=split.mean,
         analysis=(channels(split.vectors / colour) / noise.level).T * shrink,
@@ -225,5 +252,5 @@ def _assembled(split: _Split, noise: Noise, share: float) -> Common:
         modelled=ones,
         strengths=split.values[: 2 * len(shapes) + 20],
         series=len(split.rest),
-        unshrinking=1 / (shrink * (1 + share * split.rest.shape[1] / len(split.rest) / variance)),
+        unshrinking=1 / (shrink * (1 + own_noise)),
     )
