@@ -31,14 +31,39 @@ Y = noisy(60, 3)
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_polynomials_come_out_exactly_as_far_as_the_order_allows(axis, order):
     x = AXES[axis]
-    polynomial = np.polynomial.Polynomial(np.ones(2 * order), domain=[400, 460])
     inside = np.where((x.min() > GRID) | (x.max() < GRID), np.nan, 1)
     for derivative in range(order):
         options = {"x": x, "order": order, "derivative": derivative}
-        exact = polynomial.deriv(derivative)
-        assert_allclose(ws.smooth(polynomial(x), 0, **options).smoothed, exact(x), atol=1e-8)
-        found = ws.smooth(polynomial(x), 0, at=GRID, **options).smoothed
-        assert_allclose(found, exact(GRID) * inside, atol=1e-8)
+        # A derivative takes fewer points near an end.
+        cases = [(2 * order, order), (max(order, derivative + 2), 0)]
+        for terms, margin in cases if derivative else [(2 * order, 0)]:
+            polynomial = np.polynomial.Polynomial(np.ones(terms), domain=[400, 460])
+            exact, (low, high) = polynomial.deriv(derivative), np.unique(x)[[margin, -1 - margin]]
+            for at, places, expected in (None, x, exact(x)), (GRID, GRID, exact(GRID) * inside):
+                found = ws.smooth(polynomial(x), 0, at=at, **options).smoothed
+                held = (low <= places) & (places <= high) | np.isnan(expected)
+                assert_allclose(found[held], expected[held], atol=1e-8)
+
+
+SPARSE = {
+    "energies": 1239.84 / np.linspace(200, 800, 700),
+    "logarithmic": np.geomspace(1, 30, 700),
+    "stragglers": np.r_[0, 0.05, 0.1, np.linspace(0.2, 3.8, 694), 3.9, 3.95, 4],
+    "a hole": np.r_[np.linspace(0, 1.9, 350), np.linspace(2.3, 4, 350)],
+}
+
+
+@pytest.mark.parametrize("axis", SPARSE)
+@pytest.mark.parametrize("derivative", [1, 2])
+def test_a_derivative_has_no_spike_where_x_is_sparse(axis, derivative):
+    x = SPARSE[axis]
+    centres, widths = x.min() + np.ptp(x) * np.array([[0.2], [0.43]]), np.ptp(x) / 200
+    u = (x - centres) / widths
+    bands = 60 * np.exp(-(u**2) / 2)
+    exact = np.sum(bands * (-u if derivative == 1 else u**2 - 1), axis=0) / widths**derivative
+    y = bands.sum(axis=0) + np.random.default_rng(7).normal(0, 3, (10, x.size))
+    found = ws.smooth(y, x=x, order=derivative + 2, derivative=derivative).smoothed
+    assert np.abs(found - exact).max() < np.abs(exact).max()  # no false band is the tallest
 
 
 @pytest.mark.parametrize("derivative", [0, 1, 2])

@@ -3,6 +3,10 @@
 A smooth of order d is close to a spline of degree 2d - 1. So between two points it is taken for the
 polynomial through the 2d points around them, and on a point for that through the 2d + 1 centred
 there. Near an end the points shift inwards. The coefficients are Lagrange's, differentiated.
+
+A derivative's points stay centred instead, and get fewer: so high a degree, seen from one side,
+makes a spike of what noise is left. At the end they are the d whose polynomial the smooth
+itself runs on as, or as many as an error of the second order in the step takes.
 """
 
 from __future__ import annotations
@@ -54,12 +58,16 @@ def stencils(x: Floats, abscissa: Abscissa, at: Floats | None, derivative: int) 
     reach = min(abscissa.penalty.order, _MOST_REACH)
     points = np.zeros((min(2 * reach + 1, n), targets.size), np.intp)
     coefficients = np.zeros(points.shape)
-    for width, chosen in (
-        (2 * reach + 1, flanks[0] == flanks[1]),
-        (2 * reach, flanks[0] < flanks[1]),
-    ):
-        width = min(width, n)
-        first = np.clip(flanks[1, chosen] - reach, 0, n - width)
+    is_on_point = flanks[0] == flanks[1]
+    widths = np.minimum(2 * reach + is_on_point, n)
+    if derivative:
+        centred = 2 * np.minimum(flanks[1], n - 1 - flanks[0]) + is_on_point
+        widths = np.minimum(
+            widths, np.maximum(centred, max(abscissa.penalty.order, derivative + 2))
+        )
+    for width in np.unique(widths):
+        chosen = widths == width
+        first = np.clip(flanks[1, chosen] - width // 2, 0, n - width)
         points[:width, chosen] = around = first + np.arange(width)[:, None]
         coefficients[:width, chosen] = lagrange(nodes[around] - targets[chosen], derivative)
     coefficients[:, outside] = np.nan
