@@ -44,51 +44,69 @@ class Examined(NamedTuple):
 def examined(recipe: Recipe, batch: Batch) -> Examined:
     backend, penalty, common = batch.backend, recipe.abscissa.penalty, batch.learnt.common
     y, weights = recipe.abscissa.merge(batch.y, batch.weights)
-    xp = namespace(y)
-    y = y if weights is None else xp.where(weights > 0, y, math.nan)
-    model, rest, narrowest = None, y, _NARROWEST_ALONE
-    if common is not None:
-        model, trust = model_of(backend, common, y, weights)
-        rest, narrowest = as_float64(y) - model, _NARROWEST_IN_REST
-        weights = trust * beside((common.level.min() / common.level) ** 2, trust)
-    found = find(backend, rest, weights, penalty, narrowest)
+    y = y if weights is None else namespace(y).where(weights > 0, y, math.nan)
+    if common is None:
+        return _each_alone(backend, penalty, y, weights)
+    return _on_a_map(backend, penalty, common, y, weights)
+
+
+def _each_alone(backend: Backend, penalty: Penalty, y: Array, weights: Array | None) -> Examined:
+    xp, found = namespace(y), find(backend, y, weights, penalty, _NARROWEST_ALONE)
     heights, unsure = xp.zeros_like(y, dtype=xp.float64), found.ambiguous & found.rays
-    if common is not None and model is not None:
-        cut = at_edges(backend, rest * xp.sqrt(trust) / beside(common.level, y)) & ~found.rays
-        found, unsure = found._replace(rays=found.rays | cut), unsure | cut
-        unsure = unsure | _odd_on_bands(common, model, rest, found.rays)
     if not (rows := backend.positions(xp.any(found.rays, axis=1))).shape[0]:
         return Examined(y, heights, found.narrow, unsure)
-    rest, rays, sharp, doubts = (
-        xp.take(a, rows, axis=0) for a in (rest, found.rays, found.sharp, unsure)
+    part, rays, sharp, doubts = (
+        xp.take(a, rows, axis=0) for a in (y, found.rays, found.sharp, unsure)
     )
-    under = as_float64(bridged(backend, xp.where(rays, math.nan, rest), penalty))
-    own = xp.where(rays, xp.abs(as_float64(rest) - under), 0.0)
-    if common is not None and model is not None:
-        model = xp.take(model, rows, axis=0)
-        # Components miss part of a line that is rare, shifted or bright, in the line's own width.
-        band, sharp = (tallest_around(xp.abs(rise_of(model, lag)), 1) for lag in (3, 1))
-        lines = xp.where(near(_middles(own)), band, xp.maximum(sharp, _OF_A_LINE * band))
-        least = at_least(_OF_A_LINE * lines, COUNTS**2 * common.quantum)
-        is_ray = tallest_around(xp.where(own > least, tips_of(own), 0.0)) > 0
-        doubts = doubts & (is_ray | ~rays) | ~is_ray & (
-            own > at_least(least / 3, _FAR_OUT * float(common.level.min()))
-        )
-        own = xp.where(is_ray, own, 0.0)
-        doubts = doubts | (tips_of(own) > 0) & (own < band)  # part of it may be left, in the model
-        is_stump = rest > xp.maximum(
-            _STUMP * beside(common.level, rest), _OF_ITS_BAND * tallest_around(own)
-        )
-        doubts = doubts | is_stump & near(own) & (own == 0)  # of a ray that is too wide
-        is_moved = _moved_lines(backend, penalty, common, xp.take(y, rows, axis=0), rest, own)
-        own = xp.where(is_moved, 0.0, own)
-        doubts = doubts | is_moved
-    else:
-        own, more = _alone(own, under, sharp & ~rays)
-        doubts = doubts & (own > 0) | more
+    own, more = _alone(*_over_bridges(backend, penalty, part, rays), sharp & ~rays)
+    doubts = doubts & (own > 0) | more
     return Examined(
         y, replace_rows(heights, rows, own), found.narrow, replace_rows(unsure, rows, doubts)
     )
+
+
+def _on_a_map(
+    backend: Backend, penalty: Penalty, common: Common, y: Array, weights: Array | None
+) -> Examined:
+    xp, (model, trust) = namespace(y), model_of(backend, common, y, weights)
+    rest = as_float64(y) - model
+    weights = trust * beside((common.level.min() / common.level) ** 2, trust)
+    found = find(backend, rest, weights, penalty, _NARROWEST_IN_REST)
+    cut = at_edges(backend, rest * xp.sqrt(trust) / beside(common.level, y)) & ~found.rays
+    rays, heights = found.rays | cut, xp.zeros_like(rest)
+    unsure = found.ambiguous & found.rays | cut | _odd_on_bands(common, model, rest, rays)
+    if not (rows := backend.positions(xp.any(rays, axis=1))).shape[0]:
+        return Examined(y, heights, found.narrow, unsure)
+    part, model, rest, rays, doubts = (
+        xp.take(a, rows, axis=0) for a in (y, model, rest, rays, unsure)
+    )
+    own = _over_bridges(backend, penalty, rest, rays)[0]
+    # Components miss part of a line that is rare, shifted or bright, in the line's own width.
+    band, sharp = (tallest_around(xp.abs(rise_of(model, lag)), 1) for lag in (3, 1))
+    lines = xp.where(near(_middles(own)), band, xp.maximum(sharp, _OF_A_LINE * band))
+    least = at_least(_OF_A_LINE * lines, COUNTS**2 * common.quantum)
+    is_ray = tallest_around(xp.where(own > least, tips_of(own), 0.0)) > 0
+    doubts = doubts & (is_ray | ~rays) | ~is_ray & (
+        own > at_least(least / 3, _FAR_OUT * float(common.level.min()))
+    )
+    own = xp.where(is_ray, own, 0.0)
+    doubts = doubts | (tips_of(own) > 0) & (own < band)  # part of it may be left, in the model
+    is_stump = rest > xp.maximum(
+        _STUMP * beside(common.level, rest), _OF_ITS_BAND * tallest_around(own)
+    )
+    doubts = doubts | is_stump & near(own) & (own == 0)  # of a ray that is too wide
+    is_moved = _moved_lines(backend, penalty, common, part, rest, own)
+    own, doubts = xp.where(is_moved, 0.0, own), doubts | is_moved
+    return Examined(
+        y, replace_rows(heights, rows, own), found.narrow, replace_rows(unsure, rows, doubts)
+    )
+
+
+def _over_bridges(backend: Backend, penalty: Penalty, y: Array, rays: Array) -> tuple[Array, Array]:
+    """Return the rays' heights, and the rows with the rays bridged."""
+    xp = namespace(y)
+    under = as_float64(bridged(backend, xp.where(rays, math.nan, y), penalty))
+    return xp.where(rays, xp.abs(as_float64(y) - under), 0.0), under
 
 
 def _odd_on_bands(common: Common, model: Array, rest: Array, rays: Array) -> Array:
