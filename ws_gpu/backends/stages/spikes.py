@@ -120,11 +120,9 @@ def _noise_of(values: Array, steps: Array, own: Array) -> _Noise:
     typical = xp.maximum(median(bends, whole)[:, None], mean / 4)  # the median of counts may be 0
     logs = xp.log(xp.maximum(bends, 0.05 * typical + 1e-300))
 
-    taken = own[:, :-1] & own[:, 1:]
-    moved = taken & (steps != 0)
-    quantum = median(xp.abs(steps), moved)[:, None] * (1 - number(moved) / number(taken))
+    quantum, moved = size_of_count(steps, own[:, :-1] & own[:, 1:])
     # One or two lone events are their own median, and say nothing of the size of a count.
-    quantum = xp.where(number(moved) > 4, quantum, clamp(quantum, 0.0, 1.0))
+    quantum = xp.where(moved > 4, quantum, clamp(quantum, 0.0, 1.0))
     # A little read noise or a subtracted dark leaves no exact zeros, but counts are still common.
     heights = xp.minimum(steps[:, :-1], -steps[:, 1:])
     lone = whole & (heights > JUMP / MAD * typical)
@@ -133,6 +131,13 @@ def _noise_of(values: Array, steps: Array, own: Array) -> _Noise:
     darkest = xp.min(xp.where(own, values, xp.inf), axis=1, keepdims=True)
     summed_logs = xp.cumulative_sum(logs, axis=1, include_initial=True)
     return _Noise(typical / MAD, summed_logs, quantum, darkest, None)
+
+
+def size_of_count(steps: Array, taken: Array) -> tuple[Array, Array]:
+    """Return, as columns, about one count or else next to 0; and how many steps are not 0."""
+    xp, moved = namespace(steps), taken & (steps != 0)
+    some, every = (xp.sum(as_float64(each), axis=1, keepdims=True) for each in (moved, taken))
+    return as_float64(median(xp.abs(steps), moved))[:, None] * (1 - some / every), some
 
 
 def _at(array: Array, offset: int, count: int) -> Array:

@@ -6,10 +6,10 @@ import math
 from typing import NamedTuple
 
 from ...backends.protocol import Backend
-from ...backends.stages.spikes import COUNTS, FEWEST
+from ...backends.stages.spikes import COUNTS, FEWEST, size_of_count
 from ...base.abscissa import Penalty
 from ...base.array_types import AnyArray, Array
-from ...base.arrays import as_float64, at_least, beside, clamp, median, namespace, replace_rows
+from ...base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows
 from ..stacking import smooth_of
 from . import shapes
 
@@ -126,8 +126,6 @@ def _with_tips(
 
 def _count_in(rows: Array) -> Array:
     """Return about one count for rows of few counts, whose tail is long; and else next to 0."""
-    xp = namespace(rows)
-    steps = xp.abs(rows[:, 1:] - rows[:, :-1])
-    moved = xp.sum(as_float64(steps > 0), axis=1)
-    usual = xp.where(moved > 12, as_float64(median(steps, steps > 0)), 0.0)  # or they are the ray's
-    return usual * (1 - moved / steps.shape[1])
+    xp, steps = namespace(rows), rows[:, 1:] - rows[:, :-1]
+    size, moved = size_of_count(steps, xp.ones_like(steps, dtype=xp.bool))
+    return xp.where(moved > 12, size, 0.0)[:, 0]  # or they are the ray's
