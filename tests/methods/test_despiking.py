@@ -197,3 +197,42 @@ def test_a_ray_too_wide_to_go_whole_is_doubted():
     has_stump = (found.spikes > 0) & ((found.cleaned - clean).max(axis=-1) > 20)
     assert has_stump.any()
     assert (found.status[has_stump] == ws.Status.DOUBTFUL).all()
+
+
+@pytest.mark.parametrize("shape", [[0.5, 0.9, 1, 0.8, 0.9, 0.5], [1] * 12, [1, 0.7, 0.9] * 3])
+def test_a_wide_ray_that_no_other_pixel_has_goes_or_is_doubted(shape):
+    y, hit = scene(), np.zeros((12, 14), bool)
+    for row, start in enumerate((10, 60, 115, 170)):
+        y[3 * row, 2 * row, start : start + len(shape)] += 200 * np.array(shape)
+        hit[3 * row, 2 * row] = True
+    y[1, 9] += 200 * line(125, 8)  # a particle's band
+    found = ws.despike(y)
+    stays = hit & ((found.cleaned - scene()).max(axis=-1) > 20)
+    assert (found.status[stays] == ws.Status.DOUBTFUL).all()
+    assert not found.status[~hit].any()
+
+
+@pytest.mark.parametrize("sides", [(14, 16), (60,)])
+@pytest.mark.parametrize("width", [1.5, 2.5])
+def test_a_narrow_line_that_moves_is_kept_and_rays_on_its_path_go(sides, width):
+    places = np.indices(sides)
+    centres = 15 + 2.1 * places[-1] + 0.1 * places[0]
+    y = scene(sides=sides) + 150 * line(centres[..., None], width)
+    # On a map, a whole column has the line at one channel, and only a far taller ray goes there.
+    hit, height = y.copy(), 150 if len(sides) == 1 else 900
+    hit.reshape(-1, N)[[2, 12], [40, 20]] += height
+    found = ws.despike(hit)
+    assert np.flatnonzero(found.spikes).tolist() == [2, 12]
+    assert np.abs(found.cleaned - y).max() < height / 10  # as `scored` has it
+
+
+def test_a_slanting_track_is_no_moving_line():
+    y = scene()
+    y[5, 3 + np.arange(5), 115 + 2 * np.arange(5)] += 200
+    assert np.abs(ws.despike(y).cleaned - scene()).max() < 8
+
+
+def test_the_noise_of_a_bright_pixel_is_no_wide_ray():
+    y = scene()
+    y[4, 4] += np.random.default_rng(3).normal(0, 6, N)
+    assert not ws.despike(y).status.any()

@@ -12,7 +12,7 @@ import numpy as np
 from ..adapters import Arguments
 from ..backends.stages.spikes import FEWEST
 from ..base.array_types import AnyArray
-from ..base.arrays import is_lazy, namespace
+from ..base.arrays import namespace
 from ..base.blocks import with_length
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
@@ -78,10 +78,8 @@ def learning(call: Call) -> tuple[Call, Later[Learnt] | None]:
     learnt = call.engine.reduce(
         partial(_learn, recipe, with_length(job.y.shape, job.axis, 1)), sample_for_learning(call)
     )
-    if not is_lazy(job.y) and learnt.get().common is None:
-        return call, learnt
     notes = call.engine.map(replace(job, out=None), step.noting(recipe), learnt).notes
-    learnt = call.engine.reduce(partial(step.with_ceilings, job.axis, n), learnt, notes)
+    learnt = call.engine.reduce(partial(step.with_notes, job.axis, n), learnt, notes)
     return replace(call, job=replace(job, extra=notes)), learnt
 
 
@@ -92,6 +90,6 @@ def replacing(call: Call, learnt: Later[Learnt] | None) -> Smoothed:
 
 def _learn(recipe: Recipe, shape: tuple[int, ...], found: Drawn) -> Learnt:
     clean = np.errstate(all="ignore")(partial(step.without_rays, recipe, shape, found))
-    sample, ceiling = interruptibly(clean)
+    sample, alone = interruptibly(clean)
     learnt = common_to(replace(recipe, adaptive=True), found._replace(sample=sample))
-    return replace(learnt, ceiling=ceiling)
+    return replace(learnt, ceiling=alone.ceiling, usual_heights=alone.usual_heights)

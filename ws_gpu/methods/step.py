@@ -15,6 +15,7 @@ from . import derivatives
 from .baseline.filter import Filter
 from .denoising.common import Common
 from .denoising.neighbours.record import Neighbours
+from .despiking.record import Fates
 from .recipe import Recipe
 
 Record = TypeVar("Record")
@@ -47,6 +48,8 @@ class Learnt:
     declined: str = ""  # why there is no `common`
     neighbours: Neighbours | None = None  # for denoising a map
     ceiling: Floats | None = None  # for despiking: see `lines.ceilings`
+    usual_heights: Floats | None = None  # likewise: see `features`
+    fates: Fates | None = None
     filter: Filter | None = None  # for a collaborative baseline
 
 

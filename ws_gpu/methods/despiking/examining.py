@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ...backends.protocol import Backend
-from ...backends.stages.spikes import COUNTS, WIDEST
+from ...backends.stages.spikes import COUNTS
 from ...base.abscissa import Penalty
 from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, beside, namespace, replace_rows
@@ -17,6 +17,7 @@ from ..step import Batch
 from .edges import after, at_edges, before
 from .finding import bridged, find, rise_of
 from .shapes import REACH
+from .tips import near, tallest_around, tips_of
 
 # The narrowest line that is surely kept, in points at half height. What a cube's components leave
 # holds no line that other series have, so there a ray may be wider.
@@ -43,11 +44,16 @@ class Examined(NamedTuple):
 
 def examined(recipe: Recipe, batch: Batch) -> Examined:
     backend, penalty, common = batch.backend, recipe.abscissa.penalty, batch.learnt.common
-    y, weights = recipe.abscissa.merge(batch.y, batch.weights)
-    y = y if weights is None else namespace(y).where(weights > 0, y, math.nan)
+    y, weights = distinct(recipe, batch)
     if common is None:
         return _each_alone(backend, penalty, y, weights)
     return _on_a_map(backend, penalty, common, y, weights)
+
+
+def distinct(recipe: Recipe, batch: Batch) -> tuple[Array, Array | None]:
+    """Return y, with NaN where it is missing, and the weights, at the distinct points."""
+    y, weights = recipe.abscissa.merge(batch.y, batch.weights)
+    return y if weights is None else namespace(y).where(weights > 0, y, math.nan), weights
 
 
 def _each_alone(backend: Backend, penalty: Penalty, y: Array, weights: Array | None) -> Examined:
@@ -166,24 +172,3 @@ def model_of(
     """Return what the components make of the rows, and the trust in each point."""
     rows = deviations_of(backend, common, y, weights)[1]
     return without_towers(backend, common, rows)[1] + beside(common.mean, y), rows.trust
-
-
-def tallest_around(heights: Array, reach: int = WIDEST - 1) -> Array:
-    xp, n = namespace(heights), heights.shape[1]
-    margin = xp.zeros_like(heights[:, :reach])
-    padded = xp.concat([margin, heights, margin], axis=1)
-    for k in range(2 * reach + 1):
-        heights = xp.maximum(heights, padded[:, k : k + n])
-    return heights
-
-
-def near(marks: Array) -> Array:
-    return tallest_around(as_float64(marks), 2) > 0
-
-
-def tips_of(heights: Array) -> Array:
-    """Keep one height of each event."""
-    xp = namespace(heights)
-    return xp.where(
-        (heights >= tallest_around(heights, 2)) & (heights > before(heights)), heights, 0.0
-    )

@@ -17,7 +17,7 @@ from ...base.array_types import Floats, Indices
 
 _LEAST_EXCESS = 3  # events at a channel, over the usual number
 _SURELY = 7.0  # standard deviations of that number
-_TRACK = 5  # series in a row that one ray may strike
+TRACK = 5  # series in a row that one ray may strike
 _IN_A_PATCH = 3  # of a pixel's eight neighbours; a straight track has two
 _TALLER = 3.0  # than a channel's lines, from which an event there is a ray all the same
 _SPREAD = 3  # channels on each side, which a line's flanks and shifts reach
@@ -56,7 +56,7 @@ def ceilings(events: Events, sides: tuple[int, ...], series: int, n: int) -> Flo
         # The tallest may be rays that fell on the line.
         rays = 1 + int(usual + 3 * np.sqrt(usual)) if is_common[channel] else 1
         heights = np.sort(events.heights[own if is_common[channel] else own[in_patch[own]]])
-        rays = max(rays, min(_TRACK, heights.size // 3))
+        rays = max(rays, min(TRACK, heights.size // 3))
         height = heights[-min(heights.size, rays + 1)]
         is_sure = has_patch[channel] or hits[channel] >= min(
             _NEARLY_ALL * series, 2 * limit + _MANY

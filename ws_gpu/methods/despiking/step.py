@@ -9,25 +9,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ...backends import host_backend
-from ...backends.stages.spikes import FEWEST
+from ...backends.stages.spikes import COUNTS, FEWEST
 from ...base.array_types import Array, Floats
-from ...base.arrays import as_float64, beside, clamp, namespace, replace_rows, take_along
+from ...base.arrays import as_float64, beside, namespace, replace_rows
 from ...base.status import Status
 from ..recipe import Recipe
 from ..smoothing import Smoothed
 from ..step import LIKE_Y, NUMBER, STATUS, Batch, Drawn, Field, Learnt, Sample, Step
-from .examining import Examined, examined, model_of, near, tallest_around, tips_of
+from . import features
+from .examining import Examined, distinct, examined, model_of
 from .finding import bridged, rise_of
 from .lines import Events, ceilings
+from .record import Fates
+from .tips import NOTED, near, tallest_around, tallest_of, tips_of
 
-_NOTED = 6  # events of each series, which are its tallest
-_WIDTH = 2 * _NOTED + 1
+_FEATURES = 2 * NOTED + 1  # where the notes on those start
+_WIDTH = _FEATURES + features.WIDTH
 _MANY = 8, 0.01  # so many events, and this many for each point, are more likely lines
-_FARTHEST = 1e30  # what a note's float32 holds
+_OF_A_FEATURE = 4  # points on each side of its tip
 
 
 class Notes(NamedTuple):
-    notes: Array  # the heights of `_NOTED` events, or 0; their channels; and 1 if it needs a look
+    # The heights of `NOTED` rays, or 0; their channels; 1 if it needs a look; and its `features`.
+    notes: Array
 
 
 def noting(recipe: Recipe) -> Step[Notes]:
@@ -40,8 +44,8 @@ def replacing(recipe: Recipe) -> Step[Smoothed]:
     return Step(recipe, _replace, Smoothed, fields, temporaries=18)
 
 
-def without_rays(recipe: Recipe, shape: tuple[int, ...], drawn: Drawn) -> tuple[Sample, Floats]:
-    """Judge each series of a sample alone. Return them with rays missing, and the `ceilings`.
+def without_rays(recipe: Recipe, shape: tuple[int, ...], drawn: Drawn) -> tuple[Sample, Learnt]:
+    """Judge each series of a sample alone. Return them with rays missing, and what they teach.
 
     `shape` is y's, with 1 along the axis.
     """
@@ -51,42 +55,50 @@ def without_rays(recipe: Recipe, shape: tuple[int, ...], drawn: Drawn) -> tuple[
     y, heights, narrow, _ = examined(
         recipe, Batch(backend, sample.y, weights, None, None, Learnt())
     )
-    rise = np.abs(rise_of(bridged(backend, y, penalty)))
+    complete = np.asarray(bridged(backend, y, penalty))
+    rise = np.abs(rise_of(complete))
     rows, channels = np.nonzero(narrow | (tips_of(heights) > 0) & ~near(narrow))
     events = Events(
         np.ravel_multi_index(tuple(drawn.positions[rows].T), shape), channels, rise[rows, channels]
     )
     ceiling = ceilings(events, shape, y.shape[0], penalty.length)
     rays = recipe.abscissa.expand((heights > 0) & (tallest_around(heights) > ceiling[0]))
-    return Sample(np.where(rays, np.nan, sample.y), sample.weights), ceiling
+    return Sample(np.where(rays, np.nan, sample.y), sample.weights), Learnt(
+        ceiling=ceiling, usual_heights=features.usual_in(complete)
+    )
 
 
-def with_ceilings(axis: int, n: int, learnt: Learnt, notes: Floats) -> Learnt:
-    if learnt.common is None:
-        return learnt
+def with_notes(axis: int, n: int, learnt: Learnt, notes: Floats) -> Learnt:
     notes = np.moveaxis(notes, axis, -1)
     sides, notes = notes.shape[:-1], notes.reshape(-1, _WIDTH)
-    pixels, places = np.nonzero(notes[:, :_NOTED])
-    events = Events(pixels, notes[pixels, _NOTED + places].astype(np.intp), notes[pixels, places])
-    return replace(learnt, ceiling=ceilings(events, sides, len(notes), n))
+    fates = features.fates(notes[:, _FEATURES:], sides, n)
+    if learnt.common is None:  # in unrelated series, every sharp line is lone
+        return replace(learnt, fates=fates._replace(lone=np.empty(0)))
+    pixels, places = np.nonzero(notes[:, :NOTED])
+    events = Events(pixels, notes[pixels, NOTED + places].astype(np.intp), notes[pixels, places])
+    return replace(learnt, ceiling=ceilings(events, sides, len(notes), n), fates=fates)
 
 
 def _note(recipe: Recipe, batch: Batch) -> Notes:
-    xp, blank = namespace(batch.y), beside(np.zeros(_WIDTH, np.float32), batch.y)
+    xp, blank = namespace(batch.y), beside(np.zeros(_FEATURES, np.float32), batch.y)
     notes = blank + xp.zeros_like(batch.y[:, :1], dtype=xp.float32)
-    if batch.learnt.common is None:  # known only now on Dask; every series is then examined later
-        return Notes(notes + 1)
-    _, heights, _, unsure = examined(recipe, batch)
-    if not (rows := batch.backend.positions(xp.any((heights > 0) | unsure, axis=1))).shape[0]:
-        return Notes(notes)
-    tips = tips_of(xp.take(heights, rows, axis=0))
-    channels = xp.argsort(-tips, axis=1, stable=True)[:, :_NOTED]
-    tallest = take_along(tips, channels)
-    tallest = xp.where(tallest > 0, clamp(tallest, 1 / _FARTHEST, _FARTHEST), 0.0)
-    own = xp.astype(
-        xp.concat([tallest, as_float64(channels), xp.ones_like(tips[:, :1])], axis=1), xp.float32
-    )
-    return Notes(replace_rows(notes, rows, own))
+    if batch.learnt.common is None:  # every series is then examined later
+        y, notes = distinct(recipe, batch)[0], notes + 1
+    else:
+        y, heights, _, unsure = examined(recipe, batch)
+        if (rows := batch.backend.positions(xp.any((heights > 0) | unsure, axis=1))).shape[0]:
+            tallest, channels = tallest_of(tips_of(xp.take(heights, rows, axis=0)))
+            own = xp.concat([tallest, as_float64(channels), xp.ones_like(tallest[:, :1])], axis=1)
+            notes = replace_rows(notes, rows, xp.astype(own, xp.float32))
+    return Notes(xp.concat([notes, _features_of(recipe, batch, y)], axis=1))
+
+
+def _features_of(recipe: Recipe, batch: Batch, y: Array) -> Array:
+    xp, common, usual = namespace(y), batch.learnt.common, batch.learnt.usual_heights
+    assert usual is not None
+    y = bridged(batch.backend, y, recipe.abscissa.penalty)
+    least = 0.0 if common is None else COUNTS**2 * common.quantum
+    return xp.astype(features.noted(batch.backend, y, usual, least), xp.float32)
 
 
 def _replace(recipe: Recipe, batch: Batch) -> Smoothed:
@@ -95,13 +107,26 @@ def _replace(recipe: Recipe, batch: Batch) -> Smoothed:
     status = as_float64(observed < FEWEST) * float(Status.TOO_FEW_POINTS)
     cleaned, count = batch.y, xp.zeros_like(observed)
     wanted = observed >= FEWEST
-    wanted = wanted if batch.extra is None else wanted & (batch.extra[:, _WIDTH - 1] > 0)
+    if batch.extra is not None:
+        needs_look = batch.extra[:, _FEATURES - 1] > 0
+        if (fates := batch.learnt.fates) is not None:
+            is_lone = features.among(batch.extra[:, _FEATURES:], fates.lone)
+            needs_look = needs_look | xp.any(is_lone, axis=1)
+        wanted = wanted & needs_look
     if (rows := backend.positions(wanted)).shape[0]:
         part = batch if rows.shape[0] == wanted.shape[0] else batch.rows(rows)
         found = examined(recipe, part)
-        if (hit := backend.positions(xp.any((found.heights > 0) | found.unsure, axis=1))).shape[0]:
+        lone = xp.zeros_like(found.unsure)
+        if batch.learnt.fates is not None:
+            if batch.extra is None:  # a series that is done again, for a picture
+                notes = _features_of(recipe, part, found.y)
+            else:
+                notes = xp.take(batch.extra, rows, axis=0)[:, _FEATURES:]
+            found, lone = _given_fates(found, notes, batch.learnt.fates)
+        is_hit = xp.any((found.heights > 0) | found.unsure | lone, axis=1)
+        if (hit := backend.positions(is_hit)).shape[0]:
             found = Examined(*(xp.take(each, hit, axis=0) for each in found))
-            own = _cleaned(recipe, part.rows(hit), found)
+            own = _cleaned(recipe, part.rows(hit), found, xp.take(lone, hit, axis=0))
             rows = xp.take(rows, hit, axis=0)
             cleaned, count, status = (
                 replace_rows(old, rows, new)
@@ -110,7 +135,20 @@ def _replace(recipe: Recipe, batch: Batch) -> Smoothed:
     return Smoothed(cleaned, count, xp.astype(status, xp.uint8))
 
 
-def _cleaned(recipe: Recipe, batch: Batch, found: Examined) -> tuple[Array, Array, Array]:
+def _given_fates(found: Examined, notes: Array, fates: Fates) -> tuple[Examined, Array]:
+    """Spare the lines that move. Also return marks on the tips of the lone features."""
+    xp, n = namespace(notes), found.y.shape[1]
+    if fates.moving.size:
+        line = features.placed(notes, fates.moving, n, _OF_A_FEATURE)
+        is_line = (line > 0) & (tallest_around(found.heights) < line)
+        heights, unsure = xp.where(is_line, 0.0, found.heights), found.unsure & ~is_line
+        found = found._replace(heights=heights, unsure=unsure)
+    return found, features.placed(notes, fates.lone, n, 0) > 0
+
+
+def _cleaned(
+    recipe: Recipe, batch: Batch, found: Examined, lone: Array
+) -> tuple[Array, Array, Array]:
     """Return the rows, the number of points replaced, and the status."""
     (y, heights, _, unsure), backend, learnt = found, batch.backend, batch.learnt
     xp, rays = namespace(y), heights > 0
@@ -118,6 +156,7 @@ def _cleaned(recipe: Recipe, batch: Batch, found: Examined) -> tuple[Array, Arra
         may_be_line, is_line = (tallest_around(heights) <= beside(row, y) for row in learnt.ceiling)
         is_known = beside(learnt.ceiling[1] > 0, y)
         rays, unsure = rays & ~may_be_line, (unsure | rays & may_be_line) & ~(is_line & is_known)
+    unsure = unsure | lone & ~near(rays)
     left, model = xp.where(rays, math.nan, as_float64(y)), 0.0 * heights
     if learnt.common is not None:
         weights = recipe.abscissa.merge(batch.y, batch.weights)[1]
