@@ -229,3 +229,15 @@ def test_units_follow(library):
 def test_a_wrong_option_is_named(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ws.smooth(Y, **options)
+
+
+@pytest.mark.parametrize("units", ["nm", "Nanometers"])
+@pytest.mark.parametrize("library", ["astropy", "pint"])
+def test_quantities_convert_to_the_units_attribute_of_a_coordinate(library, units):
+    um = need("astropy.units").um if library == "astropy" else need("pint").Quantity(1.0, "um")
+    y = need("xarray").DataArray(Y[0], {"band": ("band", UNEVEN, {"units": units})}, "band")
+    found = ws.smooth(y, 5.0, at=np.array([0.41, 0.43]) * um, exclude=[(0.42 * um, 0.44 * um)])
+    expected = ws.smooth(Y[0], 5.0, x=UNEVEN, at=[410, 430], exclude=[(420, 440)])
+    assert_allclose(found.smoothed, expected.smoothed)
+    with pytest.raises(ValueError, match=f"must be in {units}"):
+        ws.smooth(y, 5.0, at=np.array([0.41]) / um)

@@ -11,10 +11,10 @@ import xarray as xr
 from ..base.array_types import AnyArray
 from ..base.arrays import as_integer, to_host
 from ..base.optional import is_instance
-from ..base.units import TIME_UNIT, derivative_attrs
+from ..base.units import TIME_UNIT, derivative_attrs, size_of
 from .arguments import Arguments
 from .base import Wrapping, warn_if_labels_are_unused
-from .carriers import data_of, peel
+from .carriers import data_of, in_unit, peel
 from .pandas import positions_of, values_of
 from .times import are_times
 
@@ -41,6 +41,7 @@ def unwrap(given: Arguments) -> tuple[Arguments, Wrapping]:
     if given.exclude is not None and given.x is None and dim in y.coords:
         given = replace(given, labels=y.coords[dim])
     labels = _Labels(y, dim, given)
+    given = _in_units_of_x(given)
 
     def aligned(name: str, values: Any, dims: tuple[Any, ...]) -> Any:
         if name != "out" and is_instance(values, "pandas", "Series", "DataFrame"):
@@ -59,6 +60,32 @@ def unwrap(given: Arguments) -> tuple[Arguments, Wrapping]:
         y=data_of("y", y),
     )
     return plain, labels
+
+
+def _in_units_of_x(given: Arguments) -> Arguments:
+    """A coordinate names its unit in an attribute, where quantities do not look for it."""
+    x = given.labels if given.x is None else given.x
+    units = x.attrs.get("units") if isinstance(x, xr.DataArray) else None
+    if not isinstance(units, str) or peel("x", x).unit is not None:
+        return given
+    at, exclude = _in_units("at", given.at, units), _in_units("exclude", given.exclude, units)
+    return replace(given, at=at, exclude=exclude)
+
+
+def _in_units(name: str, values: Any, units: str) -> Any:
+    if isinstance(values, list | tuple):
+        return [_in_units(name, each, units) for each in values]
+    is_pint = is_instance(values, "pint", "Quantity")
+    if not (is_pint or is_instance(values, "astropy.units", "Quantity")):
+        return values
+    peeled = peel(name, values)
+    try:
+        return in_unit(name, peeled, units)
+    except ValueError:  # files spell units in ways that the libraries do not know
+        own, wanted = size_of(str(peeled.unit)), size_of(units)
+        if own is None or wanted is None or own[0] != wanted[0]:
+            raise
+        return peeled.values * (own[1] / wanted[1])
 
 
 def _from_pandas(name: str, table: Any, y: xr.DataArray, dim: Any, dims: tuple[Any, ...]) -> Any:

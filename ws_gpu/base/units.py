@@ -1,4 +1,4 @@
-"""How a derivative or a ratio is labelled, in the text of CF attributes."""
+"""Units in the text of CF attributes: their sizes, and those of a derivative or a ratio."""
 
 from __future__ import annotations
 
@@ -8,6 +8,37 @@ from typing import Any
 
 TIME_UNIT = "day"  # derivatives are per this, whatever the resolution of x's times
 _OF_THE_VALUES = ("standard_name", "valid_range", "valid_min", "valid_max", "actual_range")
+# Spellings, in lower case and without spaces: what they measure, and their size.
+_UNITS = {
+    "å|a|aa|angstroe?ms?|ångströms?|0.1nm": ("length", 1e-10),
+    "pm": ("length", 1e-12),
+    "nm|nanomet(er|re)s?": ("length", 1e-9),
+    "[uµμ]m|microns?|micromet(er|re)s?": ("length", 1e-6),
+    "mm|millimet(er|re)s?": ("length", 1e-3),
+    "cm|centimet(er|re)s?": ("length", 1e-2),
+    "m|met(er|re)s?": ("length", 1.0),
+    r"(rel\.?)?(1?/cm|cm(\^|\*\*)?[({]?-1[)}]?|cm⁻¹)|wavenumbers?": ("wavenumber", 100.0),
+    r"1/m|m(\^|\*\*)?-1": ("wavenumber", 1.0),
+    "ev": ("energy", 1.0),
+    "kev": ("energy", 1e3),
+    "hz": ("frequency", 1.0),
+    "khz": ("frequency", 1e3),
+    "mhz": ("frequency", 1e6),
+    "ghz": ("frequency", 1e9),
+    "thz": ("frequency", 1e12),
+    "ns|nanoseconds?": ("time", 1e-9),
+    "[uµμ]s|microseconds?": ("time", 1e-6),
+    "ms|msecs?|milliseconds?": ("time", 1e-3),
+    "s|secs?|seconds?": ("time", 1.0),
+    "mins?|minutes?": ("time", 60.0),
+    "h|hrs?|hours?": ("time", 3600.0),
+    "d|days?": ("time", 86400.0),
+}
+
+
+def size_of(units: str) -> tuple[str, float] | None:
+    spelt = units.replace(" ", "").lower()
+    return next((size for names, size in _UNITS.items() if re.fullmatch(names, spelt)), None)
 
 
 def derivative_units(units: str, x_units: str, derivative: int) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from typing import Any, NamedTuple
 
@@ -14,34 +13,9 @@ from ..adapters.ranges import ends_of
 from ..adapters.times import as_numpy_times
 from ..base.arrays import to_host
 from ..base.optional import require
+from ..base.units import size_of
 from ..formats import Options, Source, opened
 
-# Spellings, in lower case and without spaces: what they measure, and their size.
-_UNITS = {
-    "å|a|aa|angstroe?ms?|ångströms?|0.1nm": ("length", 1e-10),
-    "pm": ("length", 1e-12),
-    "nm|nanomet(er|re)s?": ("length", 1e-9),
-    "[uµμ]m|microns?|micromet(er|re)s?": ("length", 1e-6),
-    "mm|millimet(er|re)s?": ("length", 1e-3),
-    "cm|centimet(er|re)s?": ("length", 1e-2),
-    "m|met(er|re)s?": ("length", 1.0),
-    r"(rel\.?)?(1?/cm|cm(\^|\*\*)?[({]?-1[)}]?|cm⁻¹)|wavenumbers?": ("wavenumber", 100.0),
-    r"1/m|m(\^|\*\*)?-1": ("wavenumber", 1.0),
-    "ev": ("energy", 1.0),
-    "kev": ("energy", 1e3),
-    "hz": ("frequency", 1.0),
-    "khz": ("frequency", 1e3),
-    "mhz": ("frequency", 1e6),
-    "ghz": ("frequency", 1e9),
-    "thz": ("frequency", 1e12),
-    "ns|nanoseconds?": ("time", 1e-9),
-    "[uµμ]s|microseconds?": ("time", 1e-6),
-    "ms|msecs?|milliseconds?": ("time", 1e-3),
-    "s|secs?|seconds?": ("time", 1.0),
-    "mins?|minutes?": ("time", 60.0),
-    "h|hrs?|hours?": ("time", 3600.0),
-    "d|days?": ("time", 86400.0),
-}
 _SINCE, _DAY = " since ", 86400.0
 
 
@@ -93,7 +67,7 @@ def _unit_in(nested: Any) -> Any:
 def days_per_unit(source: Source) -> float | None:
     """Return the length of x's unit in days, if x counts the time since a date."""
     x = _of(source)
-    size = _size_of(x.units.partition(_SINCE)[0]) if x.are_counted_times else None
+    size = size_of(x.units.partition(_SINCE)[0]) if x.are_counted_times else None
     return None if size is None or size[0] != "time" else size[1] / _DAY
 
 
@@ -104,20 +78,15 @@ def _of(source: Source) -> Positions:
     return Positions(values, source.x.text("units"), source.x.text("calendar"))
 
 
-def _size_of(units: str) -> tuple[str, float] | None:
-    spelt = units.replace(" ", "").lower()
-    return next((size for names, size in _UNITS.items() if re.fullmatch(names, spelt)), None)
-
-
 def _converted(name: str, given: Positions, x: Positions) -> NDArray[Any]:
     """Numbers that have no unit are taken to have x's."""
     if given[1:] == x[1:] and given.values.dtype.kind != "M":
         return given.values
     if given.are_counted_times or given.values.dtype.kind == "M":
-        return _times(given, x)
+        return _times(name, given, x)
     if not (given.units and x.units) or given.values.dtype.kind not in "iuf":
         return given.values
-    own, wanted = _size_of(given.units), _size_of(x.units.partition(_SINCE)[0])
+    own, wanted = size_of(given.units), size_of(x.units.partition(_SINCE)[0])
     if own is None or wanted is None:
         if given.units.lower() != x.units.lower():
             warnings.warn(
@@ -131,7 +100,7 @@ def _converted(name: str, given: Positions, x: Positions) -> NDArray[Any]:
     return given.values if own == wanted else given.values.astype(float) * (own[1] / wanted[1])
 
 
-def _times(given: Positions, x: Positions) -> NDArray[Any]:
+def _times(name: str, given: Positions, x: Positions) -> NDArray[Any]:
     if not (given.are_counted_times or x.are_counted_times):
         return given.values
     if not (x.are_counted_times or x.values.dtype.kind == "M"):
@@ -145,5 +114,13 @@ def _times(given: Positions, x: Positions) -> NDArray[Any]:
         return np.array([moment.isoformat() for moment in moments], "M8[us]")
     # The same date in x's calendar, which may have no leap days.
     parts = ("year", "month", "day", "hour", "minute", "second", "microsecond")
-    dates = [cftime.datetime(*(getattr(m, p) for p in parts), calendar=calendar) for m in moments]
+    dates = []
+    for moment in moments:
+        try:
+            dates.append(cftime.datetime(*(getattr(moment, p) for p in parts), calendar=calendar))
+        except ValueError as error:
+            raise ValueError(
+                f"{name} holds {moment.isoformat()[:10]}, which the file's {calendar} calendar "
+                "lacks; give a day that it has"
+            ) from error
     return np.asarray(cftime.date2num(dates, x.units, calendar), float)
