@@ -177,3 +177,16 @@ def test_a_ratio_to_a_baseline_that_crosses_zero_is_doubtful():
     report = ws.baseline_file("in.npy", "out.npy", write="ratio")
     assert report.statuses[ws.Status.DOUBTFUL] == 2
     assert "crosses zero" in str(report)
+
+
+def test_a_long_name_leaves_the_unit_to_its_own_attribute(tmp_path):
+    xr = need("xarray")
+    coords = {"band": ("band", np.arange(40.0), {"units": "nm", "long_name": "Centre (nm)"})}
+    xr.DataArray(np.ones(40), coords, "band", "v", {"units": "K"}).to_netcdf(tmp_path / "in.nc")
+    ws.smooth_file(tmp_path / "in.nc", tmp_path / "out.h5", lam=1)
+    ws.smooth_file(tmp_path / "out.h5", tmp_path / "out.nc", lam=1)
+    with xr.open_dataset(tmp_path / "out.nc") as found:
+        assert "long_name" not in found["smoothed"].attrs
+        assert found["smoothed"].attrs["units"] == "K"
+    with need("h5py").File(tmp_path / "out.h5") as found:
+        assert (found["x"].attrs["long_name"], found["x"].attrs["units"]) == ("Centre", "nm")

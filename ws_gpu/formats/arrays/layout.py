@@ -16,6 +16,7 @@ from ...base.status import Status
 from .. import cf
 from ..disk import size_of
 from ..model import Source, Variable, as_text, unused
+from ..names import split_label
 
 _MEASURES = {"lam": "smoothing parameter λ", "spikes": "points replaced"}
 _NAMING = ("coordinates", "grid_mapping", "bounds", "ancillary_variables", "cell_methods")
@@ -138,13 +139,21 @@ def arrange(
             else unused(x.name, {*at_root, *source.result_names})
         )
         if x_is_spectral:
-            about = {**x.attrs, "long_name": x.text("long_name") or source.x_label}
+            about = _named(x, x.leaf * (x.leaf != "x"))
             carried.append(renamed(replace(x, attrs=about), "x"))
         if not x_is_spectral or x.name not in {"x", *at_root, *source.result_names}:
             carried.append(renamed(x, name))
     smoothed = renamed(y, "smoothed")
     carried = _consistent(carried, smoothed)
     return Layout(_results(source, smoothed, carried, dtype, settings), carried, source.groups)
+
+
+def _named(variable: Variable, otherwise: str = "") -> dict[str, Any]:
+    """Return the attributes, with a `long_name` that leaves the unit to `units`."""
+    text = variable.text("long_name") or otherwise
+    name, unit = split_label(text)
+    name = name if unit and unit == variable.text("units") else text
+    return dict(variable.attrs) | ({"long_name": name} if name else {})
 
 
 def _with_names(text: str, moved: Mapping[str, str]) -> str:
@@ -184,10 +193,10 @@ def _results(
         return Variable(name, dims, np.broadcast_to(np.zeros((), kind), shape), about)
 
     along = smoothed.dims[source.axis]
-    about = {"long_name": source.y_label} if source.y_label else {}
+    about: dict[str, Any] = {}
     if source.y.leaf not in ("", "smoothed"):
         about["source_name"] = source.y.leaf
-    about |= dict(smoothed.attrs) | {"ws_gpu": json.dumps(settings)}
+    about |= _named(smoothed) | {"ws_gpu": json.dumps(settings)}
     recorded = {"spectral_axis": source.axis, "spectral_dimension": along}
     series = tuple(dim for dim in smoothed.dims if dim != along)
     return [
