@@ -76,4 +76,10 @@ def test_exclude_goes_by_x_even_where_the_spacing_does_not(x, units, ranges, cap
     save("in.nc", x, units, STEPS + 99 * ((STEPS < 2) | (np.abs(STEPS - 55) <= 5)))
     found = smoothed("--exclude", ranges[0], "--exclude", ranges[1])
     assert_allclose(found.y[0], STEPS, atol=1e-6)
-    assert "missing points: 39" in capsys.readouterr().out
+    assert "missing points: 0\n  excluded points: 39" in capsys.readouterr().out
+
+
+def test_a_day_that_the_calendar_lacks_is_named():
+    save("in.nc", STEPS, "days since 2020-01-01", calendar="noleap")
+    with pytest.raises(ValueError, match="at holds 2020-02-29, which the file's noleap calendar"):
+        ws.smooth_file("in.nc", "out.nc", lam=1, at=np.array(["2020-02-29"], "M8[D]"))

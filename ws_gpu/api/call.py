@@ -42,6 +42,7 @@ class Call:
     x: NDArray[Any] | None = None  # as it was given, for pictures
     wrap: Wrapping = field(default_factory=Wrapping)  # the way back to y's container
     counts_missing: bool = False  # for a file's report
+    excluded: NDArray[np.bool_] | None = None  # along the axis; the job takes them for missing
 
     @property
     def engine(self) -> Engine:
@@ -70,6 +71,13 @@ class Call:
             lam=self.per_series(found.lam, "lam"),
             status=self.per_series(found.status, "status"),
         )
+
+    def including(self) -> Call:
+        """Return the call as it would be without `exclude`."""
+        if self.excluded is None:
+            return self
+        weights = None if self.job.kept is None else self.job.weights  # see `Job.keeping`
+        return replace(self, job=replace(self.job, weights=weights, kept=None), excluded=None)
 
     def unwrapped(self) -> Call:
         """Return the call without its hold on other libraries' objects, which may not pickle."""
@@ -144,12 +152,14 @@ def _checked(given: Arguments, wrap: Wrapping) -> Call:
     checks.devices(means, y)
     checks.worth_a_gpu(means, y, axis)
     job = Job(y, axis, weights, lam, means, given.out, given.allocate, vet)
+    kept = None
     if given.exclude is not None:
         labels = placed if given.labels is None else checks.positions(given.labels, shape[axis])
-        job = job.keeping(kept_points(given.exclude, labels, shape[axis]))
+        job = job.keeping(kept := kept_points(given.exclude, labels, shape[axis]))
     if job.out is not None:
         checks.out(job, recipe.width)
-    return Call(job, recipe, None if x is None else to_host(x), wrap)
+    excluded = None if kept is None else ~kept
+    return Call(job, recipe, None if x is None else to_host(x), wrap, excluded=excluded)
 
 
 def _vetted(recipe: Recipe, was_lazy: bool, job: Job) -> Job:

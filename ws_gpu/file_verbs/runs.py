@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -21,6 +22,7 @@ from ..formats import Source
 from ..formats.disk import copy, map_output
 from ..formats.ragged import Ragged
 from ..methods.pooling import learn_shared_lam
+from ..methods.smoothing import Smoothed
 from ..plots.subject import Curves, Series, Subject
 from .positions import days_per_unit
 from .precision import Narrowed, fitting
@@ -67,12 +69,30 @@ def _counting(arguments: Arguments) -> Call:
     return replace(checked(arguments), counts_missing=True)
 
 
+@dataclass
+class _Absent:
+    """Counts of points. One that is both counts as excluded."""
+
+    missing: int = 0
+    excluded: int = 0
+
+    def add(self, call: Call, found: Smoothed) -> None:
+        each = 0 if call.excluded is None else int(np.count_nonzero(call.excluded))
+        excluded = each * math.prod(call.job.series_shape)
+        self.missing += int(np.sum(np.asarray(found.missing))) - excluded
+        self.excluded += excluded
+
+    def lines(self) -> list[str]:
+        excluded = [f"excluded points: {self.excluded}"] if self.excluded else []
+        return [f"missing points: {self.missing}", *excluded]
+
+
 class Together:
     def __init__(
         self, verb: Verb, arguments: Arguments, dtype: str | None, cluster: Cluster | None
     ) -> None:
         self.verb, self.call, self.cluster = verb, _counting(arguments), cluster
-        self.missing = 0
+        self.absent = _Absent()
         self.dtype = dtype or self.call.job.dtype
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
@@ -84,11 +104,11 @@ class Together:
         else:
             job = replace(self.call.job, out=out)
             found = self.cluster.run(job, lambda lazy: self.verb.run(replace(self.call, job=lazy)))
-        self.missing = int(np.sum(np.asarray(found.missing)))
+        self.absent.add(self.call, found)
         return Maps(*(np.asarray(a).squeeze(self.call.job.axis) for a in (found.lam, found.status)))
 
     def summary(self, maps: Maps) -> list[str]:
-        return [f"missing points: {self.missing}", *self.verb.summary(self.call, maps)]
+        return [*self.absent.lines(), *self.verb.summary(self.call, maps)]
 
     def subject(self) -> Subject:
         return self.verb.closeups(self.call)
@@ -109,7 +129,7 @@ class Apart:
         self.dtype = dtype or call.job.dtype
         self.order, self.method = call.recipe.order, call.recipe.method
         self.width = None if arguments.at is None else np.size(arguments.at)
-        self.missing = 0
+        self.absent = _Absent()
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
         y = self.source.y.data
@@ -128,7 +148,7 @@ class Apart:
         return maps
 
     def _each(self, result: AnyArray, lam: Floats | None) -> Maps:
-        shape, self.missing = self.source.series_shape, 0
+        shape, self.absent = self.source.series_shape, _Absent()
         maps = Maps(np.full(shape, np.nan), np.full(shape, Status.TOO_FEW_POINTS, np.uint8))
         indices: Any = np.ndindex(*shape)
         if self.arguments.means.progress:
@@ -141,7 +161,7 @@ class Apart:
                 found = self.verb.run(call)
                 row[placed if self.width is None else ...] = fitting(found.smoothed, 0, self.dtype)
                 maps.lam[index], maps.status[index] = found.lam[0], found.status[0]
-                self.missing += int(np.sum(np.asarray(found.missing)))
+                self.absent.add(call, found)
         return maps
 
     def _row(self, array: AnyArray, index: Index) -> NDArray[Any]:
@@ -175,7 +195,7 @@ class Apart:
         return _counting(placed_on(own, x[placed], self.source, self.use_x)), placed
 
     def summary(self, maps: Maps) -> list[str]:
-        return [f"missing points: {self.missing}", *self.verb.summary(None, maps)]
+        return [*self.absent.lines(), *self.verb.summary(None, maps)]
 
     def subject(self) -> Subject:
         return self
