@@ -159,3 +159,19 @@ def test_panels_that_say_nothing_are_dropped(reported, shared, shape):
     titles = [a.get_title() for a in reported(ws.smooth_file, scene(shape)[1], shared=shared).axes]
     assert ("λ of each series" in titles) != shared
     assert ("before" in titles) == (shape[0] > 1)
+
+
+def test_a_baseline_s_report_shows_the_excluded_band(reported):
+    y = scene((4, 5))[1]
+    figure = reported(ws.baseline_file, y, lam=1e5, exclude=[(22, 38)])
+    drawn = {each.get_label(): each.get_ydata() for axes in figure.axes for each in axes.lines}
+    assert_allclose(drawn["before"], y.mean(axis=(0, 1)))
+    assert (drawn["data"] == y).all(axis=-1).any()
+
+
+@pytest.mark.parametrize("shape", [(), (4, 5)])
+def test_a_derivative_s_report_shows_it(reported, shape):
+    y = np.broadcast_to(CHANNELS**2.0, (*shape, CHANNELS.size))
+    figure = reported(ws.smooth_file, y, lam=10, order=3, derivative=1)
+    drawn = {each.get_label(): each.get_ydata() for axes in figure.axes for each in axes.lines}
+    assert_allclose(drawn["1st derivative"], 2 * CHANNELS, atol=1e-6)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import to_host
+from ..base.units import derivative_name
 from ..methods.denoising.common import common_share
 from ..methods.selectors.base import candidates
 from ..methods.smoothing import profiling, smoothing
@@ -16,7 +17,9 @@ from ..methods.step import Sample
 from ..methods.tracing import tracing
 from ..plots import pictures
 from ..plots.subject import Curves, Labels, Series
+from . import checks
 from .call import Call, on_host
+from .placing import stencils_for
 from .pooling import FEWEST, pooled
 from .sampling import drawn
 
@@ -46,6 +49,11 @@ def shared_by_residuals(rows: Call, smoothed: Floats) -> float:
     return common_share(removed[live]) if live.sum() >= FEWEST else 0.0
 
 
+def _shown(one: Call) -> Floats:
+    y, weights = to_host(one.job.y)[0], one.job.weights
+    return np.asarray(y if weights is None else np.where(to_host(weights)[0] > 0, y, np.nan))
+
+
 class Closeups:
     """A `plots.subject.Subject`."""
 
@@ -54,13 +62,20 @@ class Closeups:
 
     def series(self, index: tuple[int, ...], lam: float) -> Series:
         one = self._one(index)
-        y, weights = to_host(one.job.y)[0], one.job.weights
-        shown = y if weights is None else np.where(to_host(weights)[0] > 0, y, np.nan)
-        series = Series(shown, self.fitted(one, np.array([lam]))[0])
+        series = Series(_shown(one), self.fitted(one, np.array([lam]))[0])
+        if degree := self.call.recipe.derivative:
+            recipe = replace(one.recipe, derivative=degree)
+            x = None if self.call.x is None else checks.positions(self.call.x, one.job.length)
+            recipe = replace(recipe, stencils=stencils_for(recipe, x, one.job.length, None))
+            values = smooth_again(replace(one, recipe=recipe), np.array([lam]))[0]
+            series = series._replace(derivative=(derivative_name("", degree), values))
         if not one.recipe.adaptive:
             return series
         found = one.engine.map(replace(one.job, lam=np.array([[lam]])), profiling(one.recipe))
         return series._replace(profile=to_host(found.lam)[0])
+
+    def data(self, index: tuple[int, ...]) -> Floats:
+        return _shown(self._one(index))
 
     def examples(self) -> Indices:
         return np.delete(drawn(self.call).get().positions, self.call.job.axis, axis=1)

@@ -15,7 +15,7 @@ from ..methods.baseline.recipe import COLLABORATIVE, BaselineRecipe, BaselineTre
 from ..methods.smoothing import Smoothed
 from ..methods.step import Learnt
 from ..plots import overview, pictures
-from ..plots.subject import Labels, Subject
+from ..plots.subject import Labels, Series, Subject
 from ..plots.survey import Survey
 from .choices import FileOptions, choices_of
 from .many import Named, carry_out_all, errand_of
@@ -27,6 +27,10 @@ class _BaselineCloseups(Closeups):
     def __init__(self, call: Call, learnt: Learnt) -> None:
         super().__init__(call)
         self.learnt = learnt
+
+    def series(self, index: tuple[int, ...], lam: float) -> Series:
+        """The excluded ranges are corrected too, and hold the bands that matter most."""
+        return super().series(index, lam)._replace(y=Closeups(self.call.including()).data(index))
 
     def fitted(self, rows: Call, lam: Floats) -> Floats:
         assert isinstance(rows.recipe, BaselineRecipe)

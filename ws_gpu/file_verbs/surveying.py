@@ -36,7 +36,9 @@ def surveyed(
         return None
     is_changed = bool(chosen.treatment.derivative) or chosen.at is not None
     if isinstance(run, Together):
-        job, rows = run.call.job, drawn(run.call, _SAMPLE).get().sample
+        # A baseline corrects the excluded ranges too.
+        call = run.call.including() if isinstance(chosen.treatment, BaselineTreatment) else run.call
+        job, rows = call.job, drawn(call, _SAMPLE).get().sample
         data = Cube(job.y, job.axis, labels, job.weights, kept=job.kept)
         sample = np.where((rows.weights > 0) & np.isfinite(rows.y), rows.y, np.nan)
         out = Resmoothed(run.call, maps.lam) if is_changed else out

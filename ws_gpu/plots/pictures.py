@@ -40,12 +40,16 @@ def draw(
         _draw_series(figure, subject, (0,) * lam.ndim, float(lam.flat[0]), about)
     else:
         right, picks = _draw_map(figure, subject, lam, status, always=in_pyplot)
-        panels = right.subplots(len(picks) or 1, sharex=_share_x(about), squeeze=False)[:, 0]
-        for axes, (title, series) in zip(panels, picks.items(), strict=False):
-            draw_fit(axes, series, about)
-            axes.set_title(title, fontsize="medium")
+        columns = 1 + any(series.derivative for series in picks.values())
+        panels = right.subplots(len(picks) or 1, columns, sharex=_share_x(about), squeeze=False)
+        for row, (title, series) in zip(panels, picks.items(), strict=False):
+            draw_fit(row[0], series, about)
+            row[0].set_title(title, fontsize="medium")
+            if series.derivative:
+                row[1].set_title(_draw_derivative(row[1], series, about), fontsize="medium")
         right.supylabel(plain(about.y_label or "y"), fontsize="medium")
-        panels[-1].set_xlabel(x_title(about))
+        for axes in panels[-1]:
+            axes.set_xlabel(x_title(about))
     return figure.figure
 
 
@@ -90,8 +94,7 @@ def plain(text: str) -> str:
 def draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], Floats]:
     """Draw the data and the smooth; return x and the residual."""
     y, z = series.y, series.smoothed
-    x = next(x for x in (series.x, about.x, np.arange(y.size)) if x is not None)
-    order = np.argsort(x, kind="stable")
+    x, order = _placed(series, about)
     axes.plot(x[order], y[order], color=_DATA, linewidth=0.7, label="data")
     axes.plot(x[order], z[order], color=_SMOOTH, linewidth=1.2, label="smooth")
     if series.profile is not None:
@@ -102,6 +105,21 @@ def draw_fit(axes: Any, series: Series, about: Labels) -> tuple[NDArray[Any], Fl
     return x[order], (y - z)[order]
 
 
+def _placed(series: Series, about: Labels) -> tuple[NDArray[Any], Indices]:
+    """Return x, and the order that sorts it."""
+    x = next(x for x in (series.x, about.x, np.arange(series.y.size)) if x is not None)
+    return x, np.argsort(x, kind="stable")
+
+
+def _draw_derivative(axes: Any, series: Series, about: Labels) -> str:
+    """Return its name."""
+    assert series.derivative is not None
+    (name, values), (x, order) = series.derivative, _placed(series, about)
+    axes.plot(x[order], values[order], color=_SMOOTH, linewidth=1, label=name)
+    axes.axhline(0, color=_DATA, linewidth=0.7, zorder=0)
+    return name
+
+
 def x_title(about: Labels) -> str:
     return plain(about.x_label) or ("channel" if about.x is None else "x")
 
@@ -109,10 +127,15 @@ def x_title(about: Labels) -> str:
 def _draw_series(
     figure: Any, subject: Subject, index: tuple[int, ...], lam: float, about: Labels
 ) -> None:
-    axes = figure.subplot_mosaic(
-        [["fit", "score"], ["residual", "entropy"]], width_ratios=[2, 1], height_ratios=[2, 1]
-    )
-    x, residual = draw_fit(axes["fit"], subject.series(index, lam), about)
+    series, rows = subject.series(index, lam), [["fit", "score"], ["residual", "entropy"]]
+    if series.derivative:
+        rows.insert(1, ["derivative", "score"])
+    heights = [2] * (len(rows) - 1) + [1]
+    axes = figure.subplot_mosaic(rows, width_ratios=[2, 1], height_ratios=heights)
+    x, residual = draw_fit(axes["fit"], series, about)
+    if series.derivative:
+        axes["derivative"].sharex(axes["fit"])
+        axes["derivative"].set_ylabel(_draw_derivative(axes["derivative"], series, about))
     axes["fit"].set_title(f"λ = {lam:.3g}, order {subject.order}")
     axes["fit"].set_ylabel(plain(about.y_label or "y"))
     axes["fit"].legend()

@@ -20,6 +20,7 @@ class Series(NamedTuple):
     smoothed: Floats
     x: NDArray[Any] | None = None  # if it has its own
     profile: Floats | None = None  # λ at each point, if it varies
+    derivative: tuple[str, Floats] | None = None  # its name and values, if that is the result
 
 
 class Curves(NamedTuple):
