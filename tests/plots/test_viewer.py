@@ -270,3 +270,18 @@ def test_a_real_window_answers_the_mouse():
             window.kill()
             window.wait()
             server.terminate()
+
+
+def test_it_opens_on_the_ray_that_was_removed():
+    struck = Y.copy()
+    struck[3, 1, 20] += 200
+    seen = Seen(struck, Y, x=X)
+    assert_array_equal(seen.lines["before"].get_ydata(), struck[3, 1, ::-1])
+    assert_array_equal(seen.image(0), struck[..., 20])
+
+
+def test_it_opens_on_a_band_where_a_derivative_is_large():
+    slope = np.gradient(Y, X, axis=-1)
+    heights = np.ptp(Y[..., np.abs(X - 1000) < 100], axis=-1)
+    image = np.abs(Seen(Y, slope, x=X).image(1))
+    assert np.corrcoef(image.ravel(), heights.ravel())[0, 1] > 0.8

@@ -58,7 +58,7 @@ class Comparison:
 def guess(data: Floats, result: Floats) -> Holds:
     """Tell what a result holds from some series of both, as rows. An array does not say."""
     both = np.isfinite(data) & np.isfinite(result)
-    if not both.any():
+    if not both.any() or is_mostly_kept(data, result):
         return Holds.SMOOTH
     size = np.abs(data[both]).max() or 1.0
     data, result = (np.where(both, each / size, np.nan) for each in (data, result))
@@ -72,6 +72,12 @@ def guess(data: Floats, result: Floats) -> Holds:
         if is_stiff and lost < 0.8 * _power(data):
             return Holds.BASELINE
     return Holds.SMOOTH if lost <= _power(data - mean_of(data, 1)[:, None]) else Holds.OTHER
+
+
+def is_mostly_kept(data: Floats, result: Floats) -> bool:
+    """Tell whether nearly all values are as they were, as after `despike`."""
+    measured = np.isfinite(data) & (data != 0)  # any verb keeps a frame of zeros
+    return bool(measured.any() and np.mean((data == result)[measured]) > 0.9)
 
 
 def _power(values: Floats) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..base.array_types import Floats, Indices
 from ..base.status import Status
 from .bands import band_mean, telling_band
-from .comparison import Comparison, Holds, guess
+from .comparison import Comparison, Holds, guess, is_mostly_kept
 from .cube import Cube, Window, is_live
 from .thinning import opening, thinned
 
@@ -33,19 +33,34 @@ class Scene:
         side = int(series**0.5) if data.is_map else series
         sampled = thinned(self.cubes, self.first_window, None, side)
         rows = data.read(sampled).reshape(-1, data.length)
-        self.first_band = telling_band(rows)
+        self.first_band, self.pair, is_despiked = telling_band(rows), None, False
+        if result is not None:
+            after = result.read(sampled).reshape(len(rows), -1)
+            holds = holds or guess(rows, after)
+            self.pair = Comparison(data, result, holds, status)
+            is_despiked = holds is Holds.SMOOTH and is_mostly_kept(rows, after)
+            if holds is Holds.OTHER:  # a derivative averages to nothing over the data's band
+                self.first_band = _same_band(result, data, telling_band(after))
         # A bright pixel, but not the brightest, which may hold a cosmic ray.
         heights = band_mean(rows, self.first_band)
         live = np.flatnonzero(is_live(rows) & np.isfinite(heights))
         pick = live[np.argsort(heights[live])][live.size * 98 // 100] if live.size else 0
         row, column = divmod(int(pick), len(sampled.columns))
         self.first_pixel = Window.of_pixel(sampled.rows[row], sampled.columns[column])
-        self.pair = None
-        if result is not None:
-            holds = holds or guess(rows, result.read(sampled).reshape(rows.shape))
-            self.pair = Comparison(data, result, holds, status)
+        if is_despiked:
+            self._open_on_largest_change()
         self.holds = holds or Holds.OTHER
         self.titles = self.holds.titles if self.pair else ("data",)
+
+    def _open_on_largest_change(self) -> None:
+        window, largest = thinned(self.cubes, self.first_window, None, _SIDE), 0.0
+        for _, piece in window.pieces(self.data.length):
+            before, after = (cube.read(piece) for cube in self.cubes)
+            change = np.nan_to_num(np.abs(before - after))
+            row, column, channel = np.unravel_index(np.argmax(change), change.shape)
+            if change[row, column, channel] > largest:
+                largest, self.first_band = change[row, column, channel], np.array([channel])
+                self.first_pixel = Window.of_pixel(piece.rows[int(row)], piece.columns[int(column)])
 
     def spectra(self, pixel: Window) -> list[tuple[NDArray[Any], Floats]]:
         """Return x and the values, for each of the titles."""
@@ -56,7 +71,7 @@ class Scene:
 
     def images(self, window: Window, band: Indices) -> tuple[Window, list[Floats]]:
         """Return the pixels that were read, and their means over the band for each title."""
-        bands = [band, *(self._same_band(cube, band) for cube in self.cubes[1:])]
+        bands = [band, *(_same_band(self.data, cube, band) for cube in self.cubes[1:])]
         spans = [range(int(each.min()), int(each.max()) + 1) for each in bands]
         for cube, span in zip(self.cubes, spans, strict=True):
             window = thinned([cube], window, span, _SIDE)
@@ -80,11 +95,12 @@ class Scene:
         codes = np.expand_dims(self.pair.status, self.data.axis)
         return self.data.cut(codes, window, range(1))[..., 0]
 
-    def _same_band(self, result: Cube, band: Indices) -> Indices:
-        if result.labels.x is self.data.labels.x and result.length == self.data.length:
-            return band
-        x = self.data.x[band]
-        return channels_between(result.x, x.min(), x.max())
+
+def _same_band(own: Cube, other: Cube, band: Indices) -> Indices:
+    if other.labels.x is own.labels.x and other.length == own.length:
+        return band
+    x = own.x[band]
+    return channels_between(other.x, x.min(), x.max())
 
 
 def channels_between(x: NDArray[Any], low: Any, high: Any) -> Indices:
