@@ -236,3 +236,13 @@ def test_the_noise_of_a_bright_pixel_is_no_wide_ray():
     y = scene()
     y[4, 4] += np.random.default_rng(3).normal(0, 6, N)
     assert not ws.despike(y).status.any()
+
+
+def test_a_wide_ray_that_loses_only_a_corner_is_doubted():
+    rng = np.random.default_rng(0)
+    clean = rng.poisson(200 + rng.uniform(300, 500, (12, 14, 1)) * line(40, 14)).astype(float)
+    y = clean.copy()
+    for row in range(10):
+        y[row, row, 70 + 12 * row :][:6] += 3000 * np.array([0.5, 0.9, 1, 0.8, 0.9, 0.5])
+    found = ws.despike(y)
+    assert np.abs(found.cleaned - clean)[found.status == ws.Status.OK].max() < 300

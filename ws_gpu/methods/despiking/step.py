@@ -116,14 +116,14 @@ def _replace(recipe: Recipe, batch: Batch) -> Smoothed:
     if (rows := backend.positions(wanted)).shape[0]:
         part = batch if rows.shape[0] == wanted.shape[0] else batch.rows(rows)
         found = examined(recipe, part)
-        lone = xp.zeros_like(found.unsure)
+        lone = xp.zeros_like(found.heights)
         if batch.learnt.fates is not None:
             if batch.extra is None:  # a series that is done again, for a picture
                 notes = _features_of(recipe, part, found.y)
             else:
                 notes = xp.take(batch.extra, rows, axis=0)[:, _FEATURES:]
             found, lone = _given_fates(found, notes, batch.learnt.fates)
-        is_hit = xp.any((found.heights > 0) | found.unsure | lone, axis=1)
+        is_hit = xp.any((found.heights > 0) | found.unsure | (lone > 0), axis=1)
         if (hit := backend.positions(is_hit)).shape[0]:
             found = Examined(*(xp.take(each, hit, axis=0) for each in found))
             own = _cleaned(recipe, part.rows(hit), found, xp.take(lone, hit, axis=0))
@@ -136,14 +136,14 @@ def _replace(recipe: Recipe, batch: Batch) -> Smoothed:
 
 
 def _given_fates(found: Examined, notes: Array, fates: Fates) -> tuple[Examined, Array]:
-    """Spare the lines that move. Also return marks on the tips of the lone features."""
+    """Spare the lines that move. Also return the lone features' heights, at their tips."""
     xp, n = namespace(notes), found.y.shape[1]
     if fates.moving.size:
         line = features.placed(notes, fates.moving, n, _OF_A_FEATURE)
         is_line = (line > 0) & (tallest_around(found.heights) < line)
         heights, unsure = xp.where(is_line, 0.0, found.heights), found.unsure & ~is_line
         found = found._replace(heights=heights, unsure=unsure)
-    return found, features.placed(notes, fates.lone, n, 0) > 0
+    return found, features.placed(notes, fates.lone, n, 0)
 
 
 def _cleaned(
@@ -156,12 +156,13 @@ def _cleaned(
         may_be_line, is_line = (tallest_around(heights) <= beside(row, y) for row in learnt.ceiling)
         is_known = beside(learnt.ceiling[1] > 0, y)
         rays, unsure = rays & ~may_be_line, (unsure | rays & may_be_line) & ~(is_line & is_known)
-    unsure = unsure | lone & ~near(rays)
     left, model = xp.where(rays, math.nan, as_float64(y)), 0.0 * heights
     if learnt.common is not None:
         weights = recipe.abscissa.merge(batch.y, batch.weights)[1]
         model = model_of(backend, learnt.common, left, weights)[0]
     filling = model + bridged(backend, left - model, recipe.abscissa.penalty)
+    taken = features.heights_of(xp.where(rays, as_float64(y) - filling, 0.0))
+    unsure = unsure | (lone > 0) & (taken < lone / 2)  # a wide ray may lose only a corner
     events = xp.sum(as_float64(rays & (tips_of(heights) > 0)), axis=1)
     is_doubtful = xp.any(unsure, axis=1) | (events > max(_MANY[0], _MANY[1] * y.shape[1]))
     rays = recipe.abscissa.expand(rays) & xp.isfinite(batch.y)
