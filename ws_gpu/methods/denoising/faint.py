@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...base.array_types import Floats
 from ..selectors.noise import running_mean
@@ -81,7 +82,7 @@ def _places(rest: Floats, level: Floats, unit: float) -> Iterator[_Place]:
         sums = blurred[:, ::2]
 
 
-def _excess(scores: Floats, expected: Floats | float) -> tuple[Floats, Floats]:
+def _excess(scores: NDArray[np.floating], expected: Floats | float) -> tuple[Floats, Floats]:
     """Return each column's excess of power in standard errors, and its power over the expected.
 
     The error is that of the squares themselves, so counts and one series' own line show none. The
