@@ -221,3 +221,29 @@ def test_the_tail_of_a_laser_line_is_background_and_the_band_on_it_is_not(noise,
     found = ws.baseline(y[:, ::way], **TOGETHER)
     assert np.abs((found.baseline[:, ::way] - glow).mean(axis=0)).max() < 30
     assert np.mean(found.status == ws.Status.OK) > 0.95
+
+
+@pytest.mark.parametrize("count", [12, 75])
+def test_a_broad_band_of_some_pixels_survives_the_loss_of_their_noise(count):
+    x, glow, _, bands = fluorescent(0)
+    water = 250 * np.exp(-(((x - 1600) / 75) ** 2)) * (np.arange(300) < count)[:, None]
+    y = glow + bands + water + np.random.default_rng(1).normal(0, 0.1, glow.shape)
+    assert np.abs(ws.baseline(y, **TOGETHER).baseline - glow)[:count].max() < 0.15 * 250
+
+
+def test_the_continuum_of_an_x_ray_map_is_background():
+    rng, energy = np.random.default_rng(0), np.linspace(0.2, 12, 1200)
+    continuum = rng.uniform(2.5, 3, (30, 1)) * (15 / energy - 1) * np.exp(-1.5 / energy**2)
+    lines = sum(50 * np.exp(-(((energy - at) / 0.05) ** 2)) for at in (0.52, 1.49, 1.74, 6.4))
+    found = ws.baseline(rng.poisson(continuum + lines), **TOGETHER).baseline
+    assert np.abs((found - continuum).mean(axis=0)).max() < 0.2 * continuum.max()
+
+
+def test_a_negative_band_makes_difference_spectra_doubtful():
+    rng = np.random.default_rng(0)
+    bands = 2 * band(800, 0.3, 0.02) - band(800, 0.24, 0.008) + 2 * band(800, 0.7, 0.005)
+    y = rng.uniform(0.5, 1, (20, 1)) * bands + rng.normal(0, 0.005, (20, 800))
+    for options in ({}, TOGETHER):
+        found = ws.baseline(y, **options)
+        assert (found.status[found.baseline.min(axis=1) < -0.3] != ws.Status.OK).all()
+    assert (found.status == ws.Status.DOUBTFUL).all()

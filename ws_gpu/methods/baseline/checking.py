@@ -13,7 +13,7 @@ from ...backends.stages.misfit import CLIFF, Gauge
 from ...backends.stages.peaks import RULE, Peaks
 from ...base.abscissa import observed
 from ...base.array_types import Array
-from ...base.arrays import as_float64, at_least, clamp, namespace, replace_rows, take_along
+from ...base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows, take_along
 from ...base.fusion import elementwise, running_max
 
 # In heights. A height is about half of a peak's own, since it is taken from its curvature.
@@ -28,6 +28,7 @@ _AT_REST, _OF_A_HEIGHT = (
 _LEAST_RESTING, _WIDEST_BAND, _WIDEST_AT_HALF = 0.35, 0.6, 0.25  # shares of the series
 _BLOCKS, _BESIDE, _STEP = 40, 8, 5.0  # a step is so many times those of so many blocks on each side
 _OF_THE_STEP = 0.2
+_NODES, _LEAST_SAG, _OF_THE_SAG = 64, 10.0, 0.1  # points that are looked at; in noise; a share
 _FEW_PEAKS = 0.01  # the height over half the range, for a series with too few peaks to have one
 
 
@@ -110,9 +111,23 @@ def cuts_a_corner(stack: Stack, peaks: Peaks, z: Array) -> Array:
     margin = xp.zeros_like(low[:, :_BESIDE])
     rises = xp.concat([margin, at_least(xp.abs(low[:, 1:] - low[:, :-1]), 0.0), margin], axis=1)
     others = (k for k in range(2 * _BESIDE + 2) if k not in (_BESIDE, _BESIDE + 1))
-    beside = reduce(xp.maximum, (rises[:, k : k + count] for k in others))
+    around = reduce(xp.maximum, (rises[:, k : k + count] for k in others))
     is_left = xp.maximum(left[:, 2:], left[:, :-2]) > at_least(_OF_THE_STEP * step, 1.0)
-    return xp.any(is_left & (step > _STEP * beside), axis=1)
+    return xp.any(is_left & (step > _STEP * around), axis=1)
+
+
+def sags(stack: Stack, peaks: Peaks, z: Array) -> Array:
+    """Mark where a negative band drags the baseline under a line on which most points lie."""
+    xp, every = namespace(z), slice(None, None, max(1, z.shape[1] // _NODES))
+    x, gain = stack.penalty.positions[every], 1 / stack.survey.scale[:, None]
+    y, z = (as_float64(each[:, every]) * gain for each in (stack.y, z))
+    chord = z[:, :1] + (z[:, -1:] - z[:, :1]) * beside(x[None, :] / (x[-1] or 1.0), z)
+    depth, noise = xp.max(chord - z, axis=1), peaks.noise
+    near = _AT_REST * noise + _OF_THE_SAG * depth
+    resting = xp.sum(as_float64(xp.abs(y - chord) < near[:, None]), axis=1)
+    least = _LEAST_SAG * noise + _OF_THE_SAG * xp.max(at_least(y - z, 0.0), axis=1)
+    marks: Array = (2 * resting > x.size) & (depth > least)
+    return marks
 
 
 def rise_at_ends(stack: Stack, peaks: Peaks, z: Array, steps: tuple[int, ...]) -> Array:

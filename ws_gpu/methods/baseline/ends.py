@@ -30,6 +30,7 @@ _REACHES = (2.0, 1.0, 0.5, 0.25, 0.12)  # λ^¼ over the width; the first that f
 _FOLLOWED = 0.05  # the share of the rise that it may leave
 _SLOPES, _NEXT_SLOPE = 36, 1.25  # of a hull; each is this factor below the one before
 _TAILS, _NEXT_TAIL, _LONGEST_TAIL = 7, 2.0, 0.1  # the last is a share of the axis
+_BLOCKS, _STRETCHES = 40, (slice(1), slice(4, 8), slice(8, 12))  # the end, and the ground behind it
 
 
 def steep_ends(stack: Stack, peaks: Peaks, z: Array) -> Array:
@@ -93,14 +94,28 @@ def _on_its_hull(stack: Stack, z: Array, end: int) -> Array:
 
 
 def tails_of(one: Stack, peaks: Peaks, z: Floats) -> Floats:
-    """Return decays of all lengths from one series' steep ends. Any tail is a mixture of them."""
+    """Return decays of all lengths from one series' steep ends. A tail or a drop mixes them."""
     x = one.penalty.positions
     seen = x[observed(one.y, one.weights)[1][0] > 0]
-    inward = np.stack([x - seen[0], seen[-1] - x])[np.asarray(steep_ends(one, peaks, z))[0]]
+    inward = np.stack([x - seen[0], seen[-1] - x])[
+        steep_ends(one, peaks, z)[0] | _cut_on(one, peaks)
+    ]
     lengths = _LONGEST_TAIL * np.ptp(seen) / _NEXT_TAIL ** np.arange(_TAILS)
     decays = np.exp(-np.maximum(inward, 0.0)[:, None] / lengths[lengths > 1, None])
     tails: Floats = float(one.survey.scale[0]) * decays.reshape(-1, x.size)
     return tails
+
+
+def _cut_on(one: Stack, peaks: Peaks) -> Array:
+    """Mark the ends at which the background drops away, as behind a filter or in EDS."""
+    y, weights = (np.asarray(each)[0] for each in observed(one.y, one.weights))
+    if (weights > 0).sum() < 2 * _BLOCKS:
+        return np.zeros(2, bool)
+    low = np.array([block.min() for block in np.array_split(y[weights > 0], _BLOCKS)])
+    first, near, far = (np.array([low[k].min(), low[::-1][k].min()]) for k in _STRETCHES)
+    inner = np.minimum(near, 2 * near - far)
+    least = one.survey.scale * _OF_THE_NOISE * peaks.noise
+    return inner - first > np.maximum(least, np.abs(inner) / 2)
 
 
 @elementwise

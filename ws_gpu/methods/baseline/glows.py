@@ -20,7 +20,11 @@ from ..stacking import smooth_of
 Marks = NDArray[np.bool_]
 
 _MOST_COMPONENTS, MOST_GLOWS = 24, 12
-_NO_NOISE = 2.0  # times what noise adds to each shape of a baseline
+_FEW, _FAR_OUT = 0.15, 1.5  # a share of the rows; and times the range of the others
+_NO_NOISE, _FAINT = (
+    2.0,
+    0.1,
+)  # a shape's least length, and its least size at a point, over the noise
 # Detail is what a smooth removes that reaches over so many widths of a peak. A high order lets
 # least of a bent background pass for it.
 _REACH, _ORDER = 2.0, 4
@@ -42,6 +46,21 @@ def noise_between(rows: Floats) -> float:
     gram = rows @ rows.T if len(rows) == few else rows.T @ rows
     # Marchenko and Pastur's law gives the median of pure noise's eigenvalues.
     return math.sqrt(max(float(np.median(np.linalg.eigvalsh(gram))), 0.0) / (many - few / 3))
+
+
+def are_rare(rows: Floats, noise: float) -> Marks:
+    """Mark the few rows that hold far more of some component than the others.
+
+    Their broad bands would be a faint hump in the mean, and pass for background there.
+    """
+    count, n = rows.shape
+    centred = rows - rows.mean(axis=0)
+    power, amounts = np.linalg.eigh(centred @ centred.T)
+    amounts = amounts[:, -_MOST_COMPONENTS:] * np.sqrt(np.maximum(power[-_MOST_COMPONENTS:], 0.0))
+    low, middle, high = np.quantile(amounts, [_FEW, 0.5, 1 - _FEW], axis=0)
+    spread = np.maximum(high - low, noise * math.sqrt(n))
+    marks: Marks = (np.abs(amounts - middle) > _FAR_OUT * spread).any(axis=1)
+    return marks & (marks.sum() < 2 * _FEW * count)
 
 
 def find_glows(
@@ -86,7 +105,8 @@ def glows_among(baselines: Floats, penalty: Penalty, noise: float) -> Floats:
     line = np.linalg.qr(np.stack([np.ones(penalty.length), penalty.positions], axis=1))[0]
     bent = (baselines - baselines @ line @ line.T) / math.sqrt(len(baselines))
     power, vectors = np.linalg.eigh(bent @ bent.T)
-    strong = np.flatnonzero(power > (_NO_NOISE * noise) ** 2)[::-1][:MOST_GLOWS]
+    least = noise**2 * max(_NO_NOISE**2, _FAINT**2 * penalty.length)
+    strong = np.flatnonzero(power > least)[::-1][:MOST_GLOWS]
     glows: Floats = vectors[:, strong].T @ bent
     return glows
 

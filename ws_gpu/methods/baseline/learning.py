@@ -21,11 +21,11 @@ from ...base.status import Status
 from ..stacking import prepare, smooth_of, stacked
 from ..step import Learnt, Sample
 from . import filtering
-from .checking import cuts_a_corner, is_astray, step_for
+from .checking import cuts_a_corner, is_astray, sags, step_for
 from .dropouts import without_dropouts
 from .ends import tails_of
 from .filter import Filter
-from .glows import find_glows, glows_among, noise_between
+from .glows import are_rare, find_glows, glows_among, noise_between
 from .mean import Fitted, Mean
 from .recipe import BaselineRecipe
 from .scoring import LEAST_REACH, resolution
@@ -33,12 +33,13 @@ from .seasons import beside_seasons
 
 _LOUDER = 3.0  # than the usual noise, from which a series is scaled down
 # Bending costs this many times as much as in one spectrum, since it also lets more noise into each
-# band's area. With 1, that area's spread on uniform simulated maps is up to twice as large.
-_STIFFER = 3.0
-_FINER = 0.25  # an error that all pixels share matters from this much of their resolution
+# band's area.
+_STIFFER = 2.0
+_FINER = 0.25  # an error that all pixels share matters from this much of their noise
 _BENT_ORDER = 4  # it follows a curved background with a far longer reach than order 2 does
 _BETTER = 0.85  # more shapes take from crowded bands, so they must lower the score by this factor
 _PULL = 0.03  # `Mean.pull` beside tails; elsewhere it only lifts the baseline into crowded bands
+_FOLLOWING = 0.02  # λ^¼ over the axis, at which a baseline follows any glow
 _NEGLIGIBLE = 0.03  # of a height
 _FEWEST_BARE = 6  # points; a line through fewer shows nothing of what lies between them
 # What varies in a way that is neither band nor glow, as fringes do, is left on the bare ground. It
@@ -64,8 +65,7 @@ def learn_filter(recipe: BaselineRecipe, lam: float | None, sample: Sample) -> L
             return Learnt(filter=Filter(np.ones(n), 1.0, np.empty((0, n)), n, np.ones(1)))
         _warn_of_clipping(np.asarray(stack.y))
         relative = None if lam is None else lam / float(np.median(stack.survey.unit))
-        found = _learn(backend, recipe, stack, relative)
-        return Learnt(filter=_tried_on(backend, found, stack))
+        return Learnt(filter=_learn(backend, recipe, stack, relative))
 
 
 def _screened(backend: Backend, stack: Stack) -> Stack:
@@ -100,7 +100,8 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     rows, weights = _completed(backend, stack, size)
     noise = float(np.median(peaks.noise * stack.survey.scale / size))
     noise = min(noise, 1.2 * noise_between(rows))  # crowded, narrow bands pass for noise in one
-    mean = stacked(backend, rows.mean(axis=0, keepdims=True), weights, penalty)
+    usual = np.flatnonzero(~are_rare(rows * (weights > 0), noise))
+    mean = stacked(backend, rows[usual].mean(axis=0, keepdims=True), weights, penalty)
     own = backend.peaks(mean)
     # After denoising, ripples would set λ. But an error this far below the bands does not matter.
     between, noise = noise, max(noise, _NEGLIGIBLE * float(own.height[0] * mean.survey.scale[0]))
@@ -112,13 +113,17 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     lams = recipe.grid[recipe.grid >= lowest]
     lams = lams[lams <= max(float(ceiling[0]), lams[0])]
     wider = own._replace(width=own.width * _STIFFER)
-    finer = wider._replace(noise=own.noise * _FINER, crowding=own.crowding * _FINER)
+    finer = wider._replace(
+        noise=np.maximum(_FINER * own.noise, _NEGLIGIBLE * own.height),
+        crowding=_FINER * own.crowding,
+    )
     fitter, block = Mean(backend, recipe.scheme, mean, finer, noise), int(step_for(own.width)[0])
     best = fitter.best(glows, penalty, lams)
     if penalty.length >= 4 * _BENT_ORDER and np.isinf(ceiling[0]):
-        # A glow may hold a blurred tail, so look for one above a fit without any.
-        bare = fitter.best(glows[:0], penalty, np.array([best.lam])) if len(glows) else best
-        sample, tails = stacked(backend, rows, weights, penalty), tails_of(mean, own, bare.z)
+        # A glow may hold a blurred tail, so look for one above a fit that follows all else.
+        bare = fitter.best(glows[:0], penalty, np.array([(_FOLLOWING * penalty.span) ** 4]))
+        tails = tails_of(mean, own._replace(noise=finer.noise), bare.z)
+        sample = stacked(backend, rows[usual], weights, penalty)
         drawn = replace(fitter, pull=_PULL) if len(tails) else fitter
         if better := _better_fit(drawn, sample, glows, tails, lams, best.score):
             glows = glows_among(_baselines(backend, *better, block), penalty, noise)
@@ -127,10 +132,11 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
         best = fitter.best(glows, penalty, np.array([lam]))
     # With no noise, a band's flank may look bare at one scale, and a crowd's top at the other.
     is_doubtful = all(is_astray(backend, mean, each, best.z)[0] for each in (own, wider))
-    is_doubtful = is_doubtful or bool(cuts_a_corner(mean, own, best.z)[0])
+    is_doubtful = is_doubtful or any(each(mean, own, best.z)[0] for each in (cuts_a_corner, sags))
     is_doubtful = is_doubtful or best.shares.sum() < min(_FEWEST_BARE, penalty.length / 2)
     status = Status.DOUBTFUL if is_doubtful else Status.OK
-    return Filter(best.shares, best.lam, glows, block, np.ones(1), int(status))
+    found = Filter(best.shares, best.lam, glows, block, np.ones(1), int(status))
+    return _tried_on(backend, found, stack.rows(usual))
 
 
 def _better_fit(
@@ -149,7 +155,7 @@ def _better_fit(
 
 
 def _baselines(backend: Backend, stack: Stack, fit: Fitted, glows: Floats, block: int) -> Floats:
-    """Return the baselines of the rows under the mean's fit, but for doubtful ones among sound."""
+    """Return the rows' baselines under the mean's fit, but for doubtful ones among sound ones."""
     found = _tried_on(backend, Filter(fit.shares, fit.lam, glows, block, np.ones(1)), stack)
     z, astray = (np.asarray(each) for each in filtering.apply(backend, found, stack))
     sound: Floats = z if 2 * astray.sum() > astray.size else z[~astray]

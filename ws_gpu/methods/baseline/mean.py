@@ -15,10 +15,14 @@ from ...base.array_types import Floats
 from ..stacking import stacked
 from . import filtering
 from .choosing import score_of
+from .scoring import turning
 
 _LEAST_SPREAD = 0.2  # arPLS's s over one series' noise; the mean's own would leave too few points
 _LEAST_SHARE = 1e-4  # below it a share is 0, so that the tallest band has no say
 _FROM_BELOW = 5  # rounds of AsLS first, or arPLS may settle half way up crowded bands
+# The further price of a baseline that turns often. A band of a few pixels is faint in the mean, and
+# following it there would take it from them.
+_TURNING = 1.1
 _POINTS = 1 << 19  # in the trials that run at once
 
 
@@ -52,6 +56,7 @@ class Mean:
             fits, shares = self._reweighted(glows, penalty, raised[part])
             for k, z, own in zip(part, fits[:, None], shares, strict=True):
                 score = score_of(self.backend, self.stack, self.peaks, z, lams[k : k + 1])
+                score = score + _TURNING * turning(penalty.span, lams[k : k + 1] ** 0.25)
                 fitted.append(Fitted(float(raised[k]), z, own, float(score[0])))
         return fitted[int(np.argmin([fit.score for fit in fitted]))]
 

@@ -80,8 +80,13 @@ def bending(penalty: Penalty, width: Array, lam: Array | float) -> Array:
 @elementwise
 def _bending(width: Array, lam: Array | float, stretch: float, span: float) -> Array:
     reach = lam**0.25 + 0 * width
+    return _BENDING * stretch * width / reach + _TURNS[0] * turning(span, reach)
+
+
+def turning(span: float, reach: Array) -> Array:
+    """Return 0 for a straight baseline, and up to 1 for one that can turn many times."""
     turns = (span / (reach * _TURNS[1])) ** 2
-    return _BENDING * stretch * width / reach + _TURNS[0] * turns / (1 + turns)
+    return turns / (1 + turns)
 
 
 @elementwise

@@ -18,7 +18,7 @@ from ..stacking import blank_failures, given_lam, relative, stack_of
 from ..step import LIKE_Y, NUMBER, STATUS, Batch, Step
 from . import filtering
 from .bands import is_too_wide, may_be_climbed
-from .checking import cuts_a_corner, has_peaks, is_astray
+from .checking import cuts_a_corner, has_peaks, is_astray, sags
 from .choosing import Choice, choose, score_of, trial_score
 from .dropouts import without_dropouts
 from .ends import with_steep_ends
@@ -136,7 +136,7 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
         is_climbed = may_be_climbed(backend, recipe.scheme, stack, peaks, own, z)
         astray = astray | (is_climbed & xp.isinf(seasoned.ceiling))  # seasons are to be followed
         astray = astray | (is_supple & has_peaks(peaks.height, peaks.noise))
-        astray = astray | cuts_a_corner(stack, peaks, z)
+        astray = astray | cuts_a_corner(stack, peaks, z) | sags(stack, peaks, z)
     astray = astray | is_astray(backend, screened, peaks, z)
     if stack is not screened:  # a dropout below the rest drags the baseline down
         low, lower = (each.survey.centre - each.survey.scale for each in (screened, given))
