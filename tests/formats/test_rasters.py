@@ -180,3 +180,10 @@ def test_lines_that_an_envi_header_leaves_out_are_named(gdal):
     Path("in.hdr").write_text(Path("in.hdr").read_text().replace("lines   = 5", "lines = 4"))
     with pytest.warns(RuntimeWarning, match=f"last {CUBE[:, 0].nbytes} bytes of in.img"):
         assert ws.read("in.hdr").y.shape == (4, 6, 40)
+
+
+def test_envi_keeps_the_name_of_x(tmp_path):
+    rows = "".join(f"{100 + 3 * k},{k % 3}\n" for k in range(20))
+    (tmp_path / "in.csv").write_text("Raman shift (cm-1),counts\n" + rows)
+    ws.smooth_file(tmp_path / "in.csv", tmp_path / "out.hdr", lam=1)
+    assert ws.read(tmp_path / "out.hdr").x_label == "Raman shift (cm-1)"

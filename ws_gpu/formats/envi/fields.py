@@ -14,6 +14,7 @@ from .header import ON_DISK, SIZES, read_header
 
 UNSUPPORTED = ("major frame offsets", "minor frame offsets", "file compression")
 PACKING = ("data ignore value", "data gain values", "data offset values")
+TITLES = "z plot titles"  # of x and of the values
 _WHOLE = r"\+?\d{1,18}"
 _NUMBER = r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)"
 _SINGLE = {

@@ -13,9 +13,9 @@ from ...base.optional import require
 from .. import geo
 from ..disk import map_input, unpacked
 from ..model import Caution, Source, Variable, spectra
-from ..names import band_axis_name, numbered
+from ..names import band_axis_name, numbered, safe_name, split_label
 from ..options import Options, UnreadableError
-from .fields import PACKING, UNSUPPORTED, checked_header
+from .fields import PACKING, TITLES, UNSUPPORTED, checked_header
 from .header import ON_DISK, PER_BAND, PROJECTION, SIZES, place_in
 from .pairs import data_files, header_of
 
@@ -69,7 +69,10 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
     variables: tuple[Variable, ...] = ()
     if "map info" in header and not is_library:
         variables = geo.as_variables(*place_in(header)[:2], *cube.shape[:2])
-    along = band_axis_name(x)
+    # Other programs' titles may be defaults that describe nothing.
+    titles = np.ravel(header.get(TITLES, []) if "ws-gpu" in header and x is not None else [])
+    title = str(titles[0]) if titles.size else ""
+    along = safe_name(split_label(title)[0]) or band_axis_name(x)
     for name in PER_BAND if is_spectral else ():
         listed = np.array([item for item in np.ravel(header.get(name, [])) if item])
         if listed.size == cube.shape[axis]:
@@ -80,7 +83,7 @@ def read(path: Path, options: Options, keep: ExitStack) -> Source:
         values,
         axis,
         x if is_spectral else None,
-        x_label=along,
+        x_label=title or along,
         x_units="" if units.lower() == "unknown" else units,
         y_units=str(header.get("data units", "")),
         dims=names[:axis] + names[axis + 1 :] if variables and not is_library else (),

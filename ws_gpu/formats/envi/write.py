@@ -17,7 +17,8 @@ from ...base.optional import require
 from .. import cf, geo
 from ..disk import map_output, sibling
 from ..model import UNITS, Sink, Source, X
-from .fields import PACKING, UNSUPPORTED
+from ..names import split_label
+from .fields import PACKING, TITLES, UNSUPPORTED
 from .header import ON_DISK, PER_BAND, SIZES, SPATIAL, fields_for, write_header
 
 
@@ -90,6 +91,11 @@ def _translated(source: Source) -> tuple[dict[str, Any], set[str]]:
         header["wavelength units"] = _plain(x.text("units") or "Unknown")
         header["wavelength"] = x.data.tolist()
         kept.add(X)
+        # ENVI calls every x a wavelength, but for the titles of its plots.
+        name = split_label(source.x_label)[0]
+        if name.lower() not in ("", "wavelength", x.text("units").lower()):
+            titles = name, split_label(source.y_label)[0] or "Value"
+            header[TITLES] = [_plain(title.replace(",", " ")) for title in titles]
     for name in PER_BAND:
         variable = source.variable(name.replace(" ", "_"))
         if variable is not None and variable.dims == (source.y.dims[source.axis],):
