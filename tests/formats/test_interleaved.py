@@ -78,3 +78,12 @@ def test_positions_before_rows_without_x(read):
         assert_allclose(read(text, axis=axis).y, Y)
     with pytest.warns(RuntimeWarning, match="pass --axis 1"):
         read(text, group_column=0)
+
+
+@pytest.mark.parametrize("rest", [(X + 0.7, Y[1]), (4000 - 8 * X, 10 - X / 50)])
+def test_our_names_for_bare_columns_change_no_reading(read, rest):
+    text = lines(np.column_stack([X, Y[0], *rest]))
+    with warnings.catch_warnings(action="ignore"):
+        bare, ours = read(text), read("column 0,column 1,column 2,column 3\n" + text)
+    assert_allclose(ours.y, bare.y)
+    assert_allclose(ours.x, bare.x)

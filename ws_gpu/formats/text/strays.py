@@ -10,6 +10,7 @@ from ..model import Caution
 from ..names import is_spectral_unit
 from .cells import Kind
 from .table import Table
+from .xcolumn import is_unnamed
 
 _SHORTEST = 10  # rows
 _COMPARED = 200  # rows
@@ -19,8 +20,8 @@ _ROUNDING = 1e-4  # of a line's range
 
 def is_straight(table: Table, column: int, x: int) -> bool:
     """Tell an exact line in x that has no name but a unit, as the Hz and ppm of NMR have."""
-    name = table.name(column)
-    if (name and not is_spectral_unit(name)) or table.kinds[x] is not Kind.NUMBER:
+    is_bare = is_unnamed(table, column) or is_spectral_unit(table.name(column))
+    if not is_bare or table.kinds[x] is not Kind.NUMBER:
         return False
     step = table.height // _COMPARED + 1
     own, other = table.values(x)[::step], table.values(column)[::step]

@@ -56,7 +56,7 @@ def paired_columns(table: Table) -> list[int]:
     numeric = table.kinds.count(Kind.NUMBER)
     if table.height < SHORTEST_ORDERED or set(table.kinds[:numeric]) != {Kind.NUMBER}:
         return []
-    if numbered([table.name(k) for k in range(table.width)]):
+    if numbered([None if is_unnamed(table, k) else table.name(k) for k in range(table.width)]):
         return []  # the columns are named as one family
     for period in (p for p in (2, 3) if numeric % p == 0 and numeric > p):
         spaced = range(0, numeric, period)
