@@ -80,6 +80,14 @@ def test_positions_before_rows_without_x(read):
         read(text, group_column=0)
 
 
+LONG = np.column_stack([*np.divmod(np.arange(4).repeat(X.size), 2), np.tile(X, 4), Y[:4].ravel()])
+
+
+def test_a_mistyped_first_position_is_no_header(read):
+    with pytest.raises(ValueError, match="line 2: 'o0' is not a number"):
+        read("X,Y,Wave,Counts\no" + lines(LONG))
+
+
 @pytest.mark.parametrize("rest", [(X + 0.7, Y[1]), (4000 - 8 * X, 10 - X / 50)])
 def test_our_names_for_bare_columns_change_no_reading(read, rest):
     text = lines(np.column_stack([X, Y[0], *rest]))

@@ -25,6 +25,7 @@ _UNIT = re.compile(
 _SECTION = re.compile(r"\[[^\[\]\t,;]*\]|<+[^<>\t,;]*>+")  # a title, such as [Data 1]
 _LONGEST_UNIT = 6  # characters; a longer cell may be a name with its unit
 _STRAY = 3  # the most rows of numbers that a header or a footer may hold
+_POSITIONS = 3  # the most columns before a map's x
 
 
 class Rows:
@@ -89,8 +90,9 @@ class Rows:
             return [[a, b - 1] for a, b in edges]
         return [[first, last]]
 
-    def _leading(self, position: Any) -> float:
-        cell = self.scan.cells(position)[self.lead]
+    def _leading(self, position: Any, column: int | None = None) -> float:
+        cells, column = self.scan.cells(position), self.lead if column is None else column
+        cell = cells[column] if column < len(cells) else ""
         if kind_of(cell) is not Kind.NUMBER:  # a mistyped number, in a row that may be data
             inside = re.search(r"-?\d+([.,]\d+)?", cell) if self.scan.valued[position] else None
             return float(inside[0].replace(",", ".")) if inside else np.nan
@@ -126,7 +128,17 @@ class Rows:
             )
             if is_named and numbered(cells) is None:
                 return True
-        return self._continues(position, inner)
+        return self._continues(position, inner) or self._keeps_step(position, inner, numbers)
+
+    def _keeps_step(self, position: int, inner: range, numbers: list[bool]) -> bool:
+        """Tell a row with one mistyped cell by a later column, as where positions precede x."""
+        if len(inner) < 2 or len(numbers) != self.width or numbers.count(False) != 1:
+            return False
+        for k in (k for k in range(1, min(self.width, _POSITIONS + 1)) if numbers[k]):
+            here, near, far = (self._leading(row, k) for row in (position, *inner))
+            if abs(here - 2 * near + far) < 0.02 * abs(near - far):
+                return True
+        return False
 
     def _rows(self, first: int, last: int, floor: int, ceiling: int) -> slice | NDArray[Any]:
         solid = first, last
