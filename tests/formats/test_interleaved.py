@@ -83,6 +83,12 @@ def test_positions_before_rows_without_x(read):
 LONG = np.column_stack([*np.divmod(np.arange(4).repeat(X.size), 2), np.tile(X, 4), Y[:4].ravel()])
 
 
+def test_positions_after_x_are_no_spectra(read):
+    with pytest.warns(RuntimeWarning) as caught:
+        assert_allclose(read("Wave,Counts,A,B\n" + lines(LONG[:, [2, 3, 0, 1]])).y, Y[:4])
+    assert any("conditions: A, B" in str(each.message) for each in caught)
+
+
 def test_a_mistyped_first_position_is_no_header(read):
     with pytest.raises(ValueError, match="line 2: 'o0' is not a number"):
         read("X,Y,Wave,Counts\no" + lines(LONG))

@@ -12,7 +12,7 @@ from ..names import is_spectral_name, is_time_name, numbered, split_label, words
 from ..options import listing
 from .namesakes import has_twin
 from .table import Table
-from .xcolumn import SHORTEST_ORDERED, is_unnamed
+from .xcolumn import SHORTEST_ORDERED, cycle_of, is_unnamed
 
 # Whole names, since `Scan 2` and `Temp 25` are samples.
 _COUNTER = re.compile(
@@ -41,6 +41,7 @@ def without_housekeeping(
     is_flat = np.fmax.reduce(sample, axis=0) == np.fmin.reduce(sample, axis=0)
     flat = {k for k, found in zip(ys, is_flat, strict=True) if found and _is_constant(table, k)}
     aside = {k for k in ys if _is_housekeeping(table, k, x, ys, k in flat)}
+    aside |= _held_in_each_run(table, ys, x) - flat
     if not set(ys) - aside - flat:
         return ys
 
@@ -68,6 +69,15 @@ def without_housekeeping(
             )
         )
     return [k for k in ys if k not in aside]
+
+
+def _held_in_each_run(table: Table, ys: list[int], x: int | None) -> set[int]:
+    """Find the positions or settings of stacked spectra, which change only as x starts again."""
+    period = 0 if x is None else cycle_of(table.values(x))
+    if period < SHORTEST_ORDERED or table.height % period:
+        return set()
+    runs = ((k, table.values(k).reshape(-1, period)) for k in ys)
+    return {k for k, v in runs if (np.fmax.reduce(v, axis=1) == np.fmin.reduce(v, axis=1)).all()}
 
 
 def _known(table: Table, column: int) -> Floats:

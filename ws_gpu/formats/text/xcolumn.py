@@ -82,7 +82,7 @@ def find_x(table: Table, taken: Collection[int], may_be_map: bool) -> int | None
         if (
             is_spectral_name(table.name(column))
             and is_axis_name(table.name(column))
-            and _cycles(table.values(column))
+            and cycle_of(table.values(column))
         ):
             return column
     if len(free) > 2 and (_names_groups(table, *free[:2]) or _is_held(table, *free[:2])):
@@ -160,9 +160,10 @@ def is_unnamed(table: Table, column: int) -> bool:
     return table.name(column) in ("", f"column {column}")  # the latter as we write it
 
 
-def _cycles(values: NDArray[Any]) -> bool:
+def cycle_of(values: NDArray[Any]) -> int:
+    """Return the length of the run that the values repeat, or 0."""
     period = int((values[1:] == values[0]).argmax()) + 1 if values.size > 1 else 1
-    return (
+    return period * (
         period > 3
         and is_ordered(values[:period])
         and bool((values[period:] == values[:-period]).all())
