@@ -80,6 +80,13 @@ def test_positions_before_rows_without_x(read):
         read(text, group_column=0)
 
 
+def test_unlike_spectra_in_a_column_show_by_their_seams(read):
+    unlike = [np.roll(Y[k], 30 * k - 30) + level for k, level in enumerate((0, 300, 90))]
+    with pytest.warns(RuntimeWarning, match="jumps every 151 points"):
+        read(lines(np.concatenate(unlike)))
+    read(lines(np.concatenate(unlike[:2])))  # one step is an edge
+
+
 LONG = np.column_stack([*np.divmod(np.arange(4).repeat(X.size), 2), np.tile(X, 4), Y[:4].ravel()])
 
 

@@ -15,6 +15,7 @@ from .table import Table
 _SHORTEST_BLOCK, _SHORTEST_PERIOD = 16, 64  # points
 _COMPARED, _POINTS = 32, 1 << 16  # spectra; the most points of one
 _ALIKE = 0.8  # correlation
+_BESIDE, _JUMP = 16, 3.0  # a seam is this many times the largest step among the points beside it
 _REMEDY = "put each in a column of its own, or number them in a column and pass --group-column"
 
 
@@ -33,16 +34,33 @@ def parted(table: Table, source: Source) -> Source:
         sign = f"comments cut it into {sizes.size} parts of unequal length"
     elif period := _period(y):
         sign = f"it repeats every {period} points, like {y.size // period} spectra"
+    elif period := _seams(y):
+        sign = f"it jumps every {period} points, like {y.size // period} spectra"
     else:
         return source
     doubt = f"the column is one series, though {sign}; to keep them apart, {_REMEDY}"
     return replace(source, notes=(*source.notes, Caution(f"{doubt}; --y-column 0 confirms one")))
 
 
-def _period(y: Floats) -> int:
+def _sizes(y: Floats) -> list[int]:
     small = [k for k in range(2, math.isqrt(y.size) + 1) if not y.size % k]
-    for size in sorted({*small, *(y.size // k for k in small)}):
-        if _SHORTEST_PERIOD <= size <= _POINTS and _repeats(y[: _COMPARED * size], size):
+    sizes = sorted({*small, *(y.size // k for k in small)})
+    return [size for size in sizes if _SHORTEST_PERIOD <= size <= _POINTS]
+
+
+def _period(y: Floats) -> int:
+    return next((size for size in _sizes(y) if _repeats(y[: _COMPARED * size], size)), 0)
+
+
+def _seams(y: Floats) -> int:
+    """Spectra that do not resemble each other still show where one ends and the next starts."""
+    for size in _sizes(y):
+        rows = y[: _COMPARED * size].reshape(-1, size)
+        with np.errstate(all="ignore"):
+            sides = np.abs(np.diff([rows[:-1, -_BESIDE:], rows[1:, :_BESIDE]])).max(axis=(0, 2))
+            jumps = (np.abs(rows[1:, 0] - rows[:-1, -1]) > _JUMP * sides) & (sides > 0)
+        # A single jump may be an edge, or a change of detector.
+        if jumps.sum() >= 2 and jumps.mean() > 0.6:
             return size
     return 0
 
