@@ -87,6 +87,11 @@ def test_unlike_spectra_in_a_column_show_by_their_seams(read):
     read(lines(np.concatenate(unlike[:2])))  # one step is an edge
 
 
+def test_two_long_rows_are_not_quietly_read_down(read):
+    with pytest.warns(RuntimeWarning, match="2 points long.*--axis 1"):
+        read(lines([np.tile(X, 2), Y[:2].ravel()]))
+
+
 LONG = np.column_stack([*np.divmod(np.arange(4).repeat(X.size), 2), np.tile(X, 4), Y[:4].ravel()])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..base.blocks import along
 from .evidence import NOISELIKE, Look, is_ordered, is_regular, look_along
-from .model import Source, Variable, unused
+from .model import Caution, Source, Variable, unused
 from .options import UnreadableError
 
 _HANDFUL = 4  # points, which are too few for a spectrum
@@ -33,7 +33,7 @@ class _Rival(NamedTuple):
 def checked(source: Source, read_along: Callable[[int], Source]) -> Source:
     """Return the source, or a better reading of it. `read_along` takes a value of --axis."""
     if source.x is not None:
-        return source
+        return _with_short_x(source)
     if not source.open_axes:
         holds_x = source.may_hold_x and _axis_with_x(source) == source.axis
         return _first_as_x(source) if holds_x else source
@@ -93,6 +93,21 @@ def _in_cube(source: Source) -> _Rival | None:
     if max(sides) <= min(_NARROW, 2 * min(sides), shape[longest] / 4):
         return _Rival(longest, "its shape is that of a small map of longer series")
     return None
+
+
+def _with_short_x(source: Source) -> Source:
+    """Any two or three numbers may be in order, so without a name they are weak proof of an x."""
+    shape = source.y.shape
+    if not source.is_table or source.x_label or shape[source.axis] > _HANDFUL:
+        return source
+    for axis, wanted in source.open_axes.items():
+        if shape[axis] >= _NARROW and look_along(source.y.data, axis).roughness < _CURVED:
+            doubt = (
+                f"the series are {shape[source.axis]} points long, but the values form curves "
+                f"across them; if those are the spectra, pass --axis {wanted}"
+            )
+            return replace(source, notes=(*source.notes, Caution(doubt)))
+    return source
 
 
 def _too_short(source: Source, longer: int, is_certain: bool) -> _Rival:
