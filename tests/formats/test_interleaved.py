@@ -80,6 +80,12 @@ def test_positions_before_rows_without_x(read):
         read(text, group_column=0)
 
 
+def test_one_x_among_the_many_series_of_an_array(tmp_path):
+    np.save(path := tmp_path / "in.npy", np.insert(Y, 7, X, axis=0))
+    with pytest.warns(RuntimeWarning, match="series 7 would pass for an x"):
+        ws.read(path)
+
+
 def test_unlike_spectra_in_a_column_show_by_their_seams(read):
     unlike = [np.roll(Y[k], 30 * k - 30) + level for k, level in enumerate((0, 300, 90))]
     with pytest.warns(RuntimeWarning, match="jumps every 151 points"):

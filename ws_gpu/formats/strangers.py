@@ -85,13 +85,21 @@ def _x_among_many(source: Source, options: Options, first: int) -> Iterator[Caut
             return
         lines = (np.array(data[along([k], source.axis, _POINTS)], float) for k in steady)
         found = [k for k, line in zip(steady, lines, strict=True) if is_calibration(line)]
-    # One may be meant as a series, in an array or under --axis. Beside curves that rise too,
-    # a line is no sign.
-    if len(found) == len(steady) > int(options.axis is not None or not source.is_table):
+        # One may be meant as a series: under --axis, or in an array whose others span its range.
+        may_be_series = options.axis is not None or (
+            len(found) == 1 and not source.is_table and _is_covered(source, found[0])
+        )
+    if len(found) == len(steady) > int(may_be_series):  # beside curves that rise, it is no sign
         yield Caution(
             f"series {listing((str(k + first) for k in found), 5)} would pass for an x, but "
             "each is smoothed; if so, pass --y-column for the spectra, or remove the others"
         )
+
+
+def _is_covered(source: Source, series: int) -> bool:
+    picked = [series, *(k for k in range(min(source.series_shape[0], _PARTS)) if k != series)]
+    lines = np.array([source.y.data[along([k], source.axis, _POINTS)] for k in picked], float)
+    return bool((lines[1:] <= lines[0].min()).any() and (lines[1:] >= lines[0].max()).any())
 
 
 def _is_mask(line: Floats) -> bool:
