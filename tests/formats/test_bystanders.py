@@ -66,7 +66,7 @@ def test_housekeeping_is_left_out(read, name, values):
 
 def test_samples_may_be_named_like_housekeeping(read):
     check(read("nm,Scan,Temp,Temp 25,Scan 2\n" + columns(X, ROWS[:4].T)), X, ROWS[:4])
-    check(read("time,temperature,a\n" + columns(X, WARM, Y)), X, [WARM, Y])
+    check(read("time,temperature,a\n" + columns(X, WARM, Y), "taken for spectra"), X, [WARM, Y])
 
 
 def test_a_blank_keeps_its_place(read):

@@ -140,8 +140,9 @@ def test_without_a_header_decimal_commas_need_the_option(read):
     with pytest.raises(ValueError, match="pass --decimal ,"):
         read(text)
     check(read(text, decimal=","), X, Y)
-    with pytest.warns(RuntimeWarning, match="constant, but read as series: column 1;"):
+    with pytest.warns(RuntimeWarning, match="read as series|taken for spectra") as caught:
         assert read(text, decimal=".").y.shape == (3, 120)
+    assert "constant, but read as series: column 1;" in str(caught[0].message)
 
 
 def test_whole_numbers_stay_apart(read):

@@ -94,7 +94,8 @@ def test_a_first_line_that_is_spaced_like_x_is_x(saved, tmp_path, count, turned)
 
 def test_a_straight_series_among_many_is_no_x(tmp_path):
     np.save(tmp_path / "a.npy", y := np.vstack([np.linspace(0, 0.5, 80), noisy(80, 9)]))
-    assert_array_equal(ws.read(tmp_path / "a.npy").y, y)
+    with pytest.warns(RuntimeWarning, match="series 0 lacks the noise"):
+        assert_array_equal(ws.read(tmp_path / "a.npy").y, y)
 
 
 def test_our_own_array_is_read_along_the_axis_that_was_smoothed(tmp_path):

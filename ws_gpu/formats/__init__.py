@@ -13,6 +13,7 @@ from typing import Any
 from ..base.array_types import AnyArray
 from ..base.arrays import is_store
 from .disk import blocks_to_copy, check_whole, size_of
+from .mixtures import mixture
 from .model import Caution, Source
 from .options import Column, Options, UnreadableError
 from .overlaps import overlaps
@@ -109,10 +110,14 @@ def opened(path: Path, options: Options) -> Iterator[Source]:
                 source = by_number(source, options)
             elif options.axis is None:
                 source = checked(source, read_along)
-            doubts = [*overlaps(source)]
+            doubts: list[str] = [*overlaps(source)]
             if options.y_column is None:
                 first = int(source.x is not None and not had_x)  # the first series became x
-                doubts += strangers(source, options, is_text=is_text, first=first)
+                odd = [*strangers(source, options, is_text=is_text, first=first)]
+                doubts += odd
+                doubts += mixture(
+                    source, options, is_text=is_text, first=first, is_warned=bool(odd)
+                )
             source = replace(source, notes=(*source.notes, *doubts))
         try:
             yield replace(source, format=known.name, files=(path, *source.files))

@@ -65,6 +65,11 @@ def is_calibration(values: NDArray[Any]) -> bool:
     return bool(line < 0.1 and bent < min(0.5 / kept.size, 0.005))
 
 
+def noise_of(line: NDArray[Any]) -> float:
+    """Estimate the noise from points two apart, since resampling makes neighbours alike."""
+    return float(np.median(np.abs(2 * line[2:-2] - line[:-4] - line[4:]))) / (0.6745 * 6**0.5)
+
+
 def roughness(array: AnyArray, axis: int) -> float:
     """Return the median of von Neumann's ratio, halved, over some lines along an axis.
 

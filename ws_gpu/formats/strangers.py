@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.array_types import Floats
 from ..base.blocks import along
-from .evidence import is_calibration, is_ordered
+from .evidence import is_calibration, is_ordered, noise_of
 from .model import Caution, Source
 from .options import Options, listing
 
@@ -116,10 +116,10 @@ def _is_error_of(line: Floats, values: Floats) -> bool:
         return False
     # Any curve may cross the level of the noise, but errors follow it.
     parts = min(_PARTS, 2 * min(line.size, values.size) // _SHORTEST)
-    noises = np.array([_noise(part) for part in np.array_split(values, parts)])
+    noises = np.array([noise_of(part) for part in np.array_split(values, parts)])
     levels = np.array([np.median(part) for part in np.array_split(line, parts)])
     follows = np.mean((noises / _NEAR < levels) & (levels < noises * _NEAR)) >= 0.6
-    return bool(follows and _QUIETER * _noise(line) < _noise(values))
+    return bool(follows and _QUIETER * noise_of(line) < noise_of(values))
 
 
 def _is_ratio(line: Floats, target: Floats, reference: Floats) -> bool:
@@ -130,8 +130,3 @@ def _is_ratio(line: Floats, target: Floats, reference: Floats) -> bool:
         factors = line * reference / target
         factors = factors[np.isfinite(factors)]
         return bool(factors.size and np.median(np.abs(factors / np.median(factors) - 1)) < 0.02)
-
-
-def _noise(line: Floats) -> float:
-    """Estimate it from points two apart, since resampling makes neighbours alike."""
-    return float(np.median(np.abs(2 * line[2:-2] - line[:-4] - line[4:]))) / (0.6745 * 6**0.5)

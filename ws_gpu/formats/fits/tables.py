@@ -12,7 +12,7 @@ from .. import uncertainty
 from ..disk import check_whole
 from ..model import Source, Variable, described, spectra
 from ..names import is_spectral_name, is_time_name, safe_name
-from ..options import Options, UnreadableError
+from ..options import Options, UnreadableError, listing
 from ..ragged import Ragged
 from .bins import energies
 from .hdus import Native, flux_columns, title
@@ -60,6 +60,8 @@ def read(native: Native, options: Options) -> Source:
             note += ", " + uncertainty.described(w_name, uncertainty.power_of(w_name))
         else:
             note, weights = f"{note}; {w_name} is empty, so there are no weights", None
+    if rivals := [n for n in usual if n in alike and n != w_name and not options.y_columns]:
+        note += f"; --y-column picks {listing(dict.fromkeys(rivals), 6)} instead"
     x, x_label, x_units = None, x_name or "", ""
     if x_name:
         x, x_units = _values(hdu, x_name).astype(float), hdu.columns[x_name].unit or ""
