@@ -67,3 +67,9 @@ def test_an_array_with_an_x_that_starts_again(tmp_path):
     np.save(path := tmp_path / "in.npy", [np.tile(X, 2), np.tile(Y, 2)])
     with pytest.warns(RuntimeWarning, match="series 0 lacks the noise"):
         ws.read(path)
+
+
+def test_a_monitor_beside_a_large_family(tmp_path):
+    header = "nm,I0," + ",".join(f"mca{k}" for k in range(12))
+    with pytest.warns(RuntimeWarning, match="spectra: I0, mca0 and 11 more; but I0"):
+        ws.read(table(tmp_path, header, 1e5 + 300 * NOISE[1], *(Y + NOISE)))

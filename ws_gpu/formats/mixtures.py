@@ -7,7 +7,7 @@ and, roughly, their noise, however much their heights differ.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from ..base.blocks import along
 from .evidence import is_regular, noise_of
 from .model import Caution, Source
 from .names import split_label, words
-from .options import Options
+from .options import Options, listing
 
 _MOST_SERIES = 12
 _SHORTEST, _POINTS = 32, 1 << 14
@@ -56,31 +56,39 @@ def mixture(
     if columns is None and len(source.series_shape) != 1:
         return
     count = source.series_shape[-1]
-    listed = range(first, first + count) if columns is None else columns.data
-    if count > _MOST_SERIES and (columns is None or len(set(listed)) > _MOST_SERIES):
+    if columns is None and count > _MOST_SERIES:
         return
-    names = [f"series {k}" if columns is None else str(k) for k in listed]
-    places = {name: names.index(name) for name in names}  # stacked groups repeat the names
-    if len(places) < 2:
+    names = (f"series {first + k}" for k in range(count)) if columns is None else columns.data
+    places: dict[str, int] = {}
+    for k, name in enumerate(names):
+        places.setdefault(str(name), k)  # stacked groups repeat the names
+    shown = list(places)
+    if len(places) > _MOST_SERIES:  # the first of each family stands for it
+        families = _families(places)
+        places = {family[0]: places[family[0]] for family in families}
+        shown = [listing(family, 1) for family in families]
+    if not 2 <= len(places) <= _MOST_SERIES:
         return
     is_named = columns is not None and not all(re.fullmatch(r"column \d+", n) for n in places)
-    is_family = is_named and _is_family(list(places))
+    is_family = is_named and len(_families(places)) == 1
     # A series that comes with its own x was recorded as a spectrum.
     sign = (
         "" if source.has_own_x else _by_units(list(places)) or _by_values(source, options, places)
     )
     is_warned |= any(isinstance(n, Caution) and _MAY_BE_X.search(n) for n in source.notes)
-    said = f"taken for spectra: {', '.join(places)}"
+    said = f"taken for spectra: {', '.join(shown)}"
     if sign and not is_family and not is_warned:
         yield Caution(f"{said}; but {sign}, so if some are no spectra, pass --y-column")
     elif sign or (is_text and not is_family):
         yield f"{said}; --y-column picks among them"
 
 
-def _is_family(names: Sequence[str]) -> bool:
-    """Tell numbers, and names that differ only in numbers or in a letter beside them."""
-    stems = {re.sub(r"(\b\w )?\d+|\s", "", words(name)) for name in names}
-    return len(stems) == 1
+def _families(names: Iterable[str]) -> list[list[str]]:
+    """Group the names that differ only in numbers, or in a letter beside them."""
+    found: dict[str, list[str]] = {}
+    for name in names:
+        found.setdefault(re.sub(r"(\b\w )?\d+|\s", "", words(name)), []).append(name)
+    return list(found.values())
 
 
 def _by_units(names: Sequence[str]) -> str:
