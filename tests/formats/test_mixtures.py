@@ -73,3 +73,9 @@ def test_a_monitor_beside_a_large_family(tmp_path):
     header = "nm,I0," + ",".join(f"mca{k}" for k in range(12))
     with pytest.warns(RuntimeWarning, match="spectra: I0, mca0 and 11 more; but I0"):
         ws.read(table(tmp_path, header, 1e5 + 300 * NOISE[1], *(Y + NOISE)))
+
+
+def test_a_stack_of_x_y_pairs(tmp_path):
+    np.save(path := tmp_path / "in.npy", [[X, Y + noise] for noise in NOISE])
+    with pytest.warns(RuntimeWarning, match="first series along axis 1 would pass for an x"):
+        ws.read(path)

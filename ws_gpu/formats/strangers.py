@@ -17,6 +17,7 @@ _MOST_SERIES = 8  # among more, one may look like anything by chance
 _SHORTEST, _POINTS = 64, 1 << 14
 _SAMPLED = 64  # series of a matrix on disk
 _PARTS = 16  # of a series, in which its noise is estimated
+_TABLE = 4  # series, such as x, y and errors
 _LEVELS = 12  # distinct values of a mask
 _LARGEST = 1e150
 # Errors are within this factor of the noise that they describe, and this many times quieter.
@@ -31,6 +32,9 @@ def strangers(
     if count < 2 or source.y.shape[source.axis] < _SHORTEST:
         return
     if source.has_own_x and is_text:  # each series came with an x, as a spectrum does
+        return
+    if source.x is None and (stacked := _stack_with_x(source)):
+        yield stacked
         return
     if count > _MOST_SERIES:
         yield from _x_among_many(source, options, first)
@@ -94,6 +98,26 @@ def _x_among_many(source: Source, options: Options, first: int) -> Iterator[Caut
             f"series {listing((str(k + first) for k in found), 5)} would pass for an x, but "
             "each is smoothed; if so, pass --y-column for the spectra, or remove the others"
         )
+
+
+def _stack_with_x(source: Source) -> Caution | None:
+    """Find a stack of small tables, such as (n, 2, points), each of which starts with its x."""
+    shape = source.series_shape
+    if len(shape) != 2 or min(shape) < 2:
+        return None
+    for dim in (dim for dim in (1, 0) if shape[dim] <= _TABLE):
+        ends = [[(end, k) if dim else (k, end) for end in (0, shape[1 - dim] - 1)] for k in (0, 1)]
+        with np.errstate(all="ignore"):
+            xs, ys = (
+                [np.array(source.y.data[along(at, source.axis, _POINTS)], float) for at in places]
+                for places in ends
+            )
+            if all(map(is_calibration, xs)) and not any(map(is_ordered, ys)):
+                return Caution(
+                    f"the first series along axis {dim + (dim >= source.axis)} would pass for an "
+                    "x, but is smoothed; if it is x, save it apart from the spectra"
+                )
+    return None
 
 
 def _is_covered(source: Source, series: int) -> bool:
