@@ -85,6 +85,7 @@ def assert_no_crash(name, holder, raw):
 @pytest.mark.filterwarnings(
     "ignore:.*(x starts again|x steps back|carry the spectra on|as series|may be one,)"
 )
+@pytest.mark.filterwarnings("ignore:.*taken for spectra")
 @pytest.mark.parametrize("name", TEXTS)
 def test_text(tmp_path, name):
     (path := tmp_path / name).write_text(TEXTS[name])

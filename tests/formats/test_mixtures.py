@@ -79,3 +79,9 @@ def test_a_stack_of_x_y_pairs(tmp_path):
     np.save(path := tmp_path / "in.npy", [[X, Y + noise] for noise in NOISE])
     with pytest.warns(RuntimeWarning, match="first series along axis 1 would pass for an x"):
         ws.read(path)
+
+
+def test_samples_with_a_wide_range_of_noise(tmp_path):
+    np.save(path := tmp_path / "in.npy", 900 * PEAK + np.c_[[0.5, 2, 3, 5, 30]] * NOISE[:5])
+    with warnings.catch_warnings(action="error"):
+        ws.read(path)

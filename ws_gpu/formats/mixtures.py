@@ -109,11 +109,15 @@ def _by_values(source: Source, options: Options, places: dict[str, int]) -> str:
     for sign, differs in (
         ("{} is of another order of size than {}", _is_far_larger),
         ("{} is nearly constant, unlike {}", _is_held),
-        ("{} lacks the noise of {}", _is_noiseless),
     ):
         for one, other in permutations(found, 2):
             if differs(found[one], found[other]):
                 return sign.format(one, other)
+    for one, own in found.items():
+        noisier = [name for name, other in found.items() if _is_noiseless(own, other)]
+        # Among many samples, the quietest and the noisiest may lie as far apart.
+        if noisier and 2 * len(noisier) >= len(found) - 1:
+            return f"{one} lacks the noise of {noisier[0]}"
     return ""
 
 
