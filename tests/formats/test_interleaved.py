@@ -78,3 +78,44 @@ def test_positions_before_rows_without_x(read):
         assert_allclose(read(text, axis=axis).y, Y)
     with pytest.warns(RuntimeWarning, match="pass --axis 1"):
         read(text, group_column=0)
+
+
+def test_one_x_among_the_many_series_of_an_array(tmp_path):
+    np.save(path := tmp_path / "in.npy", np.insert(Y, 7, X, axis=0))
+    with pytest.warns(RuntimeWarning, match="series 7 would pass for an x"):
+        ws.read(path)
+
+
+def test_unlike_spectra_in_a_column_show_by_their_seams(read):
+    unlike = [np.roll(Y[k], 30 * k - 30) + level for k, level in enumerate((0, 300, 90))]
+    with pytest.warns(RuntimeWarning, match="jumps every 151 points"):
+        read(lines(np.concatenate(unlike)))
+    read(lines(np.concatenate(unlike[:2])))  # one step is an edge
+
+
+def test_two_long_rows_are_not_quietly_read_down(read):
+    with pytest.warns(RuntimeWarning, match="2 points long.*--axis 1"):
+        read(lines([np.tile(X, 2), Y[:2].ravel()]))
+
+
+LONG = np.column_stack([*np.divmod(np.arange(4).repeat(X.size), 2), np.tile(X, 4), Y[:4].ravel()])
+
+
+def test_positions_after_x_are_no_spectra(read):
+    with pytest.warns(RuntimeWarning) as caught:
+        assert_allclose(read("Wave,Counts,A,B\n" + lines(LONG[:, [2, 3, 0, 1]])).y, Y[:4])
+    assert any("conditions: A, B" in str(each.message) for each in caught)
+
+
+def test_a_mistyped_first_position_is_no_header(read):
+    with pytest.raises(ValueError, match="line 2: 'o0' is not a number"):
+        read("X,Y,Wave,Counts\no" + lines(LONG))
+
+
+@pytest.mark.parametrize("rest", [(X + 0.7, Y[1]), (4000 - 8 * X, 10 - X / 50)])
+def test_our_names_for_bare_columns_change_no_reading(read, rest):
+    text = lines(np.column_stack([X, Y[0], *rest]))
+    with warnings.catch_warnings(action="ignore"):
+        bare, ours = read(text), read("column 0,column 1,column 2,column 3\n" + text)
+    assert_allclose(ours.y, bare.y)
+    assert_allclose(ours.x, bare.x)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.array_types import Floats
 from ..base.blocks import along
-from .evidence import is_calibration, is_ordered
+from .evidence import is_calibration, is_ordered, noise_of
 from .model import Caution, Source
 from .options import Options, listing
 
@@ -17,6 +17,7 @@ _MOST_SERIES = 8  # among more, one may look like anything by chance
 _SHORTEST, _POINTS = 64, 1 << 14
 _SAMPLED = 64  # series of a matrix on disk
 _PARTS = 16  # of a series, in which its noise is estimated
+_TABLE = 4  # series, such as x, y and errors
 _LEVELS = 12  # distinct values of a mask
 _LARGEST = 1e150
 # Errors are within this factor of the noise that they describe, and this many times quieter.
@@ -31,6 +32,9 @@ def strangers(
     if count < 2 or source.y.shape[source.axis] < _SHORTEST:
         return
     if source.has_own_x and is_text:  # each series came with an x, as a spectrum does
+        return
+    if source.x is None and (stacked := _stack_with_x(source)):
+        yield stacked
         return
     if count > _MOST_SERIES:
         yield from _x_among_many(source, options, first)
@@ -85,13 +89,41 @@ def _x_among_many(source: Source, options: Options, first: int) -> Iterator[Caut
             return
         lines = (np.array(data[along([k], source.axis, _POINTS)], float) for k in steady)
         found = [k for k, line in zip(steady, lines, strict=True) if is_calibration(line)]
-    # One may be meant as a series, in an array or under --axis. Beside curves that rise too,
-    # a line is no sign.
-    if len(found) == len(steady) > int(options.axis is not None or not source.is_table):
+        # One may be meant as a series: under --axis, or in an array whose others span its range.
+        may_be_series = options.axis is not None or (
+            len(found) == 1 and not source.is_table and _is_covered(source, found[0])
+        )
+    if len(found) == len(steady) > int(may_be_series):  # beside curves that rise, it is no sign
         yield Caution(
             f"series {listing((str(k + first) for k in found), 5)} would pass for an x, but "
             "each is smoothed; if so, pass --y-column for the spectra, or remove the others"
         )
+
+
+def _stack_with_x(source: Source) -> Caution | None:
+    """Find a stack of small tables, such as (n, 2, points), each of which starts with its x."""
+    shape = source.series_shape
+    if len(shape) != 2 or min(shape) < 2:
+        return None
+    for dim in (dim for dim in (1, 0) if shape[dim] <= _TABLE):
+        ends = [[(end, k) if dim else (k, end) for end in (0, shape[1 - dim] - 1)] for k in (0, 1)]
+        with np.errstate(all="ignore"):
+            xs, ys = (
+                [np.array(source.y.data[along(at, source.axis, _POINTS)], float) for at in places]
+                for places in ends
+            )
+            if all(map(is_calibration, xs)) and not any(map(is_ordered, ys)):
+                return Caution(
+                    f"the first series along axis {dim + (dim >= source.axis)} would pass for an "
+                    "x, but is smoothed; if it is x, save it apart from the spectra"
+                )
+    return None
+
+
+def _is_covered(source: Source, series: int) -> bool:
+    picked = [series, *(k for k in range(min(source.series_shape[0], _PARTS)) if k != series)]
+    lines = np.array([source.y.data[along([k], source.axis, _POINTS)] for k in picked], float)
+    return bool((lines[1:] <= lines[0].min()).any() and (lines[1:] >= lines[0].max()).any())
 
 
 def _is_mask(line: Floats) -> bool:
@@ -108,10 +140,10 @@ def _is_error_of(line: Floats, values: Floats) -> bool:
         return False
     # Any curve may cross the level of the noise, but errors follow it.
     parts = min(_PARTS, 2 * min(line.size, values.size) // _SHORTEST)
-    noises = np.array([_noise(part) for part in np.array_split(values, parts)])
+    noises = np.array([noise_of(part) for part in np.array_split(values, parts)])
     levels = np.array([np.median(part) for part in np.array_split(line, parts)])
     follows = np.mean((noises / _NEAR < levels) & (levels < noises * _NEAR)) >= 0.6
-    return bool(follows and _QUIETER * _noise(line) < _noise(values))
+    return bool(follows and _QUIETER * noise_of(line) < noise_of(values))
 
 
 def _is_ratio(line: Floats, target: Floats, reference: Floats) -> bool:
@@ -122,8 +154,3 @@ def _is_ratio(line: Floats, target: Floats, reference: Floats) -> bool:
         factors = line * reference / target
         factors = factors[np.isfinite(factors)]
         return bool(factors.size and np.median(np.abs(factors / np.median(factors) - 1)) < 0.02)
-
-
-def _noise(line: Floats) -> float:
-    """Estimate it from points two apart, since resampling makes neighbours alike."""
-    return float(np.median(np.abs(2 * line[2:-2] - line[:-4] - line[4:]))) / (0.6745 * 6**0.5)

@@ -56,7 +56,7 @@ def paired_columns(table: Table) -> list[int]:
     numeric = table.kinds.count(Kind.NUMBER)
     if table.height < SHORTEST_ORDERED or set(table.kinds[:numeric]) != {Kind.NUMBER}:
         return []
-    if numbered([table.name(k) for k in range(table.width)]):
+    if numbered([None if is_unnamed(table, k) else table.name(k) for k in range(table.width)]):
         return []  # the columns are named as one family
     for period in (p for p in (2, 3) if numeric % p == 0 and numeric > p):
         spaced = range(0, numeric, period)
@@ -82,7 +82,7 @@ def find_x(table: Table, taken: Collection[int], may_be_map: bool) -> int | None
         if (
             is_spectral_name(table.name(column))
             and is_axis_name(table.name(column))
-            and _cycles(table.values(column))
+            and cycle_of(table.values(column))
         ):
             return column
     if len(free) > 2 and (_names_groups(table, *free[:2]) or _is_held(table, *free[:2])):
@@ -160,9 +160,10 @@ def is_unnamed(table: Table, column: int) -> bool:
     return table.name(column) in ("", f"column {column}")  # the latter as we write it
 
 
-def _cycles(values: NDArray[Any]) -> bool:
+def cycle_of(values: NDArray[Any]) -> int:
+    """Return the length of the run that the values repeat, or 0."""
     period = int((values[1:] == values[0]).argmax()) + 1 if values.size > 1 else 1
-    return (
+    return period * (
         period > 3
         and is_ordered(values[:period])
         and bool((values[period:] == values[:-period]).all())
