@@ -115,7 +115,8 @@ def _cut_on(one: Stack, peaks: Peaks) -> Array:
     first, near, far = (np.array([low[k].min(), low[::-1][k].min()]) for k in _STRETCHES)
     inner = np.minimum(near, 2 * near - far)
     least = one.survey.scale * _OF_THE_NOISE * peaks.noise
-    return inner - first > np.maximum(least, np.abs(inner) / 2)
+    marks: Array = inner - first > np.maximum(least, np.abs(inner) / 2)
+    return marks
 
 
 @elementwise

@@ -60,7 +60,7 @@ def are_rare(rows: Floats, noise: float) -> Marks:
     low, middle, high = np.quantile(amounts, [_FEW, 0.5, 1 - _FEW], axis=0)
     spread = np.maximum(high - low, noise * math.sqrt(n))
     marks: Marks = (np.abs(amounts - middle) > _FAR_OUT * spread).any(axis=1)
-    return marks & (marks.sum() < 2 * _FEW * count)
+    return marks if marks.sum() < 2 * _FEW * count else np.zeros_like(marks)
 
 
 def find_glows(
