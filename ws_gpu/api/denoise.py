@@ -16,6 +16,7 @@ from ..base.options import flag, option
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
 from ..engine.job import Job, Means
+from ..methods.denoising.choosing import learn_denoising
 from ..methods.denoising.neighbours import steps
 from ..methods.denoising.neighbours.learning import Patches, learn_neighbours
 from ..methods.denoising.neighbours.record import MOST_COMPONENTS
@@ -162,6 +163,9 @@ def _in_three_passes(call: Call, learnt: Later[Learnt], components: int) -> Smoo
 def _with_neighbours(recipe: Recipe, learnt: Learnt, patches: Patches) -> Learnt:
     if learnt.common is None:
         return learnt
+    if learnt.scale is not None:
+        even = np.asarray(learnt.scale.forward(patches.sample.y))
+        patches = patches._replace(sample=patches.sample._replace(y=even))
     learn = partial(
         learn_neighbours, recipe, learnt.common, patches, smoother_for(recipe, _on_rows)
     )
@@ -169,7 +173,7 @@ def _with_neighbours(recipe: Recipe, learnt: Learnt, patches: Patches) -> Learnt
 
 
 def _learn(recipe: Recipe, found: Drawn) -> Learnt:
-    learnt = common_to(recipe, found)
+    learnt = interruptibly(partial(learn_denoising, recipe, found.among, _on_rows, found.sample))
     if learnt.declined and found.among:  # under Dask there is no caller to point at
         warnings.warn(f"{DECLINED}: {learnt.declined}", RuntimeWarning, stacklevel=1)
     return learnt

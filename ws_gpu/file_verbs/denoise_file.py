@@ -12,10 +12,12 @@ from ..api.call import Call
 from ..api.closeups import excerpt, shared_by_residuals
 from ..api.denoise import DECLINED, DenoisingTreatment, learning, run
 from ..api.sampling import drawn
+from ..base.array_types import Floats
 from ..base.arrays import to_host
 from ..methods.denoising.common import Common
 from ..methods.denoising.neighbours.record import Neighbours
 from ..methods.denoising.rest import correlation
+from ..methods.denoising.scale import Scale
 from ..methods.denoising.step import OWN_LAM
 from ..methods.smoothing import Smoothed
 from ..methods.step import Learnt
@@ -51,7 +53,7 @@ class _Denoising(Verb):
             return [f"{DECLINED}: {self.learnt.declined}", *super().summary(call, maps)]
         rows = excerpt(call, drawn(call, _SHOWN).get().sample)
         found = self.findings = self._findings(rows, common)
-        low, level, high = np.percentile(common.level, [5, 50, 95])
+        low, level, high = np.percentile(_level(common, self.learnt.scale), [5, 50, 95])
         removed = np.sqrt(np.nanmedian(np.nanmean(found.removed**2, axis=1)))
         shared = max(shared_by_residuals(rows, found.denoised), 0.0)
         own = np.count_nonzero(maps.lam == OWN_LAM)
@@ -59,6 +61,7 @@ class _Denoising(Verb):
             f"noise: {level:.3g}; 90% of channels between {low:.3g} and {high:.3g}; "
             f"correlation between channels {correlation(common):.2f}",
             f"components: {common.components}, learnt from {common.series} series",
+            *_about_scale(self.learnt.scale),
             *_about(self.learnt.neighbours),
             f"removed: {removed:.2f} times the noise; {shared:.0%} of it is common to all series",
             f"{own} series had something of their own, which was kept",
@@ -71,12 +74,29 @@ class _Denoising(Verb):
             y = np.where(to_host(rows.job.weights) > 0, y, np.nan)
         level = to_host(rows.recipe.abscissa.expand(common.level[None, :]))[0]
         denoised = to_host(found.smoothed)
+        scale = self.learnt.scale
+        level = level * (np.ones_like(y) if scale is None else scale.noise_at(denoised))
         return denoising.Findings(y, denoised, live, level, common.strengths, common.components)
 
     def draw(self, subject: Subject, maps: Maps, labels: Labels, survey: Survey | None) -> Any:
         if self.findings is None:
             return super().draw(subject, maps, labels, survey)
         return denoising.draw(self.findings, labels, overview.above(survey))
+
+
+def _level(common: Common, scale: Scale | None) -> Floats:
+    """Return the noise of the mean series, in y's units."""
+    return common.level * (
+        1.0 if scale is None else scale.noise_at(np.asarray(scale.back(common.mean)))
+    )
+
+
+def _about_scale(scale: Scale | None) -> list[str]:
+    if scale is None:
+        return []
+    low, high = scale.noise_at(np.array([scale.low, scale.high]))
+    values = f"from {scale.low:.3g} to {scale.high:.3g}"
+    return [f"the noise grows {high / low:.3g} times {values}, and was evened out"]
 
 
 def _about(neighbours: Neighbours | None) -> list[str]:

@@ -15,6 +15,7 @@ from . import derivatives
 from .baseline.filter import Filter
 from .denoising.common import Common
 from .denoising.neighbours.record import Neighbours
+from .denoising.scale import Scale
 from .despiking.record import Fates
 from .recipe import Recipe
 
@@ -45,6 +46,7 @@ class Learnt:
     shared_status: int = 0
     usual_agreement: float | None = None  # see `doubting`
     common: Common | None = None  # for denoising
+    scale: Scale | None = None  # on which `common` and `neighbours` were learnt, if not y's own
     declined: str = ""  # why there is no `common`
     neighbours: Neighbours | None = None  # for denoising a map
     ceiling: Floats | None = None  # for despiking: see `lines.ceilings`

@@ -19,14 +19,14 @@ class Findings(NamedTuple):
     y: Floats  # NaN where it is missing
     denoised: Floats
     live: NDArray[np.bool_]  # the series that are neither constant nor missing
-    level: Floats  # the noise's standard deviation in each channel
+    level: Floats  # the noise's standard deviation at each point
     strengths: Floats  # of the leading components, over the largest that noise would give
     components: int
 
     @property
     def removed(self) -> Floats:
         """What was taken from the live series, in units of the noise."""
-        return (self.y - self.denoised)[self.live] / self.level
+        return ((self.y - self.denoised) / self.level)[self.live]
 
 
 def draw(found: Findings, about: Labels, part: Any = None) -> Any:
@@ -35,9 +35,9 @@ def draw(found: Findings, about: Labels, part: Any = None) -> Any:
         [["noise", "typical"], ["components", "brightest"], ["removed", "removed"]],
         width_ratios=[2, 3],
     )
-    x = np.arange(found.level.size) if about.x is None else about.x
+    x = np.arange(found.y.shape[1]) if about.x is None else about.x
     order = np.argsort(x, kind="stable")
-    axes["noise"].plot(x[order], found.level[order], linewidth=0.8)
+    axes["noise"].plot(x[order], np.median(found.level[found.live], axis=0)[order], linewidth=0.8)
     axes["noise"].set(title="the noise learnt", xlabel=x_title(about), ylim=(0, None))
 
     ranks = np.arange(1, found.strengths.size + 1)

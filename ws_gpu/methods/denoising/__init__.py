@@ -6,5 +6,6 @@
 finds the mean and the loadings, `faint` adds bands, `extending` carries them to all channels, and
 `common` holds them. `rest` looks for what is one series' own, `verdict` says whether all this beats
 smoothing each series alone, and `step` puts them together for a batch. On a map, `neighbours` adds
-what the picture tells. `following` finds weights that would bias all of it.
+what the picture tells. `following` finds weights that would bias all of it. Where the noise grows
+with the value, `choosing` does all this on the `scale` that `scaling` finds.
 """

@@ -50,6 +50,7 @@ class Common:
     rare_basis: Floats | None = None  # like `basis`, for what shows only where most series lack it
     unshrinking: Floats | None = None  # the factors that make the scores unbiased
     variance_slope: float = 0.0  # against the value, if weights follow the noise; inf if the bands
+    one_count: float = 0.0  # its value, if the values are whole counts
 
     @property
     def components(self) -> int:

@@ -22,6 +22,7 @@ Smoother = Callable[[Floats, Floats], Floats]  # the adaptive smooth of rows, wi
 
 _SPARE = 8  # series that a regression needs beyond two for each term
 _ALONE = 4.0  # standard errors, from which one channel of a curve is no noise
+_STRONG = 0.99  # c²
 _TOGETHER = 24  # channels that predict each other
 _BANDS = 40  # of the spectrum, each of which is averaged
 
@@ -68,7 +69,9 @@ def on_all_channels(common: Common, scored: Scored, rows: Rows, smoother: Smooth
     gain = np.maximum(gain, 1 - (_ALONE**2 * errors[:, None] / (removed**2 + 1e-300)) ** 2)
     smooth[:, known] += gain * removed * doubt[known]
     if scored.are_counts:  # weights that follow the counts, and any flattened line, lose some
-        smooth[0, known] += running_mean((curves - smooth)[0, known], NEIGHBOURS)
+        # A dim series is the mean less nearly as much of the strong loadings, so they need it too.
+        for row in np.flatnonzero(np.append(1.0, scored.cosine) > _STRONG):
+            smooth[row, known] += running_mean((curves - smooth)[row, known], NEIGHBOURS)
     # A loading that has lost its noise needs less shrinking.
     norms = (cosines(smooth[1:, used] / common.level) ** 2 / common.spectrum).sum(axis=1)
     smooth[1:] *= np.clip(1 / (norms + 1e-300), 1, 1 / scored.cosine)[:, None]

@@ -51,6 +51,7 @@ _KNEE = 0.15
 _FEW_COUNTS = 0.5  # a count over the noise, times the share of ties
 _ONE_COUNT = 2.0  # the least that the edge may be, in counts
 _MOST_BANDS, _MOST_KEPT = 24, 0.9  # some shrinking keeps a band steady beside a gap
+_STRONG = 30.0  # ℓ
 _AT_ONCE = 1 << 19  # values whose gaps are filled together
 
 
@@ -109,7 +110,7 @@ def learn(rows: Rows, share: float, smoother: Smoother) -> Common:
     common = _assembled(split, noise, share)
     del split, complete, y, trust
     common = on_all_channels(common, scored, rows, smoother)
-    return replace(common, quantum=quantum, variance_slope=rows.variance_slope)
+    return replace(common, quantum=quantum, variance_slope=rows.variance_slope, one_count=count)
 
 
 def _needs_round(counts: list[int], noise: Noise, has_gaps: bool) -> bool:
@@ -241,6 +242,8 @@ def _assembled(split: _Split, noise: Noise, share: float) -> Common:
     triangle = np.linalg.cholesky(shapes @ shapes.T + np.diag(prior))
     # A principal component has sought out the noise of the sample, and a band has not.
     own_noise = share * split.rest.shape[1] / len(split.rest) / variance * (cosine < 1)
+    # Shrinking a strong one gains nothing, and lends the mean's brightness to the dimmest series.
+    shrink = np.where(variance > _STRONG, 1 / (1 + own_noise), shrink)
     return Common(
         mean=split.mean,
         analysis=(channels(split.vectors / colour) / noise.level).T * shrink,

@@ -12,6 +12,8 @@ import operator
 from functools import reduce
 from typing import NamedTuple
 
+import numpy as np
+
 from ...backends.stages.spikes import WIDEST
 from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace
@@ -23,6 +25,7 @@ from .common import Common
 _FAR_OUT, _WIDE_OUT = 5.5, 4.5
 _MODEL_ERROR = 1.5  # the factor by which one series' noise power may differ from the learnt colour
 _FARTHEST = 1e12  # standard deviations; the squares of sums must fit float32
+_SPARSE = 0.3  # the mean step of a series of lone counts, in counts
 _ENOUGH = 8  # sums, for their total power to be nearly Gaussian
 _AROUND, _LOUD = 5, 4.0  # white noise's mean square over five points passes 4 once in 800
 TOWER, OVER_REST = 50.0, 10.0  # a tower's least height, over the noise and over the mean rest
@@ -45,9 +48,12 @@ def evidence_in(common: Common, rest: Array, trust: Array) -> Evidence:
     count = at_least(xp.sum(as_float64(trust > 0), axis=1), 1.0)
     # Steps measure each series' own noise, and a line or a baseline hardly moves their mean.
     step = as_float64(xp.sum(xp.abs(sums[:, 1:] - sums[:, :-1]), axis=1)) / count
-    square = at_least(step * at_least(step * (math.pi / 2), common.skewness), 1e-6)
+    # A dim series has lone counts, though the others' may be too dense to show them.
+    lone = max(common.one_count / float(np.percentile(common.level, 10)), common.skewness)
+    skewness = xp.where(step < _SPARSE * lone, lone, common.skewness + 0 * step)
+    square = at_least(step * xp.maximum(step * (math.pi / 2), skewness), 1e-6)
     power = square / (4 * _variance(common, 1) - _variance(common, 2))
-    tail = common.tail(_FAR_OUT)
+    tail = skewness * _FAR_OUT**2 / 6  # see `Common.tail`
     student = 1 + _FAR_OUT**2 / (2 * count)  # a longer tail, as `power` is measured
     found, width, tested = xp.zeros_like(power, dtype=xp.bool), 1, sums
     while tested.shape[1]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 from ...backends.protocol import Backend, Stack
@@ -54,7 +55,27 @@ class Examined(NamedTuple):
 
 def denoising(recipe: Recipe) -> Step[Smoothed]:
     """The recipe is that of the adaptive smooth, which serves if nothing was learnt."""
-    return replace(smoothing(recipe, lam_given=False), compute=denoised, temporaries=14)
+    return replace(
+        smoothing(recipe, lam_given=False), compute=partial(on_its_scale, denoised), temporaries=16
+    )
+
+
+def scaled(batch: Batch) -> Batch:
+    """Return the batch on the scale on which its noise was learnt."""
+    scale = batch.learnt.scale
+    return batch if scale is None else batch._replace(y=scale.forward(batch.y), target=None)
+
+
+def on_its_scale(
+    compute: Callable[[Recipe, Batch], Smoothed], recipe: Recipe, batch: Batch
+) -> Smoothed:
+    """What the step leaves as it is, such as a dead pixel, comes back to the bit."""
+    found = compute(recipe, even := scaled(batch))
+    if (scale := batch.learnt.scale) is None:
+        return found
+    xp, z = namespace(batch.y), found.smoothed
+    back = xp.astype(scale.back(z), z.dtype, copy=False)
+    return found._replace(smoothed=xp.where(z == even.y, batch.y, back))
 
 
 def deviations_of(

@@ -9,7 +9,6 @@ The covariance comes from adding a little more such noise (Ramani, Blu and Unser
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -52,15 +51,11 @@ _NUDGE = 0.3  # of the noise; less would miss the steps of a smoother that adapt
 # Lines that differ from series to series pass for red noise, but for the strongest. So this share
 # of series with lines of their own, and this correlation of the noise, together raise a doubt.
 _MANY, _RED = 0.3, 0.3
-_UNRELATED, _OVER_NOISE = (
-    0.6,
-    2.0,
-)  # the mean's steps, over those between far channels; and the noise
 
 
 def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample) -> Learnt:
     """`total` counts the cube's series."""
-    plain = _plain(recipe)
+    plain = in_order(recipe)
     with np.errstate(all="ignore"):
         y, weights = map(np.asarray, recipe.abscissa.merge(sample.y, sample.weights))
         rows = live_rows(y, weights)
@@ -73,25 +68,10 @@ def learn_common(recipe: Recipe, total: int, denoiser: Denoiser, sample: Sample)
         learnt = Learnt(common=(common := learn(rows, len(y) / total, smoother)))
         alone, together = (partial(denoiser, plain, given, None) for given in (Learnt(), learnt))
         helps = _is_better(together, alone, rows, common)
-    if helps and not rows.are_lines:  # the noise of counts is known
-        _warn_of_a_table(common)
     return learnt if helps else Learnt(declined="the series have too little in common")
 
 
-def _warn_of_a_table(common: Common) -> None:
-    """In a spectrum, a change that is no noise shows in the channels beside it too."""
-    mean, level = common.mean, common.level
-    step, far = (float(np.median(np.abs(mean[k:] - mean[:-k]))) for k in (1, mean.size // 4))
-    if step > _UNRELATED * far and step > _OVER_NOISE * np.median(level):
-        warnings.warn(
-            "neighbouring channels seem unrelated, as in a table of peaks, so a change in one "
-            "channel alone can pass for noise and be removed; compare groups on the raw data",
-            RuntimeWarning,
-            stacklevel=1,
-        )
-
-
-def _plain(recipe: Recipe) -> Recipe:
+def in_order(recipe: Recipe) -> Recipe:
     """Return the recipe for rows that are sorted and clean."""
     return replace(recipe, abscissa=Abscissa(recipe.abscissa.penalty), robust=False)
 
@@ -99,7 +79,7 @@ def _plain(recipe: Recipe) -> Recipe:
 def smoother_for(recipe: Recipe, denoiser: Denoiser) -> Smoother:
     def smoother(curves: Floats, weights: Floats) -> Floats:
         start = np.full((1, 1), OWN_LAM * weights.mean())
-        found = denoiser(_plain(recipe), Learnt(), start, curves, weights[None, :])
+        found = denoiser(in_order(recipe), Learnt(), start, curves, weights[None, :])
         return np.asarray(found.smoothed)
 
     return smoother

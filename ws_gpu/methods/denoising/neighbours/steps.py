@@ -17,7 +17,7 @@ from ...recipe import Recipe
 from ...smoothing import Smoothed
 from ...step import Batch, Field, Step
 from ..common import Common, Deviations, is_irregular
-from ..step import denoised, denoising, examined, is_doubtful
+from ..step import denoised, denoising, examined, is_doubtful, on_its_scale, scaled
 from . import frame, lines
 from .notes import for_lines, rest_of, scored
 from .record import IS_SPECIAL, LINE_NOTES, SCORES, VARIANCE, Neighbours
@@ -52,7 +52,7 @@ def filtering(components: int) -> Step[Notes]:
 def lending(recipe: Recipe) -> Step[Smoothed]:
     """It takes the filtered notes beside y."""
     alone = denoising(recipe)
-    return replace(alone, compute=_lend, temporaries=alone.temporaries + 3)
+    return replace(alone, compute=partial(on_its_scale, _lend), temporaries=alone.temporaries + 3)
 
 
 def _take_notes(components: int, recipe: Recipe, batch: Batch) -> Notes:
@@ -63,7 +63,7 @@ def _take_notes(components: int, recipe: Recipe, batch: Batch) -> Notes:
     if common is not None and neighbours is not None:
         size = min(-(-count // _PARTS), max(1, batch.backend.cached_points // batch.y.shape[1]))
         spans = (slice(top, min(top + size, count)) for top in range(0, count, size))
-        parts = [_note(recipe, batch.rows(span), common, neighbours) for span in spans]
+        parts = [_note(recipe, scaled(batch.rows(span)), common, neighbours) for span in spans]
         marks, scores, *rest = (xp.concat(each, axis=0) for each in zip(*parts, strict=True))
         del parts
         found = notes[:, LINE_NOTES]
