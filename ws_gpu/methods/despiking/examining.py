@@ -15,7 +15,7 @@ from ..denoising.step import deviations_of, without_towers
 from ..recipe import Recipe
 from ..step import Batch
 from .edges import after, at_edges, before
-from .finding import bridged, find, rise_of
+from .finding import Found, bridged, find, rise_of
 from .shapes import REACH
 from .tips import near, tallest_around, tips_of
 
@@ -31,6 +31,7 @@ _AMONG_LINES, _CLEAR_OF_BANDS = 1.5, 3.0
 _OF_A_BAND, _MISSING = 0.25, 4.0  # standard deviations, that a moved line lacks at its usual place
 _SHIFT, _MOVED = 10, 3.0  # a line may move so many points, and then leave so many times its height
 _SHARP_LINES = 2  # from which the instrument is known to give lines as narrow as a wide ray
+_OF_ITS_TIP = 0.2  # the part of a ray that is surely none of a line
 
 
 class Examined(NamedTuple):
@@ -76,8 +77,20 @@ def _on_a_map(
 ) -> Examined:
     xp, (model, trust) = namespace(y), model_of(backend, common, y, weights)
     rest = as_float64(y) - model
-    weights = trust * beside((common.level.min() / common.level) ** 2, trust)
-    found = find(backend, rest, weights, penalty, _NARROWEST_IN_REST)
+    gains = trust * beside((common.level.min() / common.level) ** 2, trust)
+    found = find(backend, rest, gains, penalty, _NARROWEST_IN_REST)
+    # A tall ray draws the model to itself, and so leaves a false dip in a line beside it.
+    tall = found.rays & (rest > _FAR_OUT * beside(common.level, rest))
+    if (rows := backend.positions(xp.any(tall, axis=1))).shape[0]:
+        part, tall, heights, own = (xp.take(a, rows, axis=0) for a in (y, tall, rest, gains))
+        tall = tall & (heights > _OF_ITS_TIP * tallest_around(heights, 2))
+        given = (
+            weights if weights is None or weights.shape[0] == 1 else xp.take(weights, rows, axis=0)
+        )
+        refitted = model_of(backend, common, xp.where(tall, math.nan, part), given)[0]
+        again = find(backend, as_float64(part) - refitted, own, penalty, _NARROWEST_IN_REST)
+        found = Found(*(replace_rows(a, rows, b) for a, b in zip(found, again, strict=True)))
+        rest = as_float64(y) - (model := replace_rows(model, rows, refitted))
     cut = at_edges(backend, rest * xp.sqrt(trust) / beside(common.level, y)) & ~found.rays
     rays, heights = found.rays | cut, xp.zeros_like(rest)
     unsure = found.ambiguous & found.rays | cut | _odd_on_bands(common, model, rest, rays)
