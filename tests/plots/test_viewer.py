@@ -128,6 +128,12 @@ def test_a_bare_result_is_recognised():
         assert seen.lines["after"].axes is not seen.spectrum
 
 
+def test_a_labelled_derivative_is_named():
+    y = labelled(Y).assign_attrs(long_name="counts")
+    seen = Seen(y, ws.smooth(y, 10, x="shift", order=3, derivative=2))
+    assert seen.lines["2nd derivative"].axes.get_ylabel() == "2nd derivative"
+
+
 def test_a_result_on_another_grid_is_shown_by_its_own_x():
     at = np.arange(700.0, 1700, 50)
     fit = ws.smooth(labelled(Y), 10, at=at)

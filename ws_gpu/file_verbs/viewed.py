@@ -24,7 +24,7 @@ from ..base.arrays import is_lazy, to_host
 from ..base.optional import is_instance
 from ..formats import Options, Spectra, opened
 from ..formats.disk import open_bytes, sibling
-from ..formats.names import label
+from ..formats.names import label, split_label
 from ..plots.comparison import Holds
 from ..plots.cube import Cube
 from ..plots.scene import Scene
@@ -139,15 +139,23 @@ def scene_of(data: Cube, result: Any, reading: Options, keep: ExitStack, own: Cu
     shape = [size for dim, size in enumerate(data.values.shape) if dim != data.axis]
     fits = status is not None and status.size == math.prod(shape)
     status = np.reshape(status, shape) if status is not None and fits else None
+    name = _derivative_in(cube)
+    name = "" if name == _derivative_in(data) else name
+    holds = Holds.OTHER if name else holds
     if _is_on_same_points(own, cube):
-        return Scene(data, replace(cube, labels=data.labels, weights=None), holds, status)
+        return Scene(data, replace(cube, labels=data.labels, weights=None), holds, status, name)
     if cube.labels.x is None and cube.own_x is None:
         raise ValueError(
             f"the result has {cube.length} points and the data {data.length}, but the result has "
             "no x; write it to a format that holds x, such as .h5, or pass it as "
             "Spectra(fit.smoothed, at, None, axis)"
         )
-    return Scene(data, cube, Holds.OTHER, status)
+    return Scene(data, cube, Holds.OTHER, status, name)
+
+
+def _derivative_in(cube: Cube) -> str:
+    name = split_label(cube.labels.y_label)[0]
+    return name.partition(" of ")[0] if " derivative" in name else ""
 
 
 def _axis(data: Cube, result: Any) -> int:

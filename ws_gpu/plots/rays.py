@@ -26,7 +26,8 @@ def draw(subject: Subject, counts: Floats, status: NDArray[Any], about: Labels, 
         draw_fit(axes, subject.series(index, 0.0), about)
         axes.lines[0].set(label="before", color="C3", linewidth=0.8)
         axes.lines[1].set(label="after", color="C0", linewidth=0.8)
-        title = f"{index}: " * bool(index) + f"{counts[index]:.0f} points replaced"
+        title = f"{index}: " * bool(index) + f"{counts[index]:.0f} point"
+        title += " replaced" if counts[index] == 1 else "s replaced"
         axes.set_title(title + "; doubtful" * bool(is_doubtful[flat]), fontsize="medium")
     rows[0].legend(fontsize="small")
     rows[-1].set_xlabel(x_title(about))

@@ -25,8 +25,9 @@ class Scene:
         result: Cube | None = None,
         holds: Holds | None = None,
         status: NDArray[Any] | None = None,
+        name: str = "",
     ) -> None:
-        """What the result `holds` is guessed, if it is not known."""
+        """What the result `holds` is guessed, if it is not known. `name` replaces "after"."""
         self.data, self.cubes = data, [data] if result is None else [data, result]
         self.first_window = opening(self.cubes)
         series = min(1024, max(1, _SAMPLE // data.length))
@@ -50,7 +51,8 @@ class Scene:
         if is_despiked:
             self._open_on_largest_change()
         self.holds = holds or Holds.OTHER
-        self.titles = self.holds.titles if self.pair else ("data",)
+        titles = self.holds.titles if self.pair else ("data",)
+        self.titles = (titles[0], name, *titles[2:]) if name else titles
 
     def _open_on_largest_change(self) -> None:
         window, largest = thinned(self.cubes, self.first_window, None, _SIDE), 0.0
