@@ -267,19 +267,20 @@ def denoising() -> None:
 def derivatives() -> None:
     """Compare first derivatives. The truth's comes from a spline through its dense points."""
     ratios = defaultdict(list)
-    for case in simulated.series_cases(SEED, lengths=(1000,)):
+    harder = {case.noise: case for case in simulated.tall_band_cases(SEED)}
+    for case in (*simulated.series_cases(SEED, lengths=(1000,)), *harder.values()):
         points = np.arange(case.y.shape[1])
         slopes = scipy.interpolate.make_interp_spline(points, case.truth, 5, axis=1)(points, 1)
         least = error(rivals.savitzky_golay(case._replace(truth=slopes), derivative=1), slopes)
         for name, options in {"plain": {}, "adaptive": {"adaptive": True}}.items():
             found = ws.smooth(case.y, order=3, derivative=1, **options).smoothed
-            for key in (case.signal, case.noise, "all"):
+            for key in (case.noise,) if case.noise in harder else (case.signal, case.noise, "all"):
                 ratios[key, name].extend(error(found, slopes) / least)
     table(
         ["Error over Savitzky-Golay's", "Order 3", "The same, adaptive"],
         (
             [key, summary(ratios[key, "plain"]), summary(ratios[key, "adaptive"])]
-            for key in (*simulated.SIGNALS, *simulated.NOISES, "all")
+            for key in (*simulated.SIGNALS, *simulated.NOISES, "all", *harder)
         ),
     )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 import scipy.signal
 from numpy.typing import NDArray
 
@@ -103,6 +104,21 @@ def series_cases(
     for n in lengths:
         for name, signal in SIGNALS.items():
             yield from _noisy(name, lambda: np.array([signal(n, rng) for _ in range(repeats)]), rng)  # noqa: B023
+
+
+def tall_band_cases(seed: int, repeats: int = 72) -> Iterator[Case]:
+    """Yield a band with a shoulder, in counts of 5,000 on 50, and under other awkward noise."""
+    rng, t = np.random.default_rng(seed), np.arange(1000.0)
+    band = np.exp(-(((t - 500) / 48) ** 2)) + 0.15 * np.exp(-(((t - 550) / 18) ** 2))
+    truth = np.tile(50 + 5000 * band, (repeats, 1))
+    blurred = scipy.ndimage.gaussian_filter1d(rng.normal(size=truth.shape), 0.9)
+    louder = 10 + 90 * np.exp(-(((t - 1000) / 150) ** 2))
+    for name, y in {
+        "shot noise on a tall band": rng.poisson(truth).astype(float),
+        "one end ten times as noisy": truth + louder * rng.normal(size=truth.shape),
+        "blurred by 0.9 points": truth + 50 * blurred / blurred.std(),
+    }.items():
+        yield Case("tall band", name, 0.0, truth, y)
 
 
 def cube_cases(seed: int) -> Iterator[Case]:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ws_gpu as ws
 from conftest import need
-from simulated import error, series_cases
+from simulated import error, series_cases, tall_band_cases
 
 T = np.arange(600.0)
 WHITE = np.random.default_rng(7).normal(size=(12, 600))
@@ -87,3 +87,53 @@ def test_fringes_are_not_taken_for_noise(period, height):
     y = 50 * np.exp(-(((T - 300) / 80) ** 2)) + height * np.sin(angle * T) + WHITE
     slopes, wave = ws.smooth(y, order=3, derivative=1).smoothed, height * angle * np.cos(angle * T)
     assert (slopes @ wave / (wave @ wave)).min() > 0.7
+
+
+def bend_of(centre, width):
+    u = (np.arange(1000.0) - centre) / width
+    return (4 * u * u - 2) * np.exp(-u * u) / width**2
+
+
+@pytest.mark.parametrize("case", list(tall_band_cases(7, 20)), ids=lambda case: case.noise)
+def test_uneven_or_blurred_noise_is_not_taken_for_signal(case):
+    bend = (5000 * bend_of(500, 48) + 750 * bend_of(550, 18))[30:-30]
+    found = ws.smooth(case.y, order=4, derivative=2)
+    rivals = (scipy.signal.savgol_filter(case.y, k, 4, 2)[:, 30:-30] for k in (31, 51, 81))
+    least = min(np.median(error(each, bend)) for each in rivals)
+    assert np.median(error(found.smoothed[:, 30:-30], bend)) < least
+    assert (found.status == ws.Status.OK).all()
+
+
+def test_all_back_ends_allow_for_uneven_noise(every):
+    y = np.sin(T[:200] / 30) + WHITE[:3, :200] * np.where(T[:200] > 150, 0.1, 0.005)
+    options = {"order": 3, "derivative": 1}
+    assert_allclose(every.smooth(y, **options).lam, ws.smooth(y, **options).lam)
+
+
+def test_a_derivative_that_is_mostly_noise_is_doubtful():
+    # The line holds λ down, and the loud end then swamps it.
+    u = (T - 150) / 1.5
+    y = 100 * np.exp(-u * u) + WHITE * np.where(np.abs(T - 400) < 50, 12, 0.3)
+    bend = 100 * (4 * u * u - 2) * np.exp(-u * u) / 1.5**2
+    found = ws.smooth(y, order=4, derivative=2)
+    swamped = error(found.smoothed, bend) > 2 * np.mean(bend**2)
+    assert swamped.any()
+    assert (found.status[swamped] == ws.Status.DOUBTFUL).all()
+
+
+def test_a_shared_lam_suits_the_derivative():
+    y, options = next(tall_band_cases(7, 20)).y, {"order": 4, "derivative": 2}
+    bend = 5000 * bend_of(500, 48) + 750 * bend_of(550, 18)
+    found = ws.smooth(y, shared=True, **options)
+    assert (found.lam > 1000 * ws.smooth(y, order=4, shared=True).lam).all()
+    assert error(found.smoothed, bend).max() < 0.1 * np.mean(bend**2)
+
+
+def test_a_shared_lam_is_doubtful_if_every_choice_is():
+    u = (T - 150) / 1.5
+    y = 100 * np.exp(-u * u) + WHITE * np.where(np.abs(T - 400) < 50, 12, 0.3)
+    each = ws.smooth(y, order=4, derivative=2)
+    doubted = each.status == ws.Status.DOUBTFUL
+    found = ws.smooth(y[doubted], order=4, derivative=2, shared=True)
+    assert (found.status == ws.Status.DOUBTFUL).all()
+    assert found.lam[0] in each.lam[doubted]

@@ -32,7 +32,7 @@ class Verb(ABC):
     # What the status DOUBTFUL means for this verb, and what to try.
     doubt: ClassVar[str] = (
         "what was removed is not noise; try --robust for wild values, --adaptive, no --shared, or "
-        "ws-gpu denoise for few counts"
+        "ws-gpu denoise for few counts. A derivative may instead be mostly noise; raise --lam"
     )
 
     def __init__(self, apart: bool) -> None:

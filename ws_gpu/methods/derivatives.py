@@ -8,7 +8,10 @@ derivative's expected squared error is, but for a constant,
     Σ ω²ᵏ I (H - G)².
 
 A periodogram cannot tell narrow lines from noise. So the λ that minimises this is taken only if all
-that it removes besides is spread along the series, as noise is.
+that it removes besides is spread along the series, as noise is. That allows for noise
+that is louder in some parts, whose periodogram is that of its mean variance.
+
+The noise that the derivative keeps is Σ ω²ᵏ I (1 - G) H². If that is most of it, it is in doubt.
 """
 
 from __future__ import annotations
@@ -26,18 +29,21 @@ from ..base.array_types import Array, Floats, Indices
 from ..base.arrays import as_float64, at_least, beside, clamp, namespace, replace_rows, rfft
 from ..base.status import Status
 from ..base.stencils import Stencils, applied, stencils
+from .loudness import loudness
 from .recipe import Recipe
 
 # These were chosen on seed 1 of the simulated set.
 _SHORTEST, _BANDS, _CROSSINGS = 32, 40, 16
 _POLES = (0, -0.3, 0.2, 0.4, 0.55, 0.7, 0.8, 0.87)  # of AR(1) noise
 _AVERAGES = ([1, 1], [1, 2, 1], [1, 1, 1], [1, 1, 1, 1, 1])  # of white noise
+_BLURS = (0.7, 0.9, 1.2)  # of white noise, by a Gaussian of this σ in points
 _TAPERED = 0.15  # of the points at each end, which would otherwise leak into all frequencies
 _TEMPER = 2.0  # no model is exact, so the likelihood counts for less than it says
 _END = 5.0  # widths of the smoother, within which it feels an end
 _BEYOND_CHANCE = 5.0  # over 2 ln n, which is about the largest square of so much noise
 _MOST_KURTOSIS = 5.0  # Gaussian noise has 3
 _CLEARLY = 1.4  # the least factor on the width; the two choices differ by less through chance alone
+_MOSTLY = 0.5  # of a derivative's power
 
 
 class _Tables(NamedTuple):
@@ -48,7 +54,14 @@ class _Tables(NamedTuple):
     inverse: Floats  # (bands, models): 1 / (S + N)
     log_size: Floats  # (models,): Σ ln (S + N)
     gain: Floats  # (models, bands): S / (S + N)
-    most: Floats  # likewise: the most power that chance gives a band
+    whole: Floats  # likewise: S + N
+    counts: Floats  # (bands,): of frequencies
+
+
+class _Spectrum(NamedTuple):
+    power: Array  # (series, bands): ω²ᵏ I, whose sum is the derivative's mean square
+    gain: Array  # G
+    floor: Array  # `power` for white noise at the level of the highest frequencies
 
 
 def applies_to(recipe: Recipe) -> bool:
@@ -68,22 +81,49 @@ def for_derivative(
     z = as_float64(backend.solve(stack, own, None))
     y, weights = observed(stack.y, stack.weights)
     roots = xp.sqrt(weights / survey.unit[:, None])
-    penalty = stack.penalty
-    even = z if penalty.steps is None else applied(_to_even_steps(penalty), z, 0)
-    evened = (even - survey.centre[:, None] + roots * (y - z)) / survey.scale[:, None]
-    mean_step = penalty.span / (penalty.length - 1)
-    best = _least_error(recipe, evened) * mean_step ** (2 * recipe.order)
-    if not (
-        rows := backend.positions(had_choice & (best > own * _CLEARLY ** (2 * recipe.order)))
-    ).shape[0]:
-        return lam, status
-    best, z, roots, scale = (xp.take(each, rows, axis=0) for each in (best, z, roots, survey.scale))
-    besides = (backend.solve(stack.rows(rows), best, None) - z) / scale[:, None]
-    raised = replace_rows(
-        had_choice & False, rows, _is_spread(besides, roots > 0, best ** (0.5 / recipe.order))
-    )
-    lam = xp.where(raised, replace_rows(own, rows, best) * survey.unit, lam)
-    return lam, xp.where(raised, xp.zeros_like(status), status)
+    penalty, scale = stack.penalty, survey.scale[:, None]
+    evened = (_on_even_steps(penalty, z) - survey.centre[:, None] + roots * (y - z)) / scale
+    seen = roots > 0
+    loud = loudness(evened, seen)
+    spectrum = _spectrum(recipe, evened, loud.unevenness)
+    del y, weights, roots, evened
+    per_step = (penalty.span / (penalty.length - 1)) ** (2 * recipe.order)
+    best = _least_error(recipe, spectrum, penalty.length) * per_step
+    power = _power(recipe, z / scale)
+
+    noise = spectrum.power * (1 - spectrum.gain)
+    gains = had_choice & (best > own * _CLEARLY ** (2 * recipe.order))
+    if (rows := backend.positions(gains)).shape[0]:
+        best, z, seen, scale = (xp.take(each, rows, axis=0) for each in (best, z, seen, scale))
+        stiffer = as_float64(backend.solve(stack.rows(rows), best, None))
+        variances, width = loud.of_points(rows, penalty.length), best ** (0.5 / recipe.order)
+        is_noise = _is_spread((stiffer - z) / scale, seen, width, *variances)
+        raised = replace_rows(had_choice & False, rows, is_noise)
+        own = xp.where(raised, replace_rows(own, rows, best), own)
+        power = xp.where(raised, replace_rows(power, rows, _power(recipe, stiffer / scale)), power)
+        lam = xp.where(raised, own * survey.unit, lam)
+        status = xp.where(raised, xp.zeros_like(status), status)
+        # Where the models took lines for noise, only the floor is sure to be noise.
+        noise = xp.where((gains & ~raised)[:, None], xp.minimum(noise, spectrum.floor), noise)
+
+    tables = _tables(penalty.length)
+    squares = beside(tables.squares**recipe.order, own)
+    passed = 1 / (1 + own[:, None] / per_step * squares)
+    noise = xp.sum(noise * passed * passed, axis=1) / loud.seen_through(tables.taper)
+    doubts = xp.full_like(status, int(Status.DOUBTFUL))
+    return lam, xp.where(had_choice & (noise > _MOSTLY * power), doubts, status)
+
+
+def _on_even_steps(penalty: Penalty, z: Array) -> Array:
+    return z if penalty.steps is None else applied(_to_even_steps(penalty), z, 0)
+
+
+def _power(recipe: Recipe, z: Array) -> Array:
+    """Return the derivative's mean square. The spectrum lacks the trend's part, and the ends'."""
+    z = _on_even_steps(recipe.abscissa.penalty, z)
+    for _ in range(recipe.derivative):
+        z = z[:, 1:] - z[:, :-1]
+    return namespace(z).mean(z * z, axis=1)
 
 
 @lru_cache(2)
@@ -93,7 +133,7 @@ def _to_even_steps(penalty: Penalty) -> Stencils:
     return stencils(penalty.positions, Abscissa(replace(penalty, order=2)), even, 0)
 
 
-def _least_error(recipe: Recipe, y: Array) -> Array:
+def _spectrum(recipe: Recipe, y: Array, unevenness: Array) -> _Spectrum:
     xp, n = namespace(y), y.shape[1]
     tables = _tables(n)
     trend = beside(tables.trend, y)
@@ -115,22 +155,32 @@ def _least_error(recipe: Recipe, y: Array) -> Array:
     gain = xp.matmul(belief, beside(tables.gain, y)) / total
 
     # No model has a single strong frequency, such as fringes give. It is signal all the same.
-    expected = xp.matmul(belief * level, beside(tables.most, y)) / ((n - 1) * total)
-    gain = xp.where(power > expected, 1.0, gain)
+    expected = xp.matmul(belief * level, beside(tables.whole, y)) / ((n - 1) * total)
+    counts = beside(tables.counts, y)
+    gain = xp.where(power > expected * (2 * counts + 8 * xp.sqrt(counts * unevenness)), 1.0, gain)
+    magnified = tables.squares**recipe.derivative / (n * np.sum(tables.taper**2))
+    floor = xp.sum(power[:, -3:], axis=1, keepdims=True) * (
+        counts / float(tables.counts[-3:].sum())
+    )
+    return _Spectrum(power * beside(magnified, y), gain, floor * beside(magnified, y))
 
-    passed = beside(1 / (1 + recipe.grid * tables.squares[:, None] ** recipe.order), y)
-    power = power * beside(tables.squares**recipe.derivative, y)
+
+def _least_error(recipe: Recipe, spectrum: _Spectrum, n: int) -> Array:
+    xp, (power, gain, _) = namespace(spectrum.power), spectrum
+    passed = beside(1 / (1 + recipe.grid * _tables(n).squares[:, None] ** recipe.order), power)
     error = xp.matmul(power, passed * passed) - 2 * xp.matmul(power * gain, passed)
-    return xp.take(beside(recipe.grid, y), xp.argmin(error, axis=1), axis=0)
+    return xp.take(beside(recipe.grid, power), xp.argmin(error, axis=1), axis=0)
 
 
-def _is_spread(removed: Array, seen: Array, width: Array) -> Array:
+def _is_spread(removed: Array, seen: Array, width: Array, variance: Array, at_most: Array) -> Array:
     """The ends are left out, as two smooths always differ most there."""
     xp, n = namespace(removed), removed.shape[1]
     inward = beside(np.minimum(np.arange(n), np.arange(n)[::-1]).astype(float), removed)
     seen = seen & (inward > clamp(_END * width[:, None], 0.0, n / 6))
     squares = xp.where(seen, removed * removed, 0.0)
-    power = xp.sum(squares, axis=1) / at_least(xp.sum(as_float64(seen), axis=1), 1.0)
+    power = xp.sum(squares, axis=1) / at_least(xp.sum(xp.where(seen, variance, 0.0), axis=1), 1e-9)
+    # The error goes by the mean noise, so what is below that in a quiet part is no loss.
+    squares = squares / at_least(at_most, 1.0)
     is_gaussian = xp.sum(squares * squares, axis=1) < _MOST_KURTOSIS * power * xp.sum(
         squares, axis=1
     )
@@ -152,7 +202,8 @@ def _tables(n: int) -> _Tables:
         squares=(2 * np.sin(angle / 2)) ** 2,
         inverse=(1 / whole).T.copy(),
         log_size=np.log(whole) @ counts,
-        most=whole * (2 * counts + 8 * np.sqrt(counts)),
+        whole=whole,
+        counts=counts.astype(float),
         gain=np.tile(signal, (len(noise), 1)) / whole,
     )
 
@@ -166,6 +217,11 @@ def _noises(n: int, edges: Indices) -> Floats:
 
     spectra = [banded((1 - a * a) / np.abs(1 - a * wave) ** 2) for a in _POLES]
     spectra += [banded(np.abs(np.polyval(k, wave)) ** 2 / np.dot(k, k)) + 0.01 for k in _AVERAGES]
+    # Linear interpolation and blurs leave next to nothing at the highest frequencies.
+    spectra += [banded(np.abs(1 + wave) ** 4 / 6) + 1e-4]
+    for sigma in _BLURS:
+        kernel = np.exp(-((np.arange(-6, 7) / sigma) ** 2) / 2)
+        spectra += [banded(np.abs(np.polyval(kernel, wave)) ** 2 / np.dot(kernel, kernel)) + 1e-5]
     return np.array(spectra)
 
 
@@ -179,7 +235,11 @@ def _signals(angle: Floats) -> Floats:
         for depth in (4, 9)
         for shape in (1, 2)
     ]
+    # Tall bands end in a cliff, which only a finer choice of crossings can meet.
+    steep = angle / np.geomspace(2 * angle[0], np.pi, 2 * _CROSSINGS)[:, None]
+    spectra += [np.exp(12) * (np.exp(-12 * steep) + background**2), 1 / (steep**12 + np.exp(-12))]
     return np.minimum(np.concatenate(spectra), 1e14)
 
 
-NUMBERS_PER_SERIES = 4 * (len(_POLES) + len(_AVERAGES)) * 7 * _CROSSINGS  # held at once, for models
+# What is held at once, for the models.
+NUMBERS_PER_SERIES = 4 * (len(_POLES) + len(_AVERAGES) + len(_BLURS) + 1) * 11 * _CROSSINGS

@@ -1,7 +1,7 @@
 """What series learn from each other: the noise's spectrum, and one λ for all.
 
 The shared λ is the lower median of the series' own choices. Each series that had a choice gets one
-vote, however bright it is.
+vote, however bright it is. Doubtful ones vote only if there are no others.
 """
 
 from __future__ import annotations
@@ -48,7 +48,8 @@ def learn_shared_lam(learnt: Learnt | None, lam: Floats, status: NDArray[Any]) -
     # A baseline that has not converged still votes, but that status is its own.
     status = np.where(status == Status.NOT_CONVERGED, Status.OK, status)
     voters = np.flatnonzero((status == Status.OK) | (status == Status.GRID_EDGE))
-    voters = voters if voters.size else np.flatnonzero(status == Status.NOTHING_TO_CHOOSE)
+    for otherwise in (Status.DOUBTFUL, Status.NOTHING_TO_CHOOSE):
+        voters = voters if voters.size else np.flatnonzero(status == otherwise)
     if not voters.size:  # no series can be smoothed, so any λ will do
         return replace(learnt, shared_lam=1.0)
     winner = voters[np.argsort(lam[voters], kind="stable")[(voters.size - 1) // 2]]
