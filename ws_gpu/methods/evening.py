@@ -27,7 +27,7 @@ from ..base.array_types import Array, Floats
 from ..base.arrays import at_least, namespace, replace_rows
 from ..base.fusion import elementwise
 from ..base.status import Status
-from . import derivatives, polynomials, shortcuts
+from . import derivatives, polynomials, shortcuts, shot_noise
 from .oversampling import thinned
 from .recipe import Recipe
 from .selection import Chosen, select, select_coarsely
@@ -64,6 +64,13 @@ def _for_values(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats 
     suspects = backend.positions(_hardly_smooths(chosen.lam, stack.survey.unit, 2.0**recipe.order))
     if not suspects.shape[0]:
         return chosen
+    again = partial(_by_best_route, backend, recipe, spectra=None)
+    found = shot_noise.raised(backend, stack, suspects, again) if spectra is None else None
+    if found is not None and found[0].shape[0]:
+        xp, (rows, lam) = namespace(stack.y), found
+        old = Chosen(*(xp.take(each, rows, axis=0) for each in chosen))
+        status = xp.where(lam > old.lam, xp.zeros_like(old.status), old.status)
+        chosen = _with(chosen, rows, Chosen(xp.maximum(lam, old.lam), status))
     for rows, stride, thin, proven in thinned(backend, stack, suspects):
         if not proven:
             xp = namespace(rows)
