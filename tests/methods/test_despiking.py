@@ -246,3 +246,10 @@ def test_a_wide_ray_that_loses_only_a_corner_is_doubted():
         y[row, row, 70 + 12 * row :][:6] += 3000 * np.array([0.5, 0.9, 1, 0.8, 0.9, 0.5])
     found = ws.despike(y)
     assert np.abs(found.cleaned - clean)[found.status == ws.Status.OK].max() < 300
+
+
+def test_a_line_of_a_few_counts_raises_no_doubt():
+    y = np.random.default_rng(0).poisson(0.005 + 6 * line(100, 3), (16, 16, N))
+    found = ws.despike(y)
+    assert not found.spikes.any()
+    assert np.mean(found.status == ws.Status.DOUBTFUL) < 0.02

@@ -105,9 +105,8 @@ def _on_a_map(
     lines = xp.where(near(_middles(own)), band, xp.maximum(sharp, _OF_A_LINE * band))
     least = at_least(_OF_A_LINE * lines, COUNTS**2 * common.quantum)
     is_ray = tallest_around(xp.where(own > least, tips_of(own), 0.0)) > 0
-    doubts = doubts & (is_ray | ~rays) | ~is_ray & (
-        own > at_least(least / 3, _FAR_OUT * float(common.level.min()))
-    )
+    faintest = max(_FAR_OUT * float(common.level.min()), COUNTS**2 * common.quantum)
+    doubts = doubts & (is_ray | ~rays) | ~is_ray & (own > at_least(least / 3, faintest))
     own = xp.where(is_ray, own, 0.0)
     doubts = doubts | (tips_of(own) > 0) & (own < band)  # part of it may be left, in the model
     is_stump = rest > xp.maximum(
