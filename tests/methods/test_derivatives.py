@@ -125,7 +125,7 @@ def test_a_shared_lam_suits_the_derivative():
     y, options = next(tall_band_cases(7, 20)).y, {"order": 4, "derivative": 2}
     bend = 5000 * bend_of(500, 48) + 750 * bend_of(550, 18)
     found = ws.smooth(y, shared=True, **options)
-    assert (found.lam > 1000 * ws.smooth(y, order=4, shared=True).lam).all()
+    assert (found.lam > ws.smooth(y, order=4, shared=True).lam).all()
     assert error(found.smoothed, bend).max() < 0.1 * np.mean(bend**2)
 
 
@@ -137,3 +137,20 @@ def test_a_shared_lam_is_doubtful_if_every_choice_is():
     found = ws.smooth(y[doubted], order=4, derivative=2, shared=True)
     assert (found.status == ws.Status.DOUBTFUL).all()
     assert found.lam[0] in each.lam[doubted]
+
+
+def test_a_shared_lam_keeps_the_bands_of_a_small_phase():
+    x = np.arange(400.0)
+    band = np.exp(-(((x - 280) / 8) ** 2) / 2) * (np.arange(60) < 12)[:, None]
+    y = 5 * np.exp(-(((x - 150) / 60) ** 2) / 2) + band
+    y += np.random.default_rng(0).normal(0, 0.06, y.shape)
+    found = ws.smooth(y, order=4, derivative=2, shared=True).smoothed
+    assert -found[:12, 280].mean() * 8**2 > 0.5  # of the true bend at its top
+
+
+def test_a_faint_wave_is_kept_in_the_derivative_that_it_rules():
+    x = np.arange(700.0)
+    y = np.exp(-(((x - 300) / 100) ** 2) / 2) + 0.02 * np.sin(x / 3)
+    y = y + np.random.default_rng(0).normal(0, 0.03, (20, 700))
+    wave = -0.02 / 9 * np.sin(x / 3)
+    assert (ws.smooth(y, order=4, derivative=2).smoothed @ wave / (wave @ wave)).min() > 0.4

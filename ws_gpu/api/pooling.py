@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.waiting import interruptibly
 from ..engine.interface import Later
-from ..methods.pooling import choosing, learn_noise, learn_shared_lam
+from ..methods.pooling import choosing, far_below, learn_noise, learn_shared_lam
 from ..methods.recipe import Recipe
 from ..methods.smoothing import agreeing
 from ..methods.step import Drawn, Learnt
@@ -27,7 +27,8 @@ def pooled(call: Call) -> Later[Learnt] | None:
         learnt = engine.reduce(partial(_noise, recipe), drawn(call))
     if recipe.shared:
         chosen = engine.map(replace(job, out=None), choosing(recipe), learnt)
-        learnt = engine.reduce(learn_shared_lam, learnt, chosen.lam, chosen.status)
+        vote = partial(learn_shared_lam, far=far_below(recipe))
+        learnt = engine.reduce(vote, learnt, chosen.lam, chosen.status)
     if recipe.shared and math.prod(job.series_shape) >= FEWEST:
         sample, is_weighted = drawn(call, _COMPARED), job.weights is not None
         learnt = engine.reduce(partial(_with_agreement, recipe, is_weighted), learnt, sample)

@@ -21,7 +21,7 @@ from ..engine.cluster import Cluster
 from ..formats import Source
 from ..formats.disk import copy, map_output
 from ..formats.ragged import Ragged
-from ..methods.pooling import learn_shared_lam
+from ..methods.pooling import far_below, learn_shared_lam
 from ..methods.smoothing import Smoothed
 from ..plots.subject import Curves, Series, Subject
 from .positions import days_per_unit
@@ -129,7 +129,7 @@ class Apart:
         self.dtype = dtype or call.job.dtype
         self.order, self.method = call.recipe.order, call.recipe.method
         self.width = None if arguments.at is None else np.size(arguments.at)
-        self.absent = _Absent()
+        self.absent, self.far = _Absent(), far_below(call.recipe)
 
     def into(self, out: AnyArray, folder: Path) -> Maps:
         y = self.source.y.data
@@ -140,7 +140,7 @@ class Apart:
             result = map_output(folder / "apart.scratch", self.dtype, shape)
         maps = self._each(result, self.lam)
         if self.arguments.treatment.shared and self.lam is None:
-            shared = learn_shared_lam(None, *maps)
+            shared = learn_shared_lam(None, *maps, far=self.far)
             lam, status = self._each(result, np.full(maps.lam.shape, shared.shared_lam))
             maps = Maps(lam, np.where(status == Status.OK, np.uint8(shared.shared_status), status))
         if result is not out:

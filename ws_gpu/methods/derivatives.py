@@ -1,4 +1,4 @@
-"""Raise a λ that was chosen for the values to the one that suits their derivative.
+"""Move a λ that was chosen for the values to the one that suits their derivative.
 
 The k-th derivative magnifies frequency ω by ωᵏ, so noise that costs the values little may swamp it.
 Many models of signal S plus noise N are weighed against the series' periodogram I, by Whittle's
@@ -61,6 +61,7 @@ class _Tables(NamedTuple):
 class _Spectrum(NamedTuple):
     power: Array  # (series, bands): ω²ᵏ I, whose sum is the derivative's mean square
     gain: Array  # G
+    has_wave: Array  # marks a single strong frequency
     floor: Array  # `power` for white noise at the level of the highest frequencies
 
 
@@ -88,7 +89,7 @@ def for_derivative(
     spectrum = _spectrum(recipe, evened, loud.unevenness)
     del y, weights, roots, evened
     per_step = (penalty.span / (penalty.length - 1)) ** (2 * recipe.order)
-    best = _least_error(recipe, spectrum, penalty.length) * per_step
+    best = least = _least_error(recipe, spectrum, penalty.length) * per_step
     power = _power(recipe, z / scale)
 
     noise = spectrum.power * (1 - spectrum.gain)
@@ -105,6 +106,14 @@ def for_derivative(
         status = xp.where(raised, xp.zeros_like(status), status)
         # Where the models took lines for noise, only the floor is sure to be noise.
         noise = xp.where((gains & ~raised)[:, None], xp.minimum(noise, spectrum.floor), noise)
+
+    # A faint wave costs the values little, and may be most of the derivative.
+    is_lower = had_choice & spectrum.has_wave & (least * _CLEARLY ** (2 * recipe.order) < own)
+    if (rows := backend.positions(is_lower)).shape[0]:
+        part, own = stack.rows(rows), xp.where(is_lower, least, own)
+        z = as_float64(backend.solve(part, xp.take(own, rows, axis=0), None))
+        power = replace_rows(power, rows, _power(recipe, z / part.survey.scale[:, None]))
+        lam = xp.where(is_lower, own * survey.unit, lam)
 
     tables = _tables(penalty.length)
     squares = beside(tables.squares**recipe.order, own)
@@ -157,16 +166,19 @@ def _spectrum(recipe: Recipe, y: Array, unevenness: Array) -> _Spectrum:
     # No model has a single strong frequency, such as fringes give. It is signal all the same.
     expected = xp.matmul(belief * level, beside(tables.whole, y)) / ((n - 1) * total)
     counts = beside(tables.counts, y)
-    gain = xp.where(power > expected * (2 * counts + 8 * xp.sqrt(counts * unevenness)), 1.0, gain)
+    is_wave = power > expected * (2 * counts + 8 * xp.sqrt(counts * unevenness))
+    gain = xp.where(is_wave, 1.0, gain)
     magnified = tables.squares**recipe.derivative / (n * np.sum(tables.taper**2))
     floor = xp.sum(power[:, -3:], axis=1, keepdims=True) * (
         counts / float(tables.counts[-3:].sum())
     )
-    return _Spectrum(power * beside(magnified, y), gain, floor * beside(magnified, y))
+    return _Spectrum(
+        power * beside(magnified, y), gain, xp.any(is_wave, axis=1), floor * beside(magnified, y)
+    )
 
 
 def _least_error(recipe: Recipe, spectrum: _Spectrum, n: int) -> Array:
-    xp, (power, gain, _) = namespace(spectrum.power), spectrum
+    xp, (power, gain, *_) = namespace(spectrum.power), spectrum
     passed = beside(1 / (1 + recipe.grid * _tables(n).squares[:, None] ** recipe.order), power)
     error = xp.matmul(power, passed * passed) - 2 * xp.matmul(power * gain, passed)
     return xp.take(beside(recipe.grid, power), xp.argmin(error, axis=1), axis=0)

@@ -64,8 +64,9 @@ def _for_values(backend: Backend, recipe: Recipe, stack: Stack, spectra: Floats 
     suspects = backend.positions(_hardly_smooths(chosen.lam, stack.survey.unit, 2.0**recipe.order))
     if not suspects.shape[0]:
         return chosen
+    is_plain = spectra is None and not derivatives.applies_to(recipe)  # those allow for it
     again = partial(_by_best_route, backend, recipe, spectra=None)
-    found = shot_noise.raised(backend, stack, suspects, again) if spectra is None else None
+    found = shot_noise.raised(backend, stack, suspects, again) if is_plain else None
     if found is not None and found[0].shape[0]:
         xp, (rows, lam) = namespace(stack.y), found
         old = Chosen(*(xp.take(each, rows, axis=0) for each in chosen))

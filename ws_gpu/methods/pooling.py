@@ -2,10 +2,14 @@
 
 The shared λ is the lower median of the series' own choices. Each series that had a choice gets one
 vote, however bright it is. Doubtful ones vote only if there are no others.
+
+A derivative of a flat or broad spectrum asks for a λ that would wipe out any band. So for a
+derivative, series that ask for far less outvote the rest, if they are more than a few.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +27,9 @@ from .recipe import Recipe
 from .selection import Chosen
 from .stacking import prepare, stack_of
 from .step import NUMBER, STATUS, Batch, Drawn, Learnt, Step
+
+_NARROWER = 2.0  # a factor on the smoother's width, which alike series seldom differ by
+_FEW, _FEWEST = 0.02, 3  # a share of the series, and a number
 
 
 def learn_noise(recipe: Recipe, drawn: Drawn) -> Learnt:
@@ -42,8 +49,15 @@ def _choose(recipe: Recipe, batch: Batch) -> Chosen:
     return choose_lam(batch.backend, recipe, stack_of(recipe, batch), batch.learnt.noise)
 
 
-def learn_shared_lam(learnt: Learnt | None, lam: Floats, status: NDArray[Any]) -> Learnt:
-    """Add the median of all series' choices to what is known."""
+def far_below(recipe: Recipe) -> float:
+    """Return the factor on λ from which series outvote the median."""
+    return _NARROWER ** (2 * recipe.order) if recipe.derivative else math.inf
+
+
+def learn_shared_lam(
+    learnt: Learnt | None, lam: Floats, status: NDArray[Any], far: float = math.inf
+) -> Learnt:
+    """Add the median of the choices to what is known. See `far_below` for `far`."""
     learnt, lam, status = learnt or Learnt(), lam.ravel(), status.ravel()
     # A baseline that has not converged still votes, but that status is its own.
     status = np.where(status == Status.NOT_CONVERGED, Status.OK, status)
@@ -52,7 +66,11 @@ def learn_shared_lam(learnt: Learnt | None, lam: Floats, status: NDArray[Any]) -
         voters = voters if voters.size else np.flatnonzero(status == otherwise)
     if not voters.size:  # no series can be smoothed, so any λ will do
         return replace(learnt, shared_lam=1.0)
-    winner = voters[np.argsort(lam[voters], kind="stable")[(voters.size - 1) // 2]]
+    voters = voters[np.argsort(lam[voters], kind="stable")]
+    few = max(_FEW * voters.size, _FEWEST)
+    while (lower := voters[lam[voters] * far < lam[voters[(voters.size - 1) // 2]]]).size >= few:
+        voters = lower
+    winner = voters[(voters.size - 1) // 2]
     return replace(learnt, shared_lam=float(lam[winner]), shared_status=int(status[winner]))
 
 
