@@ -132,7 +132,8 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
         best = fitter.best(glows, penalty, np.array([lam]))
     # With no noise, a band's flank may look bare at one scale, and a crowd's top at the other.
     is_doubtful = all(is_astray(backend, mean, each, best.z)[0] for each in (own, wider))
-    is_doubtful = is_doubtful or any(each(mean, own, best.z)[0] for each in (cuts_a_corner, sags))
+    is_doubtful = is_doubtful or bool(cuts_a_corner(mean, own, best.z)[0])
+    is_doubtful = is_doubtful or bool(np.isinf(ceiling[0]) and sags(mean, own, best.z)[0])
     is_doubtful = is_doubtful or best.shares.sum() < min(_FEWEST_BARE, penalty.length / 2)
     status = Status.DOUBTFUL if is_doubtful else Status.OK
     found = Filter(best.shares, best.lam, glows, block, np.ones(1), int(status))

@@ -134,9 +134,10 @@ def _alone(recipe: BaselineRecipe, batch: Batch, given: Stack) -> _Fitted:
         z = with_steep_ends(backend, recipe.scheme, stack, peaks, z)
         is_supple = own < (_SUPPLE * peaks.width) ** 4
         is_climbed = may_be_climbed(backend, recipe.scheme, stack, peaks, own, z)
-        astray = astray | (is_climbed & xp.isinf(seasoned.ceiling))  # seasons are to be followed
+        # Seasons are to be followed.
+        astray = astray | (is_climbed | sags(stack, peaks, z)) & xp.isinf(seasoned.ceiling)
         astray = astray | (is_supple & has_peaks(peaks.height, peaks.noise))
-        astray = astray | cuts_a_corner(stack, peaks, z) | sags(stack, peaks, z)
+        astray = astray | cuts_a_corner(stack, peaks, z)
     astray = astray | is_astray(backend, screened, peaks, z)
     if stack is not screened:  # a dropout below the rest drags the baseline down
         low, lower = (each.survey.centre - each.survey.scale for each in (screened, given))
