@@ -54,8 +54,8 @@ def test_a_blank_beside_a_sample_is_only_named(tmp_path, level):
     assert "taken for spectra: water (old), dye (new); --y-column" in notes(path)
 
 
-def test_a_family_needs_no_note(tmp_path):
-    assert "taken for" not in notes(table(tmp_path, "nm,A1,B2", Y, Y + NOISE[1]))
+def test_a_family_is_listed_without_a_warning(tmp_path):
+    assert "spectra: A1, B2; --y-column" in notes(table(tmp_path, "nm,A1,B2", Y, Y + NOISE[1]))
 
 
 def test_a_fits_table_names_its_other_spectra(tmp_path):

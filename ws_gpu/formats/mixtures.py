@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import permutations
+from itertools import islice, permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +60,10 @@ def mixture(
         return
     names = (f"series {first + k}" for k in range(count)) if columns is None else columns.data
     places: dict[str, int] = {}
-    for k, name in enumerate(names):
-        places.setdefault(str(name), k)  # stacked groups repeat the names
+    # Stacked groups repeat the names, but a table's own columns may share one too.
+    width = len(getattr(source.native, "names", ())) if is_text else count
+    for k, name in enumerate(islice(map(str, names), width or count)):
+        places[f"{name} #{k + 1}" if name in places else name] = k
     shown = list(places)
     if len(places) > _MOST_SERIES:  # the first of each family stands for it
         families = _families(places)
@@ -79,7 +81,7 @@ def mixture(
     said = f"taken for spectra: {', '.join(shown)}"
     if sign and not is_family and not is_warned:
         yield Caution(f"{said}; but {sign}, so if some are no spectra, pass --y-column")
-    elif sign or (is_text and not is_family):
+    elif sign or is_text:
         yield f"{said}; --y-column picks among them"
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .evidence import is_count, is_ordered
+from .evidence import is_count, is_ordered, is_regular
 from .stamps import dates_in
 
 # These match whole words, so that a redshift is no shift and a waveform no wavelength.
@@ -29,6 +29,7 @@ _SPECTRAL_UNIT = re.compile(
 _TIME = re.compile(r"^(t|r time|rt)\b|\b(time|times|date|dates|datetime|timestamp|year|day)\b")
 _UNIT_IN_LABEL = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]\s*")
 _NUMBER = re.compile(r"(?:(?<![^\s(=\[])[-+])?(?:\d+(?:[.,]\d+)?|^[.,]\d+)(?:[eE][-+]?\d+)?")
+_CLEANED = re.compile(r"(\D*)(\d+)(?:_(\d+))?(\D*)")
 _NEARLY_ALL = 0.9  # of the steps: an axis may step back where two detectors overlap
 
 
@@ -100,6 +101,7 @@ class Numbered(NamedTuple):
 
 def numbered(names: Sequence[str | None]) -> Numbered | None:
     """Find the longest run of three or more names whose numbers rise or fall. None ends a run."""
+    names = _with_fractions(names)
     patterns = [None if name is None else _NUMBER.sub("#", name) for name in names]
     found: list[Numbered] = []
     for pattern, group in groupby(range(len(names)), patterns.__getitem__):
@@ -109,6 +111,27 @@ def numbered(names: Sequence[str | None]) -> Numbered | None:
             run = Numbered(range(places[0], places[-1] + 1), x, pattern)
             found.append((_joined(found[-1], run) if found else None) or run)
     return max(found, key=lambda run: len(run.places), default=None)
+
+
+def _with_fractions(names: Sequence[str | None]) -> list[str | None]:
+    """Respell `x400_5`, which R and MATLAB make of 400.5, where that gives a steady axis."""
+    respelt, start = list(names), 0
+    matches = (_CLEANED.fullmatch(name or "") for name in names)
+    for ends, group in groupby(matches, lambda match: (match[1], match[4]) if match else ()):
+        run = list(group)
+        start += len(run)
+        parts = [(match[2], match[3] or "0") for match in run if match]
+        if not ends or not any(match and match[3] for match in run):
+            continue
+        wholes, fractions = (set(column) for column in zip(*parts, strict=True))
+        # Replicates are numbered from 1, and one suffix on all names is as likely a block's number.
+        is_serial = fractions == {str(k + 1) for k in range(len(fractions))}
+        if len(wholes) < 2 or is_serial or (len(fractions) == 1 and ends[0].lower() != "x"):
+            continue
+        numbers = [".".join(part) for part in parts]
+        if is_regular(np.array(numbers, float)):
+            respelt[start - len(run) : start] = [number.join(ends) for number in numbers]
+    return respelt
 
 
 def _axis_in(names: list[str]) -> NDArray[Any] | None:

@@ -102,6 +102,9 @@ def format_of(path: Path) -> Format:
         return TEXT
     if suffix == ".spc" and start[1:2] in (b"K", b"L", b"M"):  # other vendors use the suffix too
         return _GALACTIC
+    is_plain = b"\n" in start and b"\0" not in start and not re.match(rb"MATLAB|.*Octave", start)
+    if suffix == ".mat" and is_plain:  # ellipsometers keep a material's constants so
+        return TEXT
     for known in FORMATS:
         if suffix in (*known.suffixes, *known.written):
             return known

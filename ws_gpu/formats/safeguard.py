@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base.array_types import AnyArray
 from ..base.blocks import along
 from .evidence import NOISELIKE, Look, is_ordered, is_regular, look_along
 from .model import Caution, Source, Variable, unused
@@ -108,6 +109,20 @@ def _with_short_x(source: Source) -> Source:
             )
             return replace(source, notes=(*source.notes, Caution(doubt)))
     return source
+
+
+def doubt_of_named_axis(y: AnyArray, dims: Sequence[str], axis: int) -> Iterator[Caution]:
+    """Both axes of a matrix may have a name that suits a spectrum, so a name alone is no proof."""
+    others = [k for k, size in enumerate(y.shape) if size > 1 and k != axis]
+    if len(others) != 1 or not _HANDFUL < y.shape[axis] < y.shape[other := others[0]]:
+        return
+    if y.shape[other] < _LONG or look_along(y, axis).roughness <= NOISELIKE:
+        return
+    if look_along(y, other).roughness < _CURVED:
+        yield Caution(
+            f"the values look like noise along {dims[axis]}, which is smoothed, and form curves "
+            f"along {dims[other]}; if those are the spectra, pass --axis {other}"
+        )
 
 
 def _too_short(source: Source, longer: int, is_certain: bool) -> _Rival:

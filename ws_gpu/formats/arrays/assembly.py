@@ -15,6 +15,7 @@ from ..disk import masked
 from ..model import Caution, Source, Variable, as_text, other_axes
 from ..names import is_spectral_name, is_time_name, is_x_name, safe_name
 from ..options import Options, SeveralError, UnreadableError, listing
+from ..safeguard import doubt_of_named_axis
 from .axis import find_axis, is_default, unused_scales
 from .catalog import Catalog, holds_numbers, with_shapes
 
@@ -45,6 +46,8 @@ def assemble(catalog: Catalog, options: Options, **rest: Any) -> Source:
         power = uncertainty.power_of(error.text("standard_name")) or uncertainty.power_of(
             error.leaf
         )
+        if power is None and error.leaf in _pointed_at([stored], ("uncertainties",)):
+            power = uncertainty.DEVIATION  # as NeXus defines them
         weights = catalog.decoded(error).data
         weights = weights if power is None else uncertainty.as_weights(weights, power)
         notes.append(uncertainty.described(error.name, power))
@@ -72,6 +75,9 @@ def assemble(catalog: Catalog, options: Options, **rest: Any) -> Source:
     y = replace(y, dims=dims, attrs=_not_ours(y.attrs))
     groups = {path: _not_ours(about) for path, about in catalog.groups.items()}
     rest["open_axes"] = other_axes(y.shape, axis) if is_default(stored, axis) else {}
+    is_checked = x is None and rest["open_axes"]  # later, and more strictly
+    if options.axis is None and options.x_column is None and not (is_ours or is_checked):
+        notes += doubt_of_named_axis(y.data, dims, axis)
     return Source(y, axis, x, weights, variables, groups, notes=tuple(notes), **rest)
 
 
@@ -147,6 +153,8 @@ def _uncertainty(
             variable.text("standard_name") or variable.leaf
         ):
             return variable
+    if named := [v for v in alike if v.leaf in _pointed_at([main], ("uncertainties",))]:
+        return named[0]
     if uncertainty.power_of(main.leaf):
         return None
     names = [variable.leaf for variable in alike]

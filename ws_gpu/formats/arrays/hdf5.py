@@ -172,13 +172,16 @@ def _follow_nexus(catalog: Catalog, broken: list[str]) -> None:
             signals.append(name)
         if not leaf or name not in found:
             continue
-        declared = about.get("axes", found[name].attrs.get("axes", ()))
+        # NXcanSAS calls the attribute I_axes.
+        declared = about.get("axes", about.get(f"{leaf}_axes", found[name].attrs.get("axes", ())))
         axes = [a for item in np.ravel(declared) for a in re.split("[:,]", as_text(item))]
         dims = list(found[name].dims)
         for position, axis in enumerate(axes):
             dim = int(np.ravel(about.get(f"{axis}_indices", position))[0])
             scale = found.get(posixpath.join(group, axis))
-            if scale is None or dim >= len(dims):
+            if scale is None or axis == leaf or dim >= len(dims):
+                continue
+            if "axes" not in about and f"{leaf}_axes" in about and len(scale.shape) != 1:
                 continue
             dims[dim], size = axis, found[name].shape[dim]
             if scale.shape == (size + 1,):  # the edges of a histogram's bins
@@ -192,6 +195,10 @@ def _follow_nexus(catalog: Catalog, broken: list[str]) -> None:
     while default := as_text(catalog.groups.get(place, {}).get("default", "")):
         place = posixpath.join(place, default)
     signals = [name for name in signals if f"{name}/".startswith(f"{place}/".lstrip("/"))]
+    kinds = {
+        s: catalog.groups.get(posixpath.dirname(s), {}).get("canSAS_class", "") for s in signals
+    }
+    signals = [s for s in signals if as_text(kinds[s]) != "SAStransmission_spectrum"] or signals
     if len(signals) == 1 and signals[0] in broken:
         raise UnreadableError(f"its signal {signals[0]} links to a file that is missing")
     catalog.main = signals[0] if len(signals) == 1 else None

@@ -17,7 +17,7 @@ from .dialect import find_dialect
 from .endtoend import parted
 from .find import find_tables, pick
 from .foreign import refuse_foreign
-from .leftovers import check_last_row, passed_over, without_summaries
+from .leftovers import check_last_row, overflows, passed_over, without_summaries
 from .lines import Lines
 from .orientation import arrange
 from .quoted import with_rows_joined
@@ -47,7 +47,9 @@ def _from_text(raw: bytes, suffix: str, options: Options) -> Source:
     if is_open and options.key is None and (source := from_analyser(lines, options)):
         return source
     respelt: tuple[str, ...] = ()
-    if (tables := declared_tables(lines, options)) is None:
+    tables = declared_tables(lines, options)
+    is_declared = tables is not None
+    if tables is None:
         lines, respelt = without_per_cent(lines, options.decimal)
         dialect = find_dialect(lines, options.decimal)
         joined, said = with_numbers_joined(lines, dialect, options.decimal)
@@ -75,7 +77,7 @@ def _from_text(raw: bytes, suffix: str, options: Options) -> Source:
     if table.scan.lines.raw is lines.raw:
         rest = len(lines) - sum(other.height + len(other.above) for other in tables)
         unread += (f"{rest} line(s) of titles and notes",) * (rest > 0)
-    notes = (*source.notes, *respelt, *passed_over(table, tables))
+    notes = (*source.notes, *respelt, *passed_over(table, tables, is_declared), *overflows(table))
     notes += tuple(against_count(table, tables, source))
     notes += doubt_of_wrapping(table, source) if is_open else ()
     return replace(source, unread=source.unread + unread, notes=notes)

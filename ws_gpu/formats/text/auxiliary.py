@@ -24,10 +24,22 @@ _RECIPROCALS = (1e7, 1e4, 1239.842, 12398.42)  # nm and µm with 1/cm; nm and Å
 _COMPARED = 200  # rows
 
 
+def _may_step(table: Table, column: int, x: int | None) -> bool:
+    """A bare `Delta` is also a quantity, as in ellipsometry, so it must be of the steps' size."""
+    is_bare = words(split_label(table.name(column))[0]) in ("delta", "δ")
+    if not is_bare or x is None or table.kinds[x] is not Kind.NUMBER:
+        return True
+    own, steps = (
+        np.abs(v[np.isfinite(v)]) for v in (table.values(column), np.diff(table.values(x)))
+    )
+    return bool(own.size and steps.size and np.isclose(np.median(own), np.median(steps), 0.5, 0))
+
+
 def only_describes(table: Table, column: int, x: int | None) -> bool:
     """Tell a row's number, another scale for x, or the step in x from a series."""
     name = table.name(column)
-    if _STEP.match(words(name)) and _is_steady(table.values(column)):
+    is_step = _STEP.match(words(name)) and _may_step(table, column, x)
+    if is_step and _is_steady(table.values(column)):
         return True
     if x is not None and _rescales(table, column, x):
         return True
@@ -44,7 +56,7 @@ def only_describes(table: Table, column: int, x: int | None) -> bool:
     if is_axis_name(name) and (is_time_name(name) or not is_time_name(table.name(x))):
         values = table.values(column)
         return is_ordered(values[np.isfinite(values)])
-    if not _STEP.match(words(name)) or table.kinds[x] is not Kind.NUMBER:
+    if not is_step or table.kinds[x] is not Kind.NUMBER:
         return False
     with np.errstate(all="ignore"):
         return _is_steady(table.values(column)[1:] / np.diff(table.values(x)))

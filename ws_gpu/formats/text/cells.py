@@ -13,7 +13,7 @@ from ..options import UnreadableError
 
 _MISSING = re.compile(
     r"|[-+]?(nan|inf|infinity|∞)|n/?a|n\.[ad]\.?|n/?d|null|none|nil|nat|missing|<na>|[-–—*?.]+|\\n"
-    r"|#(n/a|nv|value!|div/0!|num!|ref!|null!|name\?)|-?1\.#(ind|inf|qnan)0*|-?nan\(ind\)",
+    r"|#(n/a|nv|value!|div/0!|num!|ref!|null!|name\?)|-?1\.#(ind|inf|qnan)0*|-?nan\(ind\)|ovrflw",
     re.IGNORECASE,
 )
 _GROUPED = r"[1-9]\d{0,2}(?:[%s]\d{3})+"

@@ -17,6 +17,9 @@ from ..options import UnreadableError
 from .cells import DAY, MONTHS, TIME, Kind, kind_of
 
 LONGEST = 64  # characters
+IN_MINUTES = re.compile(
+    r"(?<![:a-z])(mm?|mins?|minutes?) ?: ?(ss?|secs?|seconds?)\b", re.IGNORECASE
+)
 
 
 def _by_shape(cells: NDArray[np.bytes_]) -> Iterator[tuple[str, Any, NDArray[np.uint8]]]:
@@ -41,7 +44,9 @@ def kinds_of(cells: NDArray[np.bytes_], undo: Mapping[int, Any]) -> NDArray[np.u
     return kinds
 
 
-def as_dates(parts: Iterable[NDArray[np.bytes_]], order: str | None) -> NDArray[Any]:
+def as_dates(
+    parts: Iterable[NDArray[np.bytes_]], order: str | None, in_minutes: bool = False
+) -> NDArray[Any]:
     """Read a column, given in parts. Day and month may come in either order, if only one fits."""
     readings: dict[bool, list[NDArray[Any]]] = {
         day_first: [] for day_first in ((True, False) if order is None else (order == "dmy",))
@@ -52,7 +57,7 @@ def as_dates(parts: Iterable[NDArray[np.bytes_]], order: str | None) -> NDArray[
         for example, group, codes in _by_shape(cells):
             if kind_of(example.strip()) is Kind.MISSING:
                 continue
-            fields = _Fields(example, codes)
+            fields = _Fields(example, codes, in_minutes)
             for day_first in list(found):
                 # Dots come with the day first.
                 moments = fields.moments(day_first or (fields.has_dots and order is None))
@@ -87,7 +92,8 @@ def from_numbers(year: Any, month: Any, day: Any) -> NDArray[Any]:
 class _Fields:
     """The numbers in cells of one shape."""
 
-    def __init__(self, example: str, codes: NDArray[np.uint8]) -> None:
+    def __init__(self, example: str, codes: NDArray[np.uint8], in_minutes: bool) -> None:
+        self.in_minutes = in_minutes
         self.codes, start, stop = codes, len(example) - len(example.lstrip()), len(example.rstrip())
         whole = DAY.fullmatch(example, start, stop)
         day = whole.span(1) if whole else (0, 0)
@@ -124,6 +130,9 @@ class _Fields:
         if (clock := self.clock) is None:
             return np.timedelta64(0, "us")
         hour, minute = self.number(*clock.span(1)), self.number(*clock.span(2))
+        if self.in_minutes and not (self.spans or clock[3] or clock[4]):
+            elapsed = ((60 * hour + minute) * 10**6).astype("m8[us]")
+            return np.where(minute < 60, elapsed, np.timedelta64("NaT", "us"))
         if clock[4]:
             hour = hour % 12 + 12 * (clock[4].lower() == "pm")
         start, stop = clock.span(3) if clock[3] else (0, 0)

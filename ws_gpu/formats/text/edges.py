@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..evidence import is_count, is_ordered, is_regular
+from ..evidence import even_step, is_count, is_ordered, is_regular
 from ..model import Caution
 from .cells import Kind
 from .table import Table
@@ -29,6 +29,8 @@ def without_numeric_header(table: Table) -> Table:
     """Take a first row of numbers out of the data, where it is certain to describe them."""
     if table.kinds == [Kind.NUMBER] and not table.options.names_columns:
         return _without_count(table)
+    if table.headers:
+        return _without_second_header(table)
     if not is_bare(table) or table.height < 2:
         return table
     top = table.matrix(range(table.width))[: _NEAR + 1]
@@ -55,6 +57,23 @@ def without_numeric_header(table: Table) -> Table:
     return as_header(1) if _names_columns(top) else table
 
 
+def _without_second_header(table: Table) -> Table:
+    """Leave out a row such as concentrations under the names, whose first cell is far off x."""
+    is_open = table.options.x_column is None and table.labels is None and table.width > 2
+    if not is_open or set(table.kinds) != {Kind.NUMBER} or not _starts_off(table.values(0)):
+        return table
+    top = table.matrix(range(table.width))[: _NEAR + 1]
+    is_list = top[0, 0] == 0 and table.width > 3 and even_step(top[0, 1:], 1e-9)
+    if not (is_list or _names_columns(top)) or (is_list and even_step(top[1, 1:], 1e-9)):
+        return table
+    note = Caution(
+        f"line {table.lines.numbers[0]} is taken for a header and left out, since its x is far "
+        "off the others; if it is data, pass --x-column 0"
+    )
+    rest = table.with_first_row_as_header()
+    return replace(rest, above=table.above, notes=(*table.notes, note))
+
+
 def _without_count(table: Table) -> Table:
     """Take settings off the top of a lone column, if one of them counts the values below."""
     if table.height < 4 * _NEAR:
@@ -76,7 +95,10 @@ def _without_count(table: Table) -> Table:
 
 
 def doubtful_start(table: Table, x: int | None) -> Iterator[Caution]:
-    if x is None or not is_bare(table) or not _starts_off(values := table.values(x)):
+    if x is None or table.kinds[x] is not Kind.NUMBER:
+        return
+    is_open = is_bare(table) or (table.headers and table.options.x_column is None)
+    if not is_open or not _starts_off(values := table.values(x)):
         return
     if values[0] != values[1]:  # else it is a replicate
         yield Caution(

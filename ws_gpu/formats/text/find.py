@@ -21,6 +21,7 @@ from .table import Table
 
 _SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACE: "spaces"}
 _SHORTEST_OTHER = 10  # rows of a table of another width; fewer are likely settings
+_WIDE = 16  # columns, which settings do not fill
 
 
 def find_tables(lines: Lines, options: Options, dialect: Dialect) -> list[Table]:
@@ -57,6 +58,10 @@ def pick(tables: Sequence[Table], options: Options) -> tuple[Table, tuple[str, .
     ]
     ordered = rivals + [table for table in tables if table not in rivals]
     titles = [table.title or f"the table at line {table.lines.numbers[0]}" for table in ordered]
+    titles = [
+        f"{t.height} x {t.width} at line {t.lines.numbers[0]}" if titles.count(title) > 1 else title
+        for title, t in zip(titles, ordered, strict=True)
+    ]
     chosen = choose(titles, options.key, range(len(rivals)))
     table = ordered[chosen]
     notes = (f"table {titles[chosen]!r}",) * bool(ordered[1:]) + table.notes
@@ -69,7 +74,7 @@ def _other_tables(lines: Lines, options: Options, separator: str) -> list[Table]
         return [
             table
             for table in found
-            if table.height >= _SHORTEST_OTHER
+            if (table.height >= _SHORTEST_OTHER or (table.height > 2 and table.width >= _WIDE))
             and table.kinds.count(Kind.NUMBER) > 1
             and is_ordered(table.values(table.kinds.index(Kind.NUMBER)))
         ]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -23,17 +24,23 @@ _SUMMARY = re.compile(
 )
 _STATISTICS = (np.mean, np.median, np.sum, np.min, np.max)
 _CELL = re.compile(r'[^\s;|"]+')
+_SMALLEST_TABLE = 32  # numbers
 _LOOKED_AT = 2000  # lines on each side of the data, and among them
 _FEWEST, _COMPARED = 10, 100  # rows, whose last cells show how the last of all should be spelt
 
 
-def passed_over(table: Table, tables: Sequence[Table]) -> tuple[Caution, ...]:
+def passed_over(table: Table, tables: Sequence[Table], is_declared: bool) -> tuple[str, ...]:
     taken = [other.lines.numbers for other in tables]
-    return unread_numbers(table.lines, taken, table.kinds.count(Kind.NUMBER), len(table.above))
+    where = table.lines, taken, table.kinds.count(Kind.NUMBER), len(table.above)
+    if is_declared:  # the format says which block is the data, so the others need no warning
+        return unread_numbers(*where, False) or tuple(
+            f"{note}, by its format" for note in unread_numbers(*where)
+        )
+    return unread_numbers(*where)
 
 
 def unread_numbers(
-    data: Lines, taken: Sequence[NDArray[Any]], width: int, headers: int
+    data: Lines, taken: Sequence[NDArray[Any]], width: int, headers: int, with_blocks: bool = True
 ) -> tuple[Caution, ...]:
     """Name the lines that look like data but are not `taken`, nor the `headers` above the data."""
     left = np.append(False, np.diff(data.breaks) > 1)
@@ -48,8 +55,28 @@ def unread_numbers(
     inside, below = numbers[start:stop][:_LOOKED_AT], numbers[stop:][:_LOOKED_AT]
     found += [n for n in inside if _count(data.line(n), 1) >= min(2, width)]
     found += [n for n in below if _is_like_data(data.line(n), width, n - last)]
+    if with_blocks:
+        found = sorted({*found, *_in_tables(data, above), *_in_tables(data, below)})
     where = listing(map(str, found), 5)
     return (Caution(f"the numbers on line(s) {where} are not read as data"),) * bool(found)
+
+
+def _in_tables(data: Lines, numbers: NDArray[Any]) -> Iterator[int]:
+    """Yield the lines of each block of numbers, of any width, that is too large for settings."""
+    counts = ((int(n), _count(data.line(n), 1)) for n in numbers)
+    for (_, count), group in groupby(enumerate(counts), lambda at: (at[1][0] - at[0], at[1][1])):
+        run = [number for _, (number, _) in group]
+        is_table = len(run) > 2 or (len(run) == 2 and count >= _SMALLEST_TABLE)
+        if count > 1 and is_table and count * len(run) >= _SMALLEST_TABLE:
+            yield from run
+
+
+def overflows(table: Table) -> tuple[Caution, ...]:
+    """A plate reader writes a word where its detector was saturated, so a peak may be cut off."""
+    if b"OVRFLW" not in table.lines.raw:
+        return ()
+    count = table.lines.text().count("OVRFLW")
+    return (Caution(f"{count} cell(s) say OVRFLW, and count as missing"),) * bool(count)
 
 
 def _is_like_data(text: str, width: int, distance: int) -> bool:

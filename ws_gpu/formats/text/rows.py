@@ -23,6 +23,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _SECTION = re.compile(r"\[[^\[\]\t,;]*\]|<+[^<>\t,;]*>+")  # a title, such as [Data 1]
+_FORTRAN = re.compile(r"[\d\s]*\((?=.*[FEGD]\d+\.\d)[\dFEGDIXP.,()\s]+\)\s*", re.IGNORECASE)
 _LONGEST_UNIT = 6  # characters; a longer cell may be a name with its unit
 _STRAY = 3  # the most rows of numbers that a header or a footer may hold
 _POSITIONS = 3  # the most columns before a map's x
@@ -178,6 +179,8 @@ def header_rows(texts: list[str], separator: str, width: int) -> list[list[str]]
     for text in reversed(texts):
         if not text.strip("-=_+|,; \t"):  # an underline
             continue
+        if _FORTRAN.fullmatch(text):  # it says how the numbers are spelt, and names nothing
+            break
         if width > 1 and _SECTION.fullmatch(text.strip(" \t,;")):
             break
         row = _header_cells(text, separator, width, leniently=not found)
@@ -204,10 +207,18 @@ def _is_unit_of_x(cell: str) -> bool:
     return is_spectral_unit(cell) or cell.lower() in ("micron", "microns", "um", "µm")
 
 
+def _is_bare_unit(cell: str) -> bool:
+    return bool(_UNIT.search(cell)) and (len(cell) <= _LONGEST_UNIT or cell[0] in "[(")
+
+
 def with_names_above(units: list[str], text: str, separator: str) -> list[list[str]]:
     """Put the line before a row of units on top of it, if it names an x. A title does not."""
     rows = [*header_in_comment(text, separator, len(units)), units]
-    names_x = any(is_spectral_name(name) or is_time_name(name) for name in rows[0][:2])
+    is_certain = all(cell and _is_bare_unit(cell) for cell in units)
+    if is_certain and not rows[1:] and separator != SPACE:  # a name may be left without a column
+        rows = [row[:-1] for row in header_in_comment(text, separator, len(units) + 1)] + rows
+    names = rows[0] if is_certain else rows[0][:2]
+    names_x = any(is_spectral_name(name) or is_time_name(name) for name in names)
     is_hidden = any(map(power_of, units))  # the lower row has names that matter
     return names_and_units(rows) if names_x and not is_hidden else [units]
 

@@ -236,7 +236,8 @@ class Table:
             if ":" not in day and TIME.fullmatch(time):  # a date and a time in cells of their own
                 pairs = zip(parts, self._date_cells(column + 1), strict=True)
                 parts = (np.strings.strip(a) + b" " + np.strings.strip(b) for a, b in pairs)
-            self._dates[column] = dates.as_dates(parts, self.options.date_order)
+            in_minutes = bool(dates.IN_MINUTES.search(self.label(column)))
+            self._dates[column] = dates.as_dates(parts, self.options.date_order, in_minutes)
         return self._dates[column]
 
     def _date_cells(self, column: int) -> Iterator[NDArray[np.bytes_]]:

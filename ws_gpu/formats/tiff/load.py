@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from .whole import open_whole
 
 # GDAL's namespaces for how the file is stored, and for whole documents.
 _NOT_TAGS = re.compile(r"(IMAGE_STRUCTURE|(DERIVED_)?SUBDATASETS|RPC|COLOR_PROFILE)$|xml:|json:")
+X_NAME = "ws_gpu_x"  # GDAL knows only wavelengths, so this tag says what they stand for
 
 
 class Bands(NamedTuple):
@@ -112,15 +114,12 @@ def _raster(
     about = {"grid_mapping": geo.GRID_MAPPING} if variables else {}
     dims = list(geo.DIMS if variables else ("dim_0", "dim_1"))
     dims.insert(bands, "band")
-    if any(raster.descriptions):
-        along = "band" if axis != bands else band_axis_name(x)
-        names = np.array([text or "" for text in raster.descriptions])
-        variables += (Variable("band_names", (along,), names, {}, True),)
-    return spectra(
+    x_name = raster.tags().get(X_NAME) if x is not None else None
+    source = spectra(
         unpacked(y, raster.nodata, scale, offset),
         axis,
         x,
-        x_label=band_axis_name(x),
+        x_label=x_name or band_axis_name(x),
         x_units=units,
         y_units=raster.units[0] or "",
         dims=dims[:axis] + dims[axis + 1 :],
@@ -133,6 +132,10 @@ def _raster(
         unread=unread + tuple(space for space in raster.tag_namespaces() if ":" in space),
         files=tuple(map(Path, raster.files)),
     )
+    if any(raster.descriptions):
+        names = np.array([text or "" for text in raster.descriptions])
+        variables += (Variable("band_names", (source.y.dims[bands],), names, {}, True),)
+    return replace(source, variables=variables)
 
 
 def _tags(raster: Any, band: int) -> dict[str, dict[str, str]]:

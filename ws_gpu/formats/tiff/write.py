@@ -15,7 +15,7 @@ from ...base.optional import require
 from .. import cf, geo
 from ..disk import map_output, sibling, size_of
 from ..model import ATTRIBUTES, UNITS, Sink, Source, X, as_text
-from .load import Bands, Stack
+from .load import X_NAME, Bands, Stack
 
 _MOST_BANDS = 65535
 _PLAIN_LIMIT = 4_000_000_000  # bytes, past which offsets need BigTIFF
@@ -101,6 +101,7 @@ def _describe(raster: Any, source: Source, place: geo.Place | None, is_map: bool
     if source.x is not None and not source.has_own_x:
         x = cf.without_dates(source.x)
         units = {"wavelength_units": x.text("units")} if x.text("units") else {}
+        raster.update_tags(**{X_NAME: x.text("long_name") or x.name})
         for band, value in enumerate(x.data.tolist(), 1):
             raster.update_tags(band, wavelength=repr(value), **units)
         if not native or source.is_regridded:
