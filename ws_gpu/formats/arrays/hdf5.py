@@ -172,16 +172,15 @@ def _follow_nexus(catalog: Catalog, broken: list[str]) -> None:
             signals.append(name)
         if not leaf or name not in found:
             continue
-        # NXcanSAS calls the attribute I_axes.
-        declared = about.get("axes", about.get(f"{leaf}_axes", found[name].attrs.get("axes", ())))
+        # NXcanSAS calls the attribute I_axes. For an image, it names arrays of the same shape.
+        own = about.get(f"{leaf}_axes", ()) if len(found[name].shape) == 1 else ()
+        declared = about.get("axes", found[name].attrs.get("axes", own))
         axes = [a for item in np.ravel(declared) for a in re.split("[:,]", as_text(item))]
         dims = list(found[name].dims)
         for position, axis in enumerate(axes):
             dim = int(np.ravel(about.get(f"{axis}_indices", position))[0])
             scale = found.get(posixpath.join(group, axis))
             if scale is None or axis == leaf or dim >= len(dims):
-                continue
-            if "axes" not in about and f"{leaf}_axes" in about and len(scale.shape) != 1:
                 continue
             dims[dim], size = axis, found[name].shape[dim]
             if scale.shape == (size + 1,):  # the edges of a histogram's bins

@@ -29,7 +29,9 @@ _LOOKED_AT = 2000  # lines on each side of the data, and among them
 _FEWEST, _COMPARED = 10, 100  # rows, whose last cells show how the last of all should be spelt
 
 
-def passed_over(table: Table, tables: Sequence[Table], is_declared: bool) -> tuple[str, ...]:
+def passed_over(
+    table: Table, tables: Sequence[Table], is_declared: bool = False
+) -> tuple[str, ...]:
     taken = [other.lines.numbers for other in tables]
     where = table.lines, taken, table.kinds.count(Kind.NUMBER), len(table.above)
     if is_declared:  # the format says which block is the data, so the others need no warning
