@@ -253,3 +253,9 @@ def test_a_line_of_a_few_counts_raises_no_doubt():
     found = ws.despike(y)
     assert not found.spikes.any()
     assert np.mean(found.status == ws.Status.DOUBTFUL) < 0.02
+
+
+def test_dense_rays_that_meet_by_chance_are_no_patch():
+    y, rng = scene(sides=(30, 30)), np.random.default_rng(0)
+    rays = rng.uniform(100, 1000, y.shape) * (rng.random(y.shape) < 0.008)
+    assert np.mean(np.abs(ws.despike(y + rays).cleaned - y)[rays > 0] < 20) > 0.95

@@ -6,6 +6,7 @@ far more often than at the others, or in a patch of pixels, is a line.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
@@ -22,6 +23,7 @@ _IN_A_PATCH = 3  # of a pixel's eight neighbours; a straight track has two
 _TALLER = 3.0  # than a channel's lines, from which an event there is a ray all the same
 _SPREAD = 3  # channels on each side, which a line's flanks and shifts reach
 _NEARLY_ALL, _MANY = 0.75, 16  # a share of the series, and a number: either leaves no doubt
+_BY_CHANCE = 0.05  # patches of rays, in a map
 
 
 class Events(NamedTuple):
@@ -40,7 +42,7 @@ def ceilings(events: Events, sides: tuple[int, ...], series: int, n: int) -> Flo
     if len(sides) == 2:
         has = _finder(events, sides[1], n)
         around = [step for step in product((-1, 0, 1), repeat=2) if any(step)]
-        in_patch = np.sum([has(*step) for step in around], axis=0) >= _IN_A_PATCH
+        in_patch = np.sum([has(*step) for step in around], axis=0) >= _in_a_patch(events, series, n)
         counts = in_patch | ~np.any([has(*step) for step in around[:4]], axis=0)  # a track once
         events, in_patch = Events(*(each[counts] for each in events)), in_patch[counts]
     order = np.argsort(events.channels, kind="stable")
@@ -68,6 +70,15 @@ def ceilings(events: Events, sides: tuple[int, ...], series: int, n: int) -> Flo
     padded = np.pad(found, ((0, 0), (_SPREAD, _SPREAD)))
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _SPREAD + 1, axis=1)
     return np.asarray(_TALLER * windows.max(axis=2))
+
+
+def _in_a_patch(events: Events, series: int, n: int) -> int:
+    """Return how many of eight neighbours must have an event's like, for it to be no chance."""
+    usual = float(np.median(np.bincount(events.channels, minlength=n)))
+    around, count = 8 * 3 * usual / series, _IN_A_PATCH
+    while usual * n * around**count / math.factorial(count) > _BY_CHANCE and count < 8:
+        count += 1
+    return count
 
 
 def _finder(events: Events, columns: int, n: int) -> Callable[[int, int], NDArray[np.bool_]]:
