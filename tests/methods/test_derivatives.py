@@ -154,3 +154,23 @@ def test_a_faint_wave_is_kept_in_the_derivative_that_it_rules():
     y = y + np.random.default_rng(0).normal(0, 0.03, (20, 700))
     wave = -0.02 / 9 * np.sin(x / 3)
     assert (ws.smooth(y, order=4, derivative=2).smoothed @ wave / (wave @ wave)).min() > 0.4
+
+
+def test_an_offset_between_odd_and_even_pixels_is_no_signal():
+    x = np.arange(1000.0)
+    y = 300 * np.exp(-(((x - 500) / 40) ** 2)) + 2 * (-1) ** x
+    y = y + np.random.default_rng(0).normal(size=(8, 1000))
+    bend = 300 * bend_of(500, 40)
+    assert error(ws.smooth(y, order=4, derivative=2).smoothed, bend).max() < 0.2 * np.mean(bend**2)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_the_corners_of_an_interpolation_are_removed_or_doubted(shared):
+    coarse, x = np.linspace(0, 999, 247), np.arange(1000.0)
+    raw = 300 * np.exp(-(((coarse - 500) / 40) ** 2)) + np.random.default_rng(0).normal(
+        size=(8, 247)
+    )
+    y, bend = np.array([np.interp(x, coarse, row) for row in raw]), 300 * bend_of(500, 40)
+    found = ws.smooth(y, order=4, derivative=2, shared=shared)
+    is_poor = error(found.smoothed, bend) > 0.2 * np.mean(bend**2)
+    assert (found.status[is_poor] == ws.Status.DOUBTFUL).all()

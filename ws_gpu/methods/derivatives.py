@@ -30,6 +30,7 @@ from ..base.arrays import as_float64, at_least, beside, clamp, namespace, replac
 from ..base.status import Status
 from ..base.stencils import Stencils, applied, stencils
 from .loudness import loudness
+from .oversampling import was_interpolated
 from .recipe import Recipe
 
 # These were chosen on seed 1 of the simulated set.
@@ -43,6 +44,7 @@ _END = 5.0  # widths of the smoother, within which it feels an end
 _BEYOND_CHANCE = 5.0  # over 2 ln n, which is about the largest square of so much noise
 _MOST_KURTOSIS = 5.0  # Gaussian noise has 3
 _CLEARLY = 1.4  # the least factor on the width; the two choices differ by less through chance alone
+_FINEST = 3.5  # ω², as differences have it: periods under 2.6 points
 _MOSTLY = 0.5  # of a derivative's power
 
 
@@ -84,9 +86,12 @@ def for_derivative(
     roots = xp.sqrt(weights / survey.unit[:, None])
     penalty, scale = stack.penalty, survey.scale[:, None]
     evened = (_on_even_steps(penalty, z) - survey.centre[:, None] + roots * (y - z)) / scale
-    seen = roots > 0
+    seen, odd = roots > 0, beside((-1.0) ** np.arange(penalty.length), y)
+    # A detector's odd and even pixels differ. No model has that, and any higher λ removes it.
+    evened = evened - odd * xp.mean(evened * odd, axis=1, keepdims=True)
     loud = loudness(evened, seen)
     spectrum = _spectrum(recipe, evened, loud.unevenness)
+    is_polygon = was_interpolated(y, seen)
     del y, weights, roots, evened
     per_step = (penalty.span / (penalty.length - 1)) ** (2 * recipe.order)
     best = least = _least_error(recipe, spectrum, penalty.length) * per_step
@@ -119,8 +124,15 @@ def for_derivative(
     squares = beside(tables.squares**recipe.order, own)
     passed = 1 / (1 + own[:, None] / per_step * squares)
     noise = xp.sum(noise * passed * passed, axis=1) / loud.seen_through(tables.taper)
+    # What alternates from point to point is a detector's, and no band's.
+    finest = xp.sum(
+        spectrum.power * passed * passed * beside((tables.squares > _FINEST) * 1.0, own), axis=1
+    )
+    is_noise = (xp.maximum(noise, finest) > _MOSTLY * power) | is_polygon & (
+        own < 2.0**recipe.order
+    )
     doubts = xp.full_like(status, int(Status.DOUBTFUL))
-    return lam, xp.where(had_choice & (noise > _MOSTLY * power), doubts, status)
+    return lam, xp.where(had_choice & is_noise, doubts, status)
 
 
 def _on_even_steps(penalty: Penalty, z: Array) -> Array:

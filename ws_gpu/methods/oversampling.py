@@ -44,6 +44,7 @@ _PIECE, _LOW, _HIGH, _EMPTY = 32, range(5, 9), range(11, 15), range(25, 32)
 _FAINT = 0.05  # of the noise's power; a band of a piece has less once in some hundred times
 _MOST = 0.75  # of the pieces
 _ROUNDING = 1e-6  # of the largest value: a few roundings to float32
+_STRAIGHT = 0.25  # of the points; interpolating by a factor of 3 leaves a third
 _NEGLIGIBLE = 1e-3  # of the noise, since on a high pedestal noise may be under that rounding
 
 
@@ -83,6 +84,16 @@ def thinned(backend: Backend, stack: Stack, suspects: Array | None = None) -> It
         for proven, marks in ((True, is_broad & is_proven), (False, is_suspect)):
             if (some := backend.positions(marks)).shape[0]:
                 yield Thinned(xp.take(places, some, axis=0), stride, thin.rows(some), proven)
+
+
+def was_interpolated(y: Array, seen: Array) -> Array:
+    """Mark rows that often run straight through three points, on a slope. y is finite."""
+    xp, steps = namespace(y), y[:, 1:] - y[:, :-1]
+    rounding = _ROUNDING * xp.max(xp.abs(y), axis=1, keepdims=True)
+    bends = xp.abs(steps[:, 1:] - steps[:, :-1])
+    counted = seen[:, :-2] & seen[:, 1:-1] & seen[:, 2:] & (xp.abs(steps[:, 1:]) > 100 * rounding)
+    is_straight = counted & (bends < rounding)
+    return _count(is_straight) > _STRAIGHT * _count(counted)
 
 
 def _evidence(stack: Stack, stride: int, noise: Array) -> tuple[Array, Array]:

@@ -71,7 +71,9 @@ def learn_shared_lam(
     while (lower := voters[lam[voters] * far < lam[voters[(voters.size - 1) // 2]]]).size >= few:
         voters = lower
     winner = voters[(voters.size - 1) // 2]
-    return replace(learnt, shared_lam=float(lam[winner]), shared_status=int(status[winner]))
+    is_doubted = far < math.inf and np.mean(status == Status.DOUBTFUL) > 0.5  # as a derivative
+    shared_status = int(Status.DOUBTFUL if is_doubted else status[winner])
+    return replace(learnt, shared_lam=float(lam[winner]), shared_status=shared_status)
 
 
 def shared_choice(stack: Stack, learnt: Learnt) -> Chosen:
