@@ -259,3 +259,8 @@ def test_dense_rays_that_meet_by_chance_are_no_patch():
     y, rng = scene(sides=(30, 30)), np.random.default_rng(0)
     rays = rng.uniform(100, 1000, y.shape) * (rng.random(y.shape) < 0.008)
     assert np.mean(np.abs(ws.despike(y + rays).cleaned - y)[rays > 0] < 20) > 0.95
+
+
+def test_the_stump_of_a_real_ray_is_doubted(data):
+    y = ws.read(data / "formats" / "horiba_series.txt").y
+    assert ws.despike(y).status[37] == ws.Status.DOUBTFUL

@@ -17,6 +17,7 @@ from ..recipe import Recipe
 from ..smoothing import Smoothed
 from ..step import LIKE_Y, NUMBER, STATUS, Batch, Drawn, Field, Learnt, Sample, Step
 from . import features
+from .edges import after, before
 from .examining import Examined, distinct, examined, model_of
 from .finding import bridged, rise_of
 from .lines import Events, ceilings
@@ -26,6 +27,7 @@ from .tips import NOTED, near, tallest_around, tallest_of, tips_of
 _FEATURES = 2 * NOTED + 1  # where the notes on those start
 _WIDTH = _FEATURES + features.WIDTH
 _MANY = 8, 0.01  # so many events, and this many for each point, are more likely lines
+_STUMP, _FAR_OUT = 0.2, 12.0  # its least height: over the ray's, and over the noise
 _OF_A_FEATURE = 4  # points on each side of its tip
 
 
@@ -146,6 +148,10 @@ def _given_fates(found: Examined, notes: Array, fates: Fates) -> tuple[Examined,
     return found, features.placed(notes, fates.lone, n, 0)
 
 
+def _least_stump(learnt: Learnt, y: Array) -> Array | float:
+    return math.inf if learnt.common is None else beside(_FAR_OUT * learnt.common.level, y)
+
+
 def _cleaned(
     recipe: Recipe, batch: Batch, found: Examined, lone: Array
 ) -> tuple[Array, Array, Array]:
@@ -163,6 +169,14 @@ def _cleaned(
     filling = model + bridged(backend, left - model, recipe.abscissa.penalty)
     taken = features.heights_of(xp.where(rays, as_float64(y) - filling, 0.0))
     unsure = unsure | (lone > 0) & (taken < lone / 2)  # a wide ray may lose only a corner
+    # Components may have learnt the stump of a wide ray, but it stands beside the filling.
+    mended = xp.where(rays, filling, as_float64(y))
+    rise = xp.maximum(
+        *(xp.where(side(rays), mended - side(mended), 0.0) for side in (before, after))
+    )
+    unsure = unsure | ~rays & (rise > _STUMP * tallest_around(heights)) & (
+        rise > _least_stump(learnt, y)
+    )
     events = xp.sum(as_float64(rays & (tips_of(heights) > 0)), axis=1)
     is_doubtful = xp.any(unsure, axis=1) | (events > max(_MANY[0], _MANY[1] * y.shape[1]))
     rays = recipe.abscissa.expand(rays) & xp.isfinite(batch.y)
