@@ -291,3 +291,9 @@ def test_it_opens_on_a_band_where_a_derivative_is_large():
     heights = np.ptp(Y[..., np.abs(X - 1000) < 100], axis=-1)
     image = np.abs(Seen(Y, slope, x=X).image(1))
     assert np.corrcoef(image.ravel(), heights.ravel())[0, 1] > 0.8
+
+
+def test_a_result_at_as_many_other_points_is_drawn_at_those():
+    at = X[::-1].copy()
+    line = Seen(Y, ws.smooth(Y, 1.0, x=X, at=at), x=X).lines["after"]
+    assert abs(line.get_xdata()[np.argmax(line.get_ydata())] - 1000) < 15

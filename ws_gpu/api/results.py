@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from ..base.array_types import AnyArray
 from .summaries import Summarised
@@ -28,6 +28,8 @@ class Fit(Summarised):
     smoothed: AnyArray
     lam: AnyArray
     status: AnyArray
+    # Where the points lie, if `at` moved them. It is for `view`, as a bare array has no labels.
+    _at: ClassVar[Any] = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -152,7 +152,10 @@ def smoothed(arguments: Arguments) -> Fit:
         return fit
     with opened(arguments) as call:
         warn_if_signal_is_removed(call)
-        return call.fit(run(call), arguments.out)
+        fit = call.fit(run(call), arguments.out)
+    if arguments.at is not None:
+        object.__setattr__(fit, "_at", arguments.at)
+    return fit
 
 
 def run(call: Call) -> Smoothed:

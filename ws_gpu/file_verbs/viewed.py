@@ -124,12 +124,15 @@ def scene_of(data: Cube, result: Any, reading: Options, keep: ExitStack, own: Cu
         cube = _result_file(Path(result), data, reading, keep)
         status = _stored_status(Path(result))
     else:
+        at = getattr(result, "_at", None)
         field = next((name for name in _FIELDS if name in getattr(result, "__dict__", ())), None)
         if field is not None:
             holds, status, result = _FIELDS[field], result.status, getattr(result, field)
             status = peel("status", status).values
             status = None if is_lazy(status) else to_host(status)  # it would compute everything
         cube = from_container(result, None if isinstance(result, Spectra) else _axis(data, result))
+        if at is not None and cube.labels.x is None and np.ndim(at) == 1:
+            cube, own = with_x(cube, at), data
     if cube.sizes != data.sizes:
         raise ValueError(
             f"the result has shape {tuple(cube.values.shape)}, and the data "
