@@ -144,7 +144,8 @@ def test_a_shared_lam_keeps_the_bands_of_a_small_phase():
     band = np.exp(-(((x - 280) / 8) ** 2) / 2) * (np.arange(60) < 12)[:, None]
     y = 5 * np.exp(-(((x - 150) / 60) ** 2) / 2) + band
     y += np.random.default_rng(0).normal(0, 0.06, y.shape)
-    found = ws.smooth(y, order=4, derivative=2, shared=True).smoothed
+    with pytest.warns(RuntimeWarning, match="no one λ suits"):
+        found = ws.smooth(y, order=4, derivative=2, shared=True).smoothed
     assert -found[:12, 280].mean() * 8**2 > 0.5  # of the true bend at its top
 
 
@@ -174,3 +175,9 @@ def test_the_corners_of_an_interpolation_are_removed_or_doubted(shared):
     found = ws.smooth(y, order=4, derivative=2, shared=shared)
     is_poor = error(found.smoothed, bend) > 0.2 * np.mean(bend**2)
     assert (found.status[is_poor] == ws.Status.DOUBTFUL).all()
+
+
+def test_headings_that_are_numbers_in_text_warn_too():
+    y = need("pandas").DataFrame([T], columns=(600 - 2 * T).astype(str))
+    with pytest.warns(RuntimeWarning, match="per point"):
+        ws.smooth(y, 1, derivative=1)

@@ -29,7 +29,7 @@ def unwrap(given: Arguments) -> tuple[Arguments, Wrapping]:
     if given.at is not None and x is None:
         x = as_positions("at", along)
     if x is None:
-        warn_if_labels_are_unused(given.treatment.derivative, along)
+        warn_if_labels_are_unused(given.treatment.derivative, positions_in(along))
     if given.exclude is not None and x is None:
         given = replace(given, labels=as_positions("exclude", along))
     plain = replace(

@@ -10,6 +10,7 @@ derivative, series that ask for far less outvote the rest, if they are more than
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -29,6 +30,7 @@ from .stacking import prepare, stack_of
 from .step import NUMBER, STATUS, Batch, Drawn, Learnt, Step
 
 _NARROWER = 2.0  # a factor on the smoother's width, which alike series seldom differ by
+_UNLIKE = 0.6  # the power of that factor from which a band loses much of its height
 _FEW, _FEWEST = 0.02, 3  # a share of the series, and a number
 
 
@@ -71,6 +73,16 @@ def learn_shared_lam(
     while (lower := voters[lam[voters] * far < lam[voters[(voters.size - 1) // 2]]]).size >= few:
         voters = lower
     winner = voters[(voters.size - 1) // 2]
+    others = lam[np.flatnonzero(status == Status.OK)] / lam[winner]
+    flattened, noisy = np.sum(others * far**_UNLIKE < 1), np.sum(others > far)
+    if flattened >= few or 2 * noisy > others.size:
+        count, fate = (flattened, "flattened") if flattened >= few else (noisy, "noisy")
+        warnings.warn(
+            f"no one λ suits the derivatives of all series, so {count} of them are {fate}; "
+            "smooth each phase by itself, or pass the lam that suits the one you care about",
+            RuntimeWarning,
+            stacklevel=1,
+        )
     is_doubted = far < math.inf and np.mean(status == Status.DOUBTFUL) > 0.5  # as a derivative
     shared_status = int(Status.DOUBTFUL if is_doubted else status[winner])
     return replace(learnt, shared_lam=float(lam[winner]), shared_status=shared_status)
