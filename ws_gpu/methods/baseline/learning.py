@@ -16,7 +16,7 @@ import numpy as np
 from ...backends import host_backend
 from ...backends.protocol import Backend, Stack
 from ...base.abscissa import penalty_at
-from ...base.array_types import Array, Floats
+from ...base.array_types import Array, Floats, Indices
 from ...base.status import Status
 from ..stacking import prepare, smooth_of, stacked
 from ..step import Learnt, Sample
@@ -102,7 +102,8 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     noise = min(noise, 1.2 * noise_between(rows))  # crowded, narrow bands pass for noise in one
     usual = np.flatnonzero(~are_rare(rows * (weights > 0), noise))
     mean = stacked(backend, rows[usual].mean(axis=0, keepdims=True), weights, penalty)
-    own = backend.peaks(mean)
+    whole = replace(mean, y=rows.mean(axis=0, keepdims=True))
+    own = backend.peaks(whole)
     # After denoising, ripples would set λ. But an error this far below the bands does not matter.
     between, noise = noise, max(noise, _NEGLIGIBLE * float(own.height[0] * mean.survey.scale[0]))
     # The mean has hardly any noise, but the series that its filter is for have.
@@ -128,8 +129,9 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
         if better := _better_fit(drawn, sample, glows, tails, lams, best.score):
             glows = glows_among(_baselines(backend, *better, block), penalty, noise)
             fitter, best = drawn, drawn.best(glows, penalty, lams)
-    if lam is not None:
-        best = fitter.best(glows, penalty, np.array([lam]))
+    if lam is not None or len(usual) < len(rows):  # rare rows have a say in the shares alone
+        mean, lams = whole, np.array([best.lam if lam is None else lam])
+        best = replace(fitter, stack=mean).best(glows, penalty, lams)
     # With no noise, a band's flank may look bare at one scale, and a crowd's top at the other.
     is_doubtful = all(is_astray(backend, mean, each, best.z)[0] for each in (own, wider))
     is_doubtful = is_doubtful or bool(cuts_a_corner(mean, own, best.z)[0])
@@ -137,7 +139,7 @@ def _learn(backend: Backend, recipe: BaselineRecipe, stack: Stack, lam: float | 
     is_doubtful = is_doubtful or best.shares.sum() < min(_FEWEST_BARE, penalty.length / 2)
     status = Status.DOUBTFUL if is_doubtful else Status.OK
     found = Filter(best.shares, best.lam, glows, block, np.ones(1), int(status))
-    return _tried_on(backend, found, stack.rows(usual))
+    return _tried_on(backend, found, stack, usual)
 
 
 def _better_fit(
@@ -189,8 +191,10 @@ def _running_low(values: Floats) -> Floats:
     return np.minimum(np.minimum(values[:, :-2], values[:, 1:-1]), values[:, 2:])
 
 
-def _tried_on(backend: Backend, found: Filter, stack: Stack) -> Filter:
-    """Measure the spread, and doubt a filter that misses most series' bare ground."""
+def _tried_on(
+    backend: Backend, found: Filter, stack: Stack, meant: Indices | slice = slice(None)
+) -> Filter:
+    """Measure the spread, and doubt a filter that misses the bare ground of the series `meant`."""
     shared = filtering.weighted(backend, stack, found.shares[None, :])
     z = np.asarray(filtering.filtered(backend, found, shared))
     pooled = backend.pooled(shared, z, found.block)
@@ -204,7 +208,7 @@ def _tried_on(backend: Backend, found: Filter, stack: Stack) -> Filter:
     y = np.where(np.asarray(stack.weights) > 0, stack.y, np.nan)
     dips, rises = (np.nanmax(_running_low(r), axis=1, initial=0.0) for r in (z - y, y - z))
     least_dip = _OF_A_BAND * float(np.quantile(rises, 1 - _WITH_BANDS))
-    is_lifted = (dips > _DEEPEST * heights) & (dips > least_dip)
+    is_lifted = ((dips > _DEEPEST * heights) & (dips > least_dip))[meant]
     is_doubtful = (missed > _MOST_MISSED and usual > _NO_NOISE) or is_lifted.mean() > _MOST_LIFTED
     status = int(Status.DOUBTFUL) if is_doubtful else found.status
     # Noise dips too, and a series that shows no more than that needs no closer look.
