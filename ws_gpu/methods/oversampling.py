@@ -62,13 +62,13 @@ def thinned(backend: Backend, stack: Stack, suspects: Array | None = None) -> It
         return
     rows = beside(np.arange(stack.y.shape[0]), stack.y) if suspects is None else suspects
     jitter = backend.jitter(stack.rows(rows))
-    left = _is_steep(jitter.near, jitter.far, _STEEP)
+    left = is_steep(jitter.near, jitter.far, _STEEP)
     for stride in (k for k in _STRIDES if n >= k * _FEWEST):
         if not (rows := xp.take(rows, backend.positions(left), axis=0)).shape[0]:
             return
         thin = _every(backend, stack.rows(rows), stride)
         jitter = backend.jitter(thin)
-        left = _is_steep(jitter.near, jitter.far, _LEVEL)
+        left = is_steep(jitter.near, jitter.far, _LEVEL)
         if not (level := backend.positions(~left)).shape[0]:
             continue
         thin, places = thin.rows(level), xp.take(rows, level, axis=0)
@@ -80,7 +80,7 @@ def thinned(backend: Backend, stack: Stack, suspects: Array | None = None) -> It
         noise = xp.sqrt(xp.take(power, noisy, axis=0)) * thin.survey.scale
         is_broad, is_proven = _evidence(stack.rows(places), stride, noise)
         jitter = backend.jitter(stack.rows(places))
-        is_suspect = is_broad & ~is_proven & _is_steep(jitter.near, jitter.far, _SUSPECT)
+        is_suspect = is_broad & ~is_proven & is_steep(jitter.near, jitter.far, _SUSPECT)
         for proven, marks in ((True, is_broad & is_proven), (False, is_suspect)):
             if (some := backend.positions(marks)).shape[0]:
                 yield Thinned(xp.take(places, some, axis=0), stride, thin.rows(some), proven)
@@ -152,7 +152,7 @@ def _probes(stride: int) -> tuple[Floats, ...]:
 
 
 @elementwise
-def _is_steep(near: Array, far: Array, limit: float) -> Array:
+def is_steep(near: Array, far: Array, limit: float) -> Array:
     return (far > limit * near) & (near > 0)
 
 

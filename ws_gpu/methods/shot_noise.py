@@ -14,11 +14,13 @@ from ..base.array_types import Array
 from ..base.arrays import as_float64, at_least, median, namespace
 from ..base.status import Status
 from .loudness import loudness
+from .oversampling import is_steep
 from .selection import Chosen
 
 _SHORTEST = 256  # points; fewer blocks cannot tell a loud stretch from crowded bands
 _SPARSE = 4  # a first look takes every so many points
 _UNEVEN, _WHITE, _FEWEST_LOUD = 2.0, 1.5, 2.5  # its kurtosis and its bends, over white noise's
+_REDDEST = 2.0  # the jitter at lag 4 over that at lag 1
 _QUIETEST = 1e-3  # of the mean variance
 _MEDIAN_SQUARE = 70 * 0.455  # of the fourth differences of white noise with a variance of 1
 _MOST_REMOVED, _MOST_PEAKED = 1.3, 8.0  # over the noise's power; and a kurtosis, which is 3 for it
@@ -30,6 +32,10 @@ def raised(
     """Return those of the rows whose removed part proves to be noise, and their new λ."""
     xp = namespace(stack.y)
     if stack.weights is not None or stack.penalty.length < _SHORTEST:
+        return None
+    jitter = backend.jitter(stack.rows(rows))  # most series that need a low λ end here, cheaply
+    is_white = is_steep(jitter.far, jitter.near, 1 / _REDDEST)
+    if not (rows := xp.take(rows, backend.positions(is_white), axis=0)).shape[0]:
         return None
     is_uneven = _seems_so(xp.take(stack.y, rows, axis=0), xp.take(stack.survey.scale, rows, axis=0))
     if not (rows := xp.take(rows, backend.positions(is_uneven), axis=0)).shape[0]:
