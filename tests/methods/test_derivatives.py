@@ -181,3 +181,13 @@ def test_headings_that_are_numbers_in_text_warn_too():
     y = need("pandas").DataFrame([T], columns=(600 - 2 * T).astype(str))
     with pytest.warns(RuntimeWarning, match="per point"):
         ws.smooth(y, 1, derivative=1)
+
+
+def test_a_scan_with_finer_steps_over_its_band_is_right_or_doubted():
+    x = np.r_[np.arange(400, 750, 2), np.arange(750, 950, 0.2), np.arange(950, 1800, 2)]
+    u = (x - 830) / 36
+    bend = (4 * u * u - 2) * np.exp(-u * u) / 36**2
+    y = np.exp(-u * u) + np.random.default_rng(0).normal(0, 0.01, (6, x.size))
+    found = ws.smooth(y, x=x, order=4, derivative=2)
+    is_poor = error(found.smoothed, bend) > np.mean(bend**2)
+    assert (found.status[is_poor] == ws.Status.DOUBTFUL).all()

@@ -45,6 +45,7 @@ _BEYOND_CHANCE = 5.0  # over 2 ln n, which is about the largest square of so muc
 _MOST_KURTOSIS = 5.0  # Gaussian noise has 3
 _CLEARLY = 1.4  # the least factor on the width; the two choices differ by less through chance alone
 _FINEST = 3.5  # ω², as differences have it: periods under 2.6 points
+_UNEVEN = 2.0  # the mean step over the median
 _MOSTLY = 0.5  # of a derivative's power
 
 
@@ -131,6 +132,9 @@ def for_derivative(
     is_noise = (xp.maximum(noise, finest) > _MOSTLY * power) | is_polygon & (
         own < 2.0**recipe.order
     )
+    # Where the steps differ this much, the spectrum knows too little to overrule a stiffer λ.
+    if per_step > _UNEVEN ** (2 * recipe.order):
+        is_noise = is_noise | (least > own * _CLEARLY ** (2 * recipe.order))
     doubts = xp.full_like(status, int(Status.DOUBTFUL))
     return lam, xp.where(had_choice & is_noise, doubts, status)
 
