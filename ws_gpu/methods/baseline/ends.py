@@ -97,9 +97,9 @@ def tails_of(one: Stack, peaks: Peaks, z: Floats) -> Floats:
     """Return decays of all lengths from one series' steep ends. A tail or a drop mixes them."""
     x = one.penalty.positions
     seen = x[observed(one.y, one.weights)[1][0] > 0]
-    inward = np.stack([x - seen[0], seen[-1] - x])[
-        steep_ends(one, peaks, z)[0] | _cut_on(one, peaks)
-    ]
+    # A rise of less than a band's height may be a ripple, and is not worth so many shapes.
+    is_tail = steep_ends(one, peaks, z)[0] & (rise_at_ends(one, peaks, z, (0,))[0, :, 0] > 1)
+    inward = np.stack([x - seen[0], seen[-1] - x])[is_tail | _cut_on(one, peaks)]
     lengths = _LONGEST_TAIL * np.ptp(seen) / _NEXT_TAIL ** np.arange(_TAILS)
     decays = np.exp(-np.maximum(inward, 0.0)[:, None] / lengths[lengths > 1, None])
     tails: Floats = float(one.survey.scale[0]) * decays.reshape(-1, x.size)
