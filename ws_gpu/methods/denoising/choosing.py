@@ -53,11 +53,12 @@ def _on_the_best_scale(
         if (learnt := learn_common(recipe, total, denoiser, even)).common is None:
             return plain
         ordered, seen = replace(in_order(recipe), robust=recipe.robust), rows.trust > 0
+        scaled = np.asarray(scale.forward(rows.y))
         before, z = (
             np.asarray(denoiser(ordered, given, None, y, seen.astype(float)).smoothed)
-            for given, y in ((plain, rows.y), (learnt, np.asarray(scale.forward(rows.y))))
+            for given, y in ((plain, rows.y), (learnt, scaled))
         )
-        seen &= np.abs(z - scale.forward(rows.y)) < RAY * learnt.common.level.max()  # not rays
+        seen &= np.abs(z - scaled) < RAY * learnt.common.level.max()  # not rays
         scale = calibrated(scale, rows.y[seen], z[seen])
         old, new = (np.sum((rows.y - each)[seen] ** 2) for each in (before, scale.back(z)))
     return replace(learnt, scale=scale) if plain.common is None or new > _MORE * old else plain
