@@ -9,12 +9,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...base.array_types import Array, Floats
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace
+
+Skewness = TypeVar("Skewness", float, Array)
 
 # Of conjugate gradients. They start from the solution's own scale, and each gap that hides a
 # component costs about one. With half of a series missing, 12 and 40 give the same error.
@@ -62,6 +64,11 @@ class Common:
         return self.quantum / float(np.percentile(self.level, 10))
 
     @cached_property
+    def lone_skewness(self) -> float:
+        """That of a dim series' lone counts, though the others' may be too dense to show them."""
+        return max(self.one_count, self.quantum) / float(np.percentile(self.level, 10))
+
+    @cached_property
     def sum_variances(self) -> list[float]:
         """Those of sums over 1, 2, 4, ... neighbouring points of noise with a level of 1."""
         half = np.pi / 2 * (np.arange(self.spectrum.size) + 0.5) / self.spectrum.size
@@ -73,9 +80,10 @@ class Common:
             for width in 2 ** np.arange(self.level.size.bit_length() + 2)
         ]
 
-    def tail(self, far_out: float) -> float:
-        """Return by how much Poisson's tail reaches further than Gauss's (Cornish and Fisher)."""
-        return self.skewness * far_out**2 / 6
+
+def longer_tail(skewness: Skewness, far_out: float) -> Skewness:
+    """Return by how much Poisson's tail reaches further than Gauss's (Cornish and Fisher)."""
+    return skewness * far_out**2 / 6
 
 
 def lucky_size(quantum: float, level: Floats) -> float:

@@ -12,13 +12,11 @@ import operator
 from functools import reduce
 from typing import NamedTuple
 
-import numpy as np
-
 from ...backends.stages.spikes import WIDEST
 from ...base.array_types import Array
 from ...base.arrays import as_float64, at_least, beside, clamp, namespace
 from ...base.fusion import elementwise
-from .common import Common
+from .common import Common, longer_tail
 
 # In standard deviations. Gaussian noise passes this in one series of 1,000 points in 10,000. Wider
 # sums are fewer, so for the same odds they need not be as far out.
@@ -48,12 +46,11 @@ def evidence_in(common: Common, rest: Array, trust: Array) -> Evidence:
     count = at_least(xp.sum(as_float64(trust > 0), axis=1), 1.0)
     # Steps measure each series' own noise, and a line or a baseline hardly moves their mean.
     step = as_float64(xp.sum(xp.abs(sums[:, 1:] - sums[:, :-1]), axis=1)) / count
-    # A dim series has lone counts, though the others' may be too dense to show them.
-    lone = max(common.one_count / float(np.percentile(common.level, 10)), common.skewness)
+    lone = common.lone_skewness
     skewness = xp.where(step < _SPARSE * lone, lone, common.skewness + 0 * step)
     square = at_least(step * xp.maximum(step * (math.pi / 2), skewness), 1e-6)
     power = square / (4 * _variance(common, 1) - _variance(common, 2))
-    tail = skewness * _FAR_OUT**2 / 6  # see `Common.tail`
+    tail = longer_tail(skewness, _FAR_OUT)
     student = 1 + _FAR_OUT**2 / (2 * count)  # a longer tail, as `power` is measured
     found, width, tested = xp.zeros_like(power, dtype=xp.bool), 1, sums
     while tested.shape[1]:

@@ -18,7 +18,7 @@ from ....base.array_types import AnyArray, Array, Floats
 from ....base.arrays import at_least, beside, namespace, replace_rows
 from ....base.fusion import elementwise
 from ...selectors.noise import running_mean
-from ..common import Common
+from ..common import Common, longer_tail
 from .record import LINES, PER_LINE
 
 _BOXES, _AROUND = 3, 2  # of 3 x 3 pixels, that are pooled in turn; pixels around a find
@@ -138,7 +138,7 @@ def fitted(common: Common, rest: Floats, centre: float, width: float) -> Floats:
 
 def limit_at(common: Common, spread: Floats, scale: int) -> Floats:
     """Counts have a longer tail, as in `rest`. The last factor is about what one count gives."""
-    return _FAR_OUT * spread + common.tail(_FAR_OUT) * 0.2 * 2.0 ** (scale + 1)
+    return _FAR_OUT * spread + longer_tail(common.skewness, _FAR_OUT) * 0.2 * 2.0 ** (scale + 1)
 
 
 def _strongest(rest: Array, gain: Array, strength: Array, centres: Array, widths: Array) -> Array:
